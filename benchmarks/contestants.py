@@ -14,7 +14,7 @@ import numpy as np
 from gnuradio import blocks, digital, gr
 
 import sparselms
-from scenes import Array, gaussian, symbols
+from waveforms import Array, gaussian, symbols
 
 Contestant = Callable[[int], float]
 PERIOD = 1 << 16

@@ -10,9 +10,10 @@ import numpy as np
 
 import scenes
 from sparselms import ALGORITHMS, montecarlo
+from waveforms import Array
 
 
-def misalignments(taps: scenes.Array) -> list[float]:
+def misalignments(taps: Array) -> list[float]:
     h = taps / np.linalg.norm(taps)
     filters: dict[str, dict[str, object]] = {name: {} for name in ALGORITHMS}
     filters["oracle"]["support"] = np.flatnonzero(np.abs(h) > 0.01 * np.abs(h).max())

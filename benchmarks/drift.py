@@ -5,8 +5,8 @@
 
 import numpy as np
 
-from scenes import gaussian, power
 from sparselms import Filter
+from waveforms import gaussian, power
 
 DRIFTS_PPM = (0, 10, 100, 300, 1000)
 

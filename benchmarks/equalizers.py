@@ -21,8 +21,8 @@ import scipy.linalg
 import scipy.special
 from gnuradio import blocks, digital, gr, sparselms
 
-from scenes import Array, convolve, gaussian
 from sparselms import _plots, channels
+from waveforms import Array, convolve, gaussian
 
 PAYLOAD, BURSTS = 2000, 24
 SNRS = (8, 11, 14, 17, 20)

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 import sparselms
-from scenes import Draw, Scene, power
+from scenes import Draw, Scene
+from waveforms import power
 
 Settings = dict[str, Any]
 STEPS = [0.0025 * 2 ** (k / 2) for k in range(20)]  # up to 1.81

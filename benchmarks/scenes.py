@@ -5,16 +5,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import scipy.signal
-from numpy.typing import NDArray
 
 from sparselms import Filter, channels
-
-Array = NDArray[Any]
-SPEECH = Path("/usr/share/codec2/raw")
+from waveforms import SPEECH, Array, convolve, gaussian, power, symbols
 
 
 @dataclass
@@ -43,20 +39,6 @@ class Scene:
         return power((draw.echo - y)[part]) / power(draw.echo[part])
 
 
-def power(z: Array) -> float:
-    return float(np.mean(np.abs(z.astype(complex)) ** 2))
-
-
-def gaussian(rng: np.random.Generator, size: Any, is_complex: bool) -> Array:
-    z = rng.normal(size=size)
-    return np.asarray((z + 1j * rng.normal(size=size)) / np.sqrt(2) if is_complex else z)
-
-
-def symbols(rng: np.random.Generator, size: int, is_complex: bool) -> Array:
-    z = rng.choice([-1.0, 1.0], size)
-    return (z + 1j * rng.choice([-1.0, 1.0], size)) / np.sqrt(2) if is_complex else z
-
-
 def noisy(
     rng: np.random.Generator, x: Array, echo: Array, snr_db: float, support: Array | None = None
 ) -> Draw:
@@ -64,10 +46,6 @@ def noisy(
     d = echo + gaussian(rng, len(x), is_complex) * np.sqrt(power(echo) * 10 ** (-snr_db / 10))
     dtype = np.complex64 if is_complex else np.float32
     return Draw(x.astype(dtype), d.astype(dtype), echo, support)
-
-
-def convolve(x: Array, taps: Array) -> Array:
-    return np.asarray(scipy.signal.oaconvolve(x, taps)[: len(x)])
 
 
 def moving(

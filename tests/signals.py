@@ -8,6 +8,7 @@ import scipy.signal
 
 import scenes
 import sparselms
+import waveforms
 
 ROOT = Path(__file__).parent.parent
 DTYPES = ["float32", "float64", "complex64", "complex128"]
@@ -42,12 +43,12 @@ def power(z):
 
 
 def gaussian(rng, size, dtype):
-    return scenes.gaussian(rng, size, is_complex(dtype))
+    return waveforms.gaussian(rng, size, is_complex(dtype))
 
 
 def symbols(rng, size, dtype):
     """Unit-power QPSK, or BPSK for a real type."""
-    return scenes.symbols(rng, size, is_complex(dtype))
+    return waveforms.symbols(rng, size, is_complex(dtype))
 
 
 def field_channel(dtype="complex64", n=32):
@@ -87,7 +88,7 @@ def data(name):
 
 
 def speech(name="hts1a"):
-    path = scenes.SPEECH / f"{name}.raw"
+    path = waveforms.SPEECH / f"{name}.raw"
     if not path.exists():
         pytest.skip("speech samples need Debian 12's codec2-examples")
     return np.fromfile(path, "<i2") / 32768.0

@@ -1,0 +1,189 @@
+"""What radios and telephones send, and links with fractional delays, for tests and benchmarks.
+
+A waveform takes a generator and a number of samples. It has unit power, starts at a random point
+of its stream, and draws whatever its name leaves open, such as a tone's frequency.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.signal
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Waveform = Callable[[Generator, int], Array]
+
+SPEECH = Path("/usr/share/codec2/raw")
+TALKERS = ("hts1a", "hts2a", "kristoff", "mmt1", "ve9qrp_10s", "vk5qi", "big_dog", "cq_ref")
+_INTERPOLATOR_REACH = 8  # taps on either side of a path
+
+
+def power(z: Array) -> float:
+    return float(np.mean(np.abs(z.astype(complex)) ** 2))
+
+
+def gaussian(rng: Generator, size: Any, is_complex: bool = True) -> Array:
+    z = rng.normal(size=size)
+    return np.asarray((z + 1j * rng.normal(size=size)) / np.sqrt(2) if is_complex else z)
+
+
+def symbols(rng: Generator, size: Any, is_complex: bool = True) -> Array:
+    z = rng.choice([-1.0, 1.0], size)
+    return (z + 1j * rng.choice([-1.0, 1.0], size)) / np.sqrt(2) if is_complex else z
+
+
+def convolve(x: Array, taps: Array) -> Array:
+    return np.asarray(scipy.signal.oaconvolve(x, taps)[: len(x)])
+
+
+def _unit(z: Array) -> Array:
+    return np.asarray(z / (np.sqrt(power(z)) or 1))
+
+
+def _repeated(rng: Generator, count: int, period: Array) -> Array:
+    return _unit(period[(rng.integers(len(period)) + np.arange(count)) % len(period)])
+
+
+def _modulated(frequency: Array) -> Array:
+    """A carrier with this frequency at each sample, in cycles a sample."""
+    return np.asarray(np.exp(2j * np.pi * np.cumsum(frequency)))
+
+
+def psk(sps: int, rng: Generator, count: int) -> Array:
+    """QPSK with root-raised-cosine pulses that are cut off after 16 symbols."""
+    rolloff, size = rng.uniform(0.2, 0.5), 256 * sps
+    edge = np.clip((np.abs(np.fft.rfftfreq(size, 1 / sps)) - 0.5) / rolloff + 0.5, 0, 1)
+    pulse = np.roll(np.fft.irfft(np.cos(np.pi / 2 * edge)), 8 * sps)[: 16 * sps + 1]
+    stream = scipy.signal.upfirdn(pulse, symbols(rng, count // sps + 40), sps)
+    return _unit(stream[len(pulse) + rng.integers(sps) :][:count])
+
+
+def ofdm(rng: Generator, count: int) -> Array:
+    """52 of 64 carriers with a prefix of a quarter, interpolated by 2."""
+    spectra = np.zeros((count // 160 + 4, 64), complex)
+    spectra[:, np.r_[1:27, -26:0]] = symbols(rng, (len(spectra), 52))
+    stream = np.pad(np.fft.ifft(spectra), ((0, 0), (16, 0)), "wrap").ravel()
+    return _unit(scipy.signal.resample_poly(stream, 2, 1)[rng.integers(160, 320) :][:count])
+
+
+def fm(rng: Generator, count: int) -> Array:
+    """Wideband FM by low-pass noise."""
+    band = rng.uniform(0.005, 0.02)
+    audio = convolve(rng.normal(size=count + 512), scipy.signal.firwin(513, band, fs=1))[512:]
+    return _modulated(2 * band * _unit(audio))
+
+
+def fsk(rng: Generator, count: int) -> Array:
+    """Binary, with a continuous phase."""
+    sps, index = rng.integers(4, 17), rng.choice([0.5, 1])
+    bits = np.repeat(symbols(rng, count // sps + 2, False), sps)[rng.integers(sps) :][:count]
+    return _modulated(bits * index / (2 * sps))
+
+
+def sweep(rng: Generator, count: int) -> Array:
+    """One logarithmic sweep over most of the positive frequencies."""
+    return _modulated(np.geomspace(rng.uniform(5e-4, 5e-3), rng.uniform(0.3, 0.45), count))
+
+
+def chirps(rng: Generator, count: int) -> Array:
+    """A radar's linear ramp, over and over."""
+    edge = rng.uniform(0.1, 0.4)
+    return _repeated(rng, count, _modulated(np.linspace(-edge, edge, rng.integers(2500, 6000))))
+
+
+def tones(number: int, rng: Generator, count: int) -> Array:
+    cycles = np.outer(np.arange(count), 10 ** rng.uniform(-3.5, -0.5, number)) + rng.random(number)
+    return _unit(np.exp(2j * np.pi * cycles).sum(axis=1))
+
+
+def keyed(rng: Generator, count: int) -> Array:
+    """A carrier at 0 Hz that is switched on and off."""
+    dot = int(rng.integers(20, 2000))
+    return _unit(np.repeat(np.arange(count // dot + 1) % 3 < rng.integers(1, 3), dot)[:count] + 0j)
+
+
+def pn(bits: int, rng: Generator, count: int) -> Array:
+    return _repeated(rng, count, 2 * scipy.signal.max_len_seq(bits)[0] - 1 + 0j)
+
+
+def zadoff_chu(length: int, rng: Generator, count: int) -> Array:
+    """``length`` is a prime."""
+    k = np.arange(length)
+    return _repeated(
+        rng, count, np.exp(-1j * np.pi * rng.integers(1, length) * k * (k + 1) / length)
+    )
+
+
+def square(rng: Generator, count: int) -> Array:
+    return _repeated(rng, count, np.repeat([1 + 0j, -1], rng.integers(16, 200)))
+
+
+def bursts(rng: Generator, count: int) -> Array:
+    """Shaped QPSK that is on half of the time, and not at first. Between is dither."""
+    on = np.arange(count) // rng.integers(count // 8, count // 3) % 2
+    dither = 10 ** -rng.uniform(1.5, 5) * gaussian(rng, count)
+    return _unit(on * psk(int(rng.integers(2, 5)), rng, count) + dither)
+
+
+def speech(rng: Generator, count: int) -> Array:
+    """At 8 kHz, and real."""
+    return _repeated(rng, count, np.fromfile(SPEECH / f"{rng.choice(TALKERS)}.raw", "<i2") / 1.0)
+
+
+WAVEFORMS: dict[str, Waveform] = {
+    "white": symbols,
+    **{f"psk{sps}": partial(psk, sps) for sps in (2, 3, 4, 8, 10)},
+    "ofdm": ofdm,
+    "fm": fm,
+    "fsk": fsk,
+    "sweep": sweep,
+    "chirps": chirps,
+    "tone": partial(tones, 1),
+    "tones": partial(tones, 3),
+    "keyed": keyed,
+    "pn": partial(pn, 9),
+    "zadoff-chu": partial(zadoff_chu, 353),
+    "square": square,
+    "bursts": bursts,
+    **({"speech": speech} if SPEECH.exists() else {}),
+}
+
+
+class Link(NamedTuple):
+    x: Array
+    echo: Array
+    noise: Array
+    taps: Array
+    delays: Array  # of the paths, the strongest first
+
+    @property
+    def d(self) -> Array:
+        return np.asarray(self.echo + self.noise)
+
+
+def paths(rng: Generator, num_taps: int, is_complex: bool = True) -> tuple[Array, Array]:
+    """Taps of unit energy for up to five paths, 5 dB apart at fractional delays; and the delays."""
+    reach = min(_INTERPOLATOR_REACH, num_taps // 4)
+    delays = rng.uniform(reach, num_taps - 1 - reach, min(5, num_taps // 16 + 1))
+    gains = symbols(rng, len(delays), is_complex) * 10 ** (-np.arange(len(delays)) / 4)
+    offsets = np.arange(num_taps) - delays[:, None]
+    taper = np.cos(np.pi / 2 * np.clip(offsets / (reach + 1), -1, 1)) ** 2
+    taps = gains @ (np.sinc(offsets) * taper)
+    return taps / np.linalg.norm(taps), delays
+
+
+def link(
+    name: str, num_taps: int, snr_db: float, count: int, seed: Any, is_complex: bool = True
+) -> Link:
+    """A waveform, or its real part, through random paths. The echo is there from the start."""
+    rng = np.random.default_rng(seed)
+    x = WAVEFORMS[name](rng, num_taps + count)
+    x = x.astype(complex) if is_complex else _unit(x.real)
+    taps, delays = paths(rng, num_taps, is_complex)
+    echo = convolve(x, taps)[num_taps:]
+    noise = gaussian(rng, count, is_complex) * np.sqrt(power(echo) * 10 ** (-snr_db / 10))
+    return Link(x[num_taps:], echo, noise, taps, delays)
