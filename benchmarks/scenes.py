@@ -1,6 +1,7 @@
 """The channels and signals of the accuracy benchmark. Each scene draws from a seed."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -94,10 +95,11 @@ def convergence_samples(is_complex: bool, seeds: range) -> dict[str, list[int]]:
     draws = [abrupt(512, 8, 30, 4000, is_complex, np.random.default_rng(seed)) for seed in seeds]
 
     def times(algorithm: str, **settings: float) -> list[int]:
-        errors = [
-            np.abs(d.echo - Filter(algorithm, 512, d.x.dtype, **settings).process(d.x, d.d)[0]) ** 2
-            for d in draws
-        ]
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "the taps stopped helping")
+            filters = [Filter(algorithm, 512, d.x.dtype, **settings) for d in draws]
+            outputs = [f.process(d.x, d.d)[0] for f, d in zip(filters, draws, strict=True)]
+        errors = [np.abs(d.echo - y) ** 2 for d, y in zip(draws, outputs, strict=True)]
         curves = np.mean(errors, axis=0)[:8000].reshape(2, -1, 20).mean(axis=2)
         return [20 * (int(np.flatnonzero(curve > 0.01)[-1]) + 1) for curve in curves]
 

@@ -12,7 +12,7 @@ add_library(sparselms-core STATIC
     adapter.cc catalog.cc channel.cc equalizer.cc estimator.cc fft.cc filter.cc
     lag_finder.cc levels.cc pace.cc regressor.cc section.cc settings.cc
     sliding_transform.cc store.cc tap_updater.cc values.cc simd/targets.cc
-    auto/learner.cc auto/self_tuner.cc auto/whitener.cc)
+    auto/learner.cc auto/self_tuner.cc auto/whitener.cc guard/guard.cc)
 target_link_libraries(sparselms-core
     PUBLIC sparselms-core-flags
     PRIVATE ${FFTW_THREADS} PkgConfig::FFTW Threads::Threads nlohmann_json::nlohmann_json)

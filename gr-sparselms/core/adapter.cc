@@ -100,10 +100,12 @@ void Adapter<S>::tick(const Powers& mean)
 {
     d_levels.observe(mean);
     d_peak_desired = std::max(d_peak_desired, mean.desired);
-    if (std::exchange(d_adapted, false) && mean.energy > 0) {
+    d_last_tick = mean;
+    d_last_adapted = std::exchange(d_adapted, false);
+    if (d_last_adapted && mean.energy > 0) {
         // Taps that were fitted to noise before the signal came are worse than none.
         if (!d_pace.fixed() && !d_levels.trusted_gain() && mean.error > 4 * mean.desired)
-            set_taps({});
+            replace_taps({});
         if (d_samples % (4 * tick_length) == 0 || !d_levels.trusted_gain())
             d_gain = norm();
         d_levels.follow_input(mean, d_gain);
@@ -191,6 +193,13 @@ void Adapter<S>::set_taps(const Numbers& taps)
     }
     d_pending = d_pace.idle();
     restart();
+}
+
+template <class S>
+void Adapter<S>::replace_taps(const Numbers& taps)
+{
+    d_levels.forget_excess();
+    set_taps(taps);
 }
 
 template <class S>

@@ -107,6 +107,10 @@ public:
             tick(d_tick.mean(tick_length));
     }
 
+    //! The mean powers of the last whole tick, and whether the taps adapted in it.
+    const Powers& last_tick() const { return d_last_tick; }
+    bool adapted_in_last_tick() const { return d_last_adapted; }
+
     //! Null unless the algorithm is `auto`.
     SelfTuner<S>* tuner() { return d_tuner.get(); }
 
@@ -124,6 +128,9 @@ public:
     void read_taps(S* taps, Moment moment) const;
     //! An empty list means zeros.
     void set_taps(const Numbers& taps);
+
+    //! The same for taps that have gone wrong, whose errors are then forgotten too.
+    void replace_taps(const Numbers& taps);
 
     //! Forgets the stream, and starts from these taps.
     void reset(const Numbers& taps);
@@ -148,7 +155,8 @@ private:
     double d_energy = 0;
     T d_limit = 0;
     std::uint64_t d_samples = 0;
-    bool d_adapted = false;
+    bool d_adapted = false, d_last_adapted = false;
+    Powers d_last_tick;
 
     std::vector<Section<S>> d_sections;
     std::unique_ptr<SelfTuner<S>> d_tuner;

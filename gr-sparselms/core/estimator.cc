@@ -8,12 +8,24 @@ namespace {
 //! Pulls in an offset of a few 1e-3 cycles a sample, and adds under 1% to the noise.
 constexpr double carrier_bandwidth = 0.005;
 
+//! A step that leaves nothing to a default is the user's recursion, and stays exact.
+GuardMode guard_mode(const Settings& settings)
+{
+    const auto mu = settings.real("mu");
+    if (settings.text("step") == "fixed" || (mu && settings.real("delta")))
+        return GuardMode::watching;
+    return settings.flag("frozen") || mu == 0.0 ? GuardMode::frozen : GuardMode::guarding;
+}
+
 } // namespace
 
 template <class S>
-Estimator<S>::Estimator(Settings settings) : Filter<S>(std::move(settings))
+Estimator<S>::Estimator(Settings settings)
+    : Filter<S>(std::move(settings)), d_guard(this->d_settings.num_taps()),
+      d_copy(this->d_settings.num_taps())
 {
     read_settings();
+    restart_guard(this->d_initial_taps);
 }
 
 template <class S>
@@ -27,8 +39,10 @@ void Estimator<S>::read_settings()
             d_hold = std::max(d_hold, missing + settings.num_taps() - 1);
     }
     d_track_dc = settings.flag("track_dc");
-    if (!d_track_dc)
-        d_dc = d_dc_samples = 0;
+    if (!d_track_dc) {
+        restart_dc();
+        d_received = 0;
+    }
     const bool track_carrier = settings.flag("track_carrier");
     if (d_track_carrier && !track_carrier) {
         const auto taps = this->taps();
@@ -36,6 +50,7 @@ void Estimator<S>::read_settings()
         d_loop = {};
     }
     d_track_carrier = track_carrier;
+    d_guard.set_mode(guard_mode(settings));
 }
 
 template <class S>
@@ -44,8 +59,41 @@ void Estimator<S>::clear()
     d_delay.clear();
     d_taps_at_tick.clear();
     d_hold = 0;
-    d_dc = d_dc_samples = d_locked_frequency = 0;
+    d_dc = d_dc_samples = d_locked_frequency = d_received = 0;
     d_loop = {};
+    d_guard = Guard<S>(d_copy.size());
+    d_guard.set_mode(guard_mode(this->d_settings));
+    restart_guard(this->d_initial_taps);
+}
+
+template <class S>
+void Estimator<S>::restart_guard(const Numbers& taps)
+{
+    std::transform(taps.begin(), taps.end(), d_copy.begin(), narrow<S>);
+    const bool given =
+        std::any_of(taps.begin(), taps.end(), [](auto w) { return w != 0.0; });
+    d_guard.restart(given ? d_copy.data() : nullptr);
+}
+
+template <class S>
+void Estimator<S>::obey_guard()
+{
+    Adapter<S>& adapter = this->d_adapter;
+    const Powers& tick = adapter.last_tick();
+    const double received =
+        d_track_dc ? std::exchange(d_received, 0) / tick_length : tick.desired;
+    const auto requests = d_guard.end_tick(tick, received, adapter.adapted_in_last_tick());
+    if (requests.restart_dc)
+        restart_dc();
+    if (requests.restart_taps) {
+        d_guard.fallback(d_copy.data());
+        adapter.replace_taps({d_copy.begin(), d_copy.end()});
+        d_taps_at_tick.clear();
+    }
+    if (requests.copy_taps) {
+        adapter.read_taps(d_copy.data(), Moment::last);
+        d_guard.try_taps(d_copy.data());
+    }
 }
 
 template <class S>
@@ -64,6 +112,8 @@ void Estimator<S>::process(const S* x, const S* d, S* y, S* e, std::size_t count
         const std::size_t n = std::min(count - done, adapter.until_tick());
         const S* delayed = d_delay(x + done, d_delayed, n);
         S* errors = e ? e + done : d_unused;
+        const std::size_t first = tick_length - adapter.until_tick();
+        const auto bad_before = this->d_bad_samples;
         for (std::size_t i = 0; i < n; ++i) {
             if (plain && d_hold == 0)
                 i += d_kernels.run(adapter, {delayed + i, d + done + i, y + done + i,
@@ -71,6 +121,13 @@ void Estimator<S>::process(const S* x, const S* d, S* y, S* e, std::size_t count
             if (i < n)
                 step(delayed[i], d[done + i], y[done + i], errors[i]);
         }
+        const bool finite = this->d_bad_samples == bad_before;
+        d_guard.take_input(delayed, n, finite);
+        d_guard.screen({d + done, y + done, errors, first, n, d_rotations + first,
+                        plain ? nullptr : d_offsets + first},
+                       finite && n == tick_length ? &adapter.last_tick() : nullptr);
+        if (first + n == tick_length)
+            obey_guard();
         done += n;
     }
 }
@@ -95,6 +152,8 @@ void Estimator<S>::step(const S& x, const S& desired, S& y, S& e)
         tuner->watch(good ? x : zero);
     S echo = adapter.predict();
     const S rotation = narrow<S>(d_loop.rotation()), dc = narrow<S>(d_dc);
+    d_rotations[tick_length - adapter.until_tick()] = rotation;
+    d_offsets[tick_length - adapter.until_tick()] = dc;
     if (d_track_carrier)
         echo *= rotation;
     if (!known)
@@ -103,20 +162,40 @@ void Estimator<S>::step(const S& x, const S& desired, S& y, S& e)
     e = d - y;
 
     const S lesson = d_track_carrier ? e * narrow<S>(std::conj(d_loop.rotation())) : e;
-    if (!adapter.learn(e, d - dc, adapt, lesson)) {
+    if (d_track_dc && known)
+        d_received += power(d);
+    if (!adapter.learn(e, known ? d - dc : S(0), adapt, lesson)) {
         echo = 0;
         y = dc;
         e = d - y;
-    }
-
-    if (d_track_dc && adapt) {
-        // At first a mean that forgets the errors of convergence, then a slow average.
-        const double longest = 1024 + 8 * double(this->d_settings.num_taps());
-        d_dc_samples = std::min(d_dc_samples + 0.125, longest);
-        d_dc += std::complex<double>(e) / (d_dc_samples + 8);
+        restart_dc();
+    } else if (d_track_dc && adapt) {
+        follow_dc(lesson, rotation);
     }
     if (d_track_carrier)
         steer_carrier(echo, d - dc, adapt);
+}
+
+//! At first a mean that forgets the errors of convergence, then a slow average.
+template <class S>
+void Estimator<S>::follow_dc(const S& lesson, const S& rotation)
+{
+    const double longest = 1024 + 8 * double(d_copy.size());
+    d_dc_samples = std::min(d_dc_samples + 0.125, longest);
+    const auto gain = Real<S>(1 / (d_dc_samples + 8));
+    auto* tuner = this->d_adapter.tuner();
+    const S change = tuner ? tuner->dc_step(lesson, gain) : lesson * gain;
+    d_dc += d_track_carrier ? change * rotation : change;
+    if (tuner)
+        tuner->move_dc(change);
+}
+
+template <class S>
+void Estimator<S>::restart_dc()
+{
+    if (auto* tuner = this->d_adapter.tuner())
+        tuner->move_dc(narrow<S>(-d_dc * std::conj(d_loop.rotation())));
+    d_dc = d_dc_samples = 0;
 }
 
 template <class S>
@@ -156,6 +235,7 @@ void Estimator<S>::skip(const S* x, std::size_t count)
     for (std::size_t i = 0; i < count; ++i) {
         const S delayed = *d_delay(x + i, d_delayed, 1),
                 input = is_finite(delayed) ? delayed : S(0);
+        d_guard.take_input(&input, 1, true);
         regressor.push(input);
         regressor.mark();
         if (auto* tuner = this->d_adapter.tuner()) {
@@ -198,7 +278,10 @@ void Estimator<S>::trace(const S* x, const S* d, const Numbers& truth, double* d
 template <class S>
 void Estimator<S>::read_taps(S* taps, Moment moment) const
 {
-    this->d_adapter.read_taps(taps, moment);
+    if (d_guard.withholding())
+        d_guard.fallback(taps);
+    else
+        this->d_adapter.read_taps(taps, moment);
     if (d_track_carrier)
         for (std::size_t i = 0; i < this->d_settings.num_taps(); ++i)
             taps[i] *= narrow<S>(d_loop.rotation());
@@ -208,6 +291,7 @@ template <class S>
 void Estimator<S>::set_taps(const Numbers& taps)
 {
     this->d_adapter.set_taps(taps);
+    restart_guard(taps);
     d_taps_at_tick.clear();
     const double frequency = d_loop.frequency();
     d_loop = {};
@@ -218,6 +302,7 @@ template <class S>
 Options Estimator<S>::status() const
 {
     Options status = Filter<S>::status();
+    d_guard.report(status);
     status["delay"] = std::int64_t(d_delay.delay());
     if (d_track_dc) {
         status["dc_real"] = d_dc.real();
@@ -226,6 +311,15 @@ Options Estimator<S>::status() const
     if (d_track_carrier)
         status["carrier_offset"] = d_loop.frequency() / (2 * pi);
     return status;
+}
+
+template <class S>
+std::vector<std::string> Estimator<S>::take_warnings()
+{
+    auto warnings = Filter<S>::take_warnings();
+    if (auto warning = d_guard.take_warning(); !warning.empty())
+        warnings.push_back(std::move(warning));
+    return warnings;
 }
 
 template <class S>

@@ -2,6 +2,7 @@
 
 #include "bulk_delay.h"
 #include "filter.h"
+#include "guard/guard.h"
 #include "phase_loop.h"
 
 namespace sparselms {
@@ -33,10 +34,11 @@ public:
     void read_taps(S* taps, Moment moment) const override;
     Options status() const override;
     void resume(const Options& status) override;
+    std::vector<std::string> take_warnings() override;
 
-    //! Like process(), but adds the squared distance from `truth` of the taps that filtered
-    //! each sample to `distance`, and the squared error to `error`. `x` starts with
-    //! num_taps - 1 samples more, which only fill the regressor.
+    //! Like process() with no guard, but adds the squared distance from `truth` of the taps
+    //! that filtered each sample to `distance`, and the squared error to `error`. `x`
+    //! starts with num_taps - 1 samples more, which only fill the regressor.
     void trace(const S* x, const S* d, const Numbers& truth, double* distance,
                double* error, std::size_t count);
 
@@ -46,6 +48,10 @@ private:
     void clear() override;
 
     void step(const S& x, const S& desired, S& y, S& e);
+    void restart_guard(const Numbers& taps);
+    void obey_guard();
+    void follow_dc(const S& lesson, const S& rotation);
+    void restart_dc();
     void steer_carrier(const S& echo, const S& target, bool adapt);
     bool adapting() const { return d_gate && !this->d_frozen && d_hold == 0; }
 
@@ -58,6 +64,13 @@ private:
     double d_dc_samples = 0, d_locked_frequency = 0;
     PhaseLoop d_loop;
     Aligned<Real<S>> d_taps_at_tick;
+
+    Guard<S> d_guard;
+    std::vector<S> d_copy;
+    // For the guard: what was tracked at each sample of the tick, and d's energy with its
+    // DC.
+    S d_rotations[tick_length], d_offsets[tick_length];
+    double d_received = 0;
 };
 
 } // namespace sparselms

@@ -32,7 +32,7 @@ public:
     virtual void resume(const Options&) {}
 
     //! What the user should hear of since the last call.
-    std::vector<std::string> take_warnings();
+    virtual std::vector<std::string> take_warnings();
 
 protected:
     explicit Filter(Settings settings);

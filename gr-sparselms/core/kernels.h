@@ -80,6 +80,8 @@ struct Kernels {
 
     BeliefKernels<T> beliefs;
 
+    //! Of `count` numbers, a multiple of 16. `a` is aligned.
+    T (*dot)(const T* a, const T* b, std::size_t count);
     //! The squared norm of the taps.
     T (*norm)(const Span<T>&);
     //! to = x in lane 0, then the lanes of `from`.

@@ -20,6 +20,12 @@ void Levels::observe(const Powers& tick)
         std::max(all, weight(64 + d_taps / 2)) * (tick.error - d_recent_error);
 }
 
+void Levels::forget_excess()
+{
+    d_smooth.error = std::min(d_smooth.error, d_smooth.desired);
+    d_recent_error = std::min(d_recent_error, d_smooth.desired);
+}
+
 void Levels::follow_input(const Powers& tick, double gain)
 {
     if (cancelling() && tick.error < tick.desired / 1.25) {

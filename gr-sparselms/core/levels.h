@@ -54,6 +54,9 @@ public:
     //! Says that the taps were given, with this squared norm; 0 for taps that start afresh.
     void trust(double gain) { d_trusted_gain = gain; }
 
+    //! Forgets any error above d's own power, which taps that are now gone have made.
+    void forget_excess();
+
     //! Means over about a filter length, and over the last few hundred samples at least.
     const Powers& smooth() const { return d_smooth; }
     double recent_error() const { return d_recent_error; }

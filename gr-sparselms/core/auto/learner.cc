@@ -208,8 +208,11 @@ void Learner<S>::revise()
 {
     State& state = d_state;
     const Period period = state.period;
+    // A revision scales the taps' moves by about 1 / surprise. On correlated input the
+    // errors fall long before the variances do, and a surprise below 1 would make the taps
+    // overshoot.
     Evidence<T> evidence{
-        T(state.unit), T(std::max(period.surprise / period.samples, 1e-3)), {}, {}};
+        T(state.unit), T(std::max(period.surprise / period.samples, 1.0)), {}, {}};
     for (std::size_t k = 0; k < count; ++k) {
         evidence.drift[k] = T(hypotheses[k].drift * state.rate * period.samples *
                               state.energy / state.unit);

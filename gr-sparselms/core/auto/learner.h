@@ -40,7 +40,7 @@ public:
     //! power.
     [[gnu::always_inline]] double learn(const S& target)
     {
-        const S error = target - make_sample<S>(d_forecast.re, d_forecast.im);
+        const S error = this->error(target);
         const double size = power(error), doubt = d_state.unit * d_forecast.variance;
         // An error beyond three deviations counts for less the larger it is.
         const double precision = 1 / std::max(doubt + d_state.noise, size * (1.0 / 9));
@@ -59,10 +59,10 @@ public:
         return size;
     }
 
-    //! What learn() would return.
-    double error(const S& target) const
+    //! The error that learn() would adapt on.
+    S error(const S& target) const
     {
-        return power(target - make_sample<S>(d_forecast.re, d_forecast.im));
+        return target - make_sample<S>(d_forecast.re, d_forecast.im);
     }
 
     //! The error of the taps as they were at the last revision, for the regressor of

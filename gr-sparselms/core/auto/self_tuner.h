@@ -47,6 +47,7 @@ public:
     [[gnu::always_inline]] void learn(const S& desired, double energy, bool adapt)
     {
         const S target = d_watching && d_whitener ? d_whitener->target(desired) : desired;
+        d_error = (d_contest.leading ? d_challenger : d_main).error(target);
         const bool blind = d_blind > 0 && d_blind-- && d_whitened;
         if (!adapt || blind || !(energy > 0)) {
             d_contest.leading = false;
@@ -69,6 +70,21 @@ public:
         d_main.learn(target);
         if (d_main.alarmed())
             challenge(energy, d_main.expected_error());
+    }
+
+    //! Turns the last error into a step for a DC offset. The offset must descend on the
+    //! same error as the taps: if they follow the whitened one and it the plain one, each
+    //! chases the other without end.
+    S dc_step(const S& error, T gain) const
+    {
+        return d_whitened ? d_error * d_whitener->dc_step(gain) : error * gain;
+    }
+
+    //! Says that the DC offset, which is taken out of the desired samples, has grown.
+    void move_dc(const S& change)
+    {
+        if (d_whitener)
+            d_whitener->lower_target(change);
     }
 
 private:
@@ -101,7 +117,7 @@ private:
     Flicker<S> d_flicker;
     Contest d_contest;
     const T* d_whitened = nullptr;
-    S d_output = 0;
+    S d_output = 0, d_error = 0;
     bool d_watching = false, d_proven = false;
     bool d_established = false; // it has cancelled coloured input well
     double d_shortfall = 0;

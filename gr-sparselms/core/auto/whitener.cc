@@ -1,5 +1,7 @@
 #include "auto/whitener.h"
 
+#include <numeric>
+
 namespace sparselms {
 
 template <class S>
@@ -93,6 +95,9 @@ void Whitener<S>::design()
     if (was_active && change < 0.003)
         return;
     std::transform(a.begin(), a.end(), d_filter.begin(), narrow<S>);
+    const auto dc_gain = std::accumulate(a.begin(), a.end(), std::complex<double>());
+    d_dc_gain = T(std::max(std::abs(dc_gain), 0.02));
+    d_dc_phase = narrow<S>(std::conj(dc_gain)) / d_dc_gain;
     for (std::size_t end = block + length + 1; end <= d_at; ++end)
         shift(end);
 }

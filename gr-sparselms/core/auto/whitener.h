@@ -39,7 +39,23 @@ public:
         return d_active ? filter(d_d, end) : d;
     }
 
-    bool active() const { return d_active; }
+    //! Subtracts a constant from the d that it has taken.
+    void lower_target(const S& constant)
+    {
+        for (std::size_t at = d_at - d_kept; at < d_at - d_kept + length; ++at) {
+            d_d.re[at] -= std::real(constant);
+            if constexpr (is_complex<S>)
+                d_d.im[at] -= std::imag(constant);
+        }
+    }
+
+    //! What to multiply a whitened error by, to take a constant in d `gain` of the way to
+    //! it. Where the filter all but removes constants, the step is bounded.
+    S dc_step(T gain) const
+    {
+        constexpr T longest = T(1) / 8;
+        return d_dc_phase * (gain / std::max(d_dc_gain, gain / longest));
+    }
 
 private:
     static constexpr std::size_t block = 128;
@@ -84,6 +100,8 @@ private:
     History d_x, d_d;
     std::array<std::complex<double>, length> d_correlation{};
     std::array<S, length> d_filter{};
+    T d_dc_gain = 1;
+    S d_dc_phase = 1; // conjugated
     bool d_active = false;
 };
 

@@ -22,6 +22,7 @@ constexpr Kernels<S> make_table(std::index_sequence<R...>)
           {&pass < S, Rule(R), looks_ahead(Rule(R)) ? Order::ahead : Order::direct > ...}}},
         &run<S, R...>,
         {&BeliefMath<S>::forecast, &BeliefMath<S>::correct, &BeliefMath<S>::revise},
+        &dot<S>,
         &norm<S>,
         &shift<S>,
         &slide_dct<S>,

@@ -106,6 +106,22 @@ HWY_INLINE Sums<T> pass(const Span<T>& span, const T* before, const T* now,
 }
 
 template <class S, class T = Real<S>>
+T dot(const T* a, const T* b, std::size_t count)
+{
+    using M = Vectors<T>;
+    const auto add = [&](std::size_t i, auto sum) HWY_ATTR __attribute__((always_inline)) {
+        return hn::MulAdd(M::get(a + i), hn::LoadU(typename M::D(), b + i), sum);
+    };
+    auto even = M::zero(), odd = even;
+    std::size_t i = 0;
+    for (; i + 2 * M::lanes <= count; i += 2 * M::lanes) {
+        even = add(i, even);
+        odd = add(i + M::lanes, odd);
+    }
+    return M::sum(hn::Add(i < count ? add(i, even) : even, odd));
+}
+
+template <class S, class T = Real<S>>
 T norm(const Span<T>& span)
 {
     using M = Vectors<S>;
