@@ -21,6 +21,8 @@ foreach(sample float double std::complex<float> std::complex<double>)
     string(MAKE_C_IDENTIFIER "kernels_${sample}" name)
     add_library(${name} OBJECT simd/kernels.cc)
     target_compile_definitions(${name} PRIVATE "SPARSELMS_SAMPLE=${sample}")
+    # Otherwise a short loop's speed depends, by up to a fifth, on where the linker puts it.
+    target_compile_options(${name} PRIVATE -falign-functions=64 -falign-loops=64)
     target_link_libraries(${name} PRIVATE sparselms-core-flags)
     target_sources(sparselms-core PRIVATE $<TARGET_OBJECTS:${name}>)
 endforeach()

@@ -76,7 +76,7 @@ void Estimator<S>::restart_guard(const Numbers& taps)
 }
 
 template <class S>
-void Estimator<S>::obey_guard()
+[[gnu::always_inline]] inline void Estimator<S>::obey_guard()
 {
     Adapter<S>& adapter = this->d_adapter;
     const Powers& tick = adapter.last_tick();
@@ -152,8 +152,9 @@ void Estimator<S>::step(const S& x, const S& desired, S& y, S& e)
         tuner->watch(good ? x : zero);
     S echo = adapter.predict();
     const S rotation = narrow<S>(d_loop.rotation()), dc = narrow<S>(d_dc);
-    d_rotations[tick_length - adapter.until_tick()] = rotation;
-    d_offsets[tick_length - adapter.until_tick()] = dc;
+    const std::size_t place = adapter.samples() % tick_length;
+    d_rotations[place] = rotation;
+    d_offsets[place] = dc;
     if (d_track_carrier)
         echo *= rotation;
     if (!known)
@@ -178,7 +179,8 @@ void Estimator<S>::step(const S& x, const S& desired, S& y, S& e)
 
 //! At first a mean that forgets the errors of convergence, then a slow average.
 template <class S>
-void Estimator<S>::follow_dc(const S& lesson, const S& rotation)
+[[gnu::always_inline]] inline void Estimator<S>::follow_dc(const S& lesson,
+                                                           const S& rotation)
 {
     const double longest = 1024 + 8 * double(d_copy.size());
     d_dc_samples = std::min(d_dc_samples + 0.125, longest);

@@ -10,14 +10,19 @@ double weight(double samples) { return std::min(1.0, tick_length / samples); }
 
 } // namespace
 
+Levels::Levels(std::size_t num_taps)
+    : d_taps(double(num_taps)), d_smooth_weight(weight(std::max(512.0, d_taps))),
+      d_recent_weight(weight(64 + d_taps / 2)), d_input_weight(weight(128 + 2 * d_taps))
+{
+}
+
 void Levels::observe(const Powers& tick)
 {
-    const double all = 1 / ++d_ticks, slow = std::max(all, weight(std::max(512.0, d_taps)));
+    const double all = 1 / ++d_ticks, slow = std::max(all, d_smooth_weight);
     d_smooth.desired += slow * (tick.desired - d_smooth.desired);
     d_smooth.error += slow * (tick.error - d_smooth.error);
     d_smooth.energy += slow * (tick.energy - d_smooth.energy);
-    d_recent_error +=
-        std::max(all, weight(64 + d_taps / 2)) * (tick.error - d_recent_error);
+    d_recent_error += std::max(all, d_recent_weight) * (tick.error - d_recent_error);
 }
 
 void Levels::forget_excess()
@@ -46,7 +51,7 @@ void Levels::follow_input(const Powers& tick, double gain)
         const double patience = (d_trusted_gain > 0 ? 32 : 1) * (1024 + 2 * d_taps);
         least = std::min(least, d_input * (1 - weight(patience)));
     }
-    d_input = std::max(least, d_input + weight(128 + 2 * d_taps) * (tick.energy - d_input));
+    d_input = std::max(least, d_input + d_input_weight * (tick.energy - d_input));
 }
 
 } // namespace sparselms

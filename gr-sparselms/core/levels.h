@@ -43,7 +43,7 @@ private:
 class Levels
 {
 public:
-    explicit Levels(std::size_t num_taps) : d_taps(double(num_taps)) {}
+    explicit Levels(std::size_t num_taps);
 
     //! Takes one tick's mean powers.
     void observe(const Powers& tick);
@@ -70,6 +70,7 @@ public:
 
 private:
     double d_taps, d_ticks = 0;
+    double d_smooth_weight, d_recent_weight, d_input_weight;
     Powers d_smooth;
     double d_recent_error = 0, d_input = 0, d_trusted_gain = 0, d_trusted_error = 0;
 };

@@ -71,23 +71,9 @@ void Guard<S>::restart(const S* taps)
 }
 
 template <class S>
-void Guard<S>::take_input(const S* x, std::size_t count, bool finite)
+void Guard<S>::screen_closely(const Run<S>& run, const Powers* whole)
 {
-    S* copy = d_history.append(x, count);
-    if (!finite)
-        std::replace_if(copy, copy + count, [](S z) { return !is_finite(z); }, S(0));
-    d_x = copy;
-}
-
-template <class S>
-void Guard<S>::screen(const Run<S>& run, const Powers* whole)
-{
-    if (d_adapted && d_holdout.scoring())
-        d_holdout.score(run, d_x, d_has_good ? &d_good : nullptr);
-
-    // Shortcuts for ticks in which screen_samples() could not switch.
-    if (whole && d_open && d_budget.covers(tick_length * whole->error))
-        return;
+    // A shortcut for a tick with no taps, in which screen_samples() could not switch.
     if (whole && !d_open && !d_has_good && tick_length * whole->desired <= 0.99 * d_onset &&
         d_budget.covers(tick_length * whole->desired)) {
         if (!run.offset) {
@@ -169,7 +155,7 @@ typename Guard<S>::Requests Guard<S>::end_tick(const Powers& tick, double receiv
 }
 
 template <class S>
-void Guard<S>::follow_levels(const Powers& tick)
+[[gnu::always_inline]] inline void Guard<S>::follow_levels(const Powers& tick)
 {
     d_onset = 2 * tick_length * std::max({tick.desired, tick.error, d_meter.target()});
     d_deep_ticks = tick.desired > deep_cancellation * tick.error ? d_deep_ticks + 1 : 0;
@@ -192,9 +178,9 @@ bool Guard<S>::credible() const
 
 //! Taps that are not adapting are the user's choice, so only the budget withdraws them.
 template <class S>
-void Guard<S>::judge_open(const Powers& tick)
+[[gnu::always_inline]] inline void Guard<S>::judge_open(const Powers& tick)
 {
-    if (d_adapted)
+    if (d_adapted && !(d_trust == most_trust && tick.error <= tick.desired))
         d_trust = std::min(d_trust + benefit(tick.desired, tick.error, d_meter.target()),
                            most_trust);
     d_has_helped |= d_held.proven();
@@ -234,7 +220,7 @@ void Guard<S>::judge_closed(const Powers& tick, double output)
 
 //! Returns whether a trial begins.
 template <class S>
-bool Guard<S>::run_trials(const Powers& tick)
+[[gnu::always_inline]] inline bool Guard<S>::run_trials(const Powers& tick)
 {
     const double expected = d_share_at_trial * d_meter.target();
     if (d_meter.adapting() > change * expected || change * d_meter.adapting() < expected)

@@ -37,11 +37,23 @@ public:
     void restart(const S* taps);
 
     //! Takes up to a tick of x. Unless it is known to be `finite`, NaNs become zeros.
-    void take_input(const S* x, std::size_t count, bool finite);
+    void take_input(const S* x, std::size_t count, bool finite)
+    {
+        S* copy = d_history.append(x, count);
+        if (!finite)
+            std::replace_if(copy, copy + count, [](S z) { return !is_finite(z); }, S(0));
+        d_x = copy;
+    }
 
     //! Replaces y and e if need be, in the run that goes with the last take_input().
     //! `whole` may give the run's powers if it is a whole tick of finite samples.
-    void screen(const Run<S>& run, const Powers* whole);
+    [[gnu::always_inline]] void screen(const Run<S>& run, const Powers* whole)
+    {
+        if (d_adapted && d_holdout.scoring())
+            d_holdout.score(run, d_x, d_has_good ? &d_good : nullptr);
+        if (!(whole && d_open && d_budget.covers(tick_length * whole->error)))
+            screen_closely(run, whole);
+    }
 
     //! `tick` is of the target and the adapting taps' error, and `received` is d's power.
     Requests end_tick(const Powers& tick, double received, bool adapted);
@@ -60,6 +72,7 @@ public:
 private:
     bool passing() const { return d_open && !d_tick.overdrawn; }
     void open();
+    void screen_closely(const Run<S>& run, const Powers* whole);
     void screen_samples(const Run<S>& run);
     void follow_levels(const Powers& tick);
     bool credible() const;

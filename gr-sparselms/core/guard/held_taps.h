@@ -6,6 +6,7 @@
 #include "levels.h"
 
 #include <algorithm>
+#include <cstring>
 #include <utility>
 
 namespace sparselms {
@@ -20,7 +21,7 @@ class InputHistory
 public:
     explicit InputHistory(std::size_t num_taps)
         : d_kept(padded_length(num_taps)), d_end(d_kept),
-          d_samples(2 * d_kept + 4 * tick_length)
+          d_samples(2 * d_kept + 8 * tick_length)
     {
     }
 
@@ -30,7 +31,10 @@ public:
         S* const start = d_samples.data();
         if (d_end + count > d_samples.size())
             d_end = std::size_t(std::copy_n(start + d_end - d_kept, d_kept, start) - start);
-        std::copy_n(x, count, start + d_end);
+        if (count == tick_length) // a known size needs no call
+            std::memcpy(start + d_end, x, tick_length * sizeof(S));
+        else
+            std::copy_n(x, count, start + d_end);
         return start + std::exchange(d_end, d_end + count);
     }
 

@@ -22,7 +22,7 @@ public:
     };
 
     explicit Holdout(std::size_t num_taps)
-        : d_copy(num_taps), d_longest(std::max<std::size_t>(64, num_taps / 16))
+        : d_copy(num_taps), d_longest(std::max<std::size_t>(128, num_taps / 8))
     {
     }
 
@@ -37,11 +37,11 @@ public:
         d_all = d_probed = {};
     }
 
-    //! Lets the next trial begin within 1,024 samples of the last, or at once.
+    //! Lets the next trial begin within 1,536 samples of the last, or at once.
     void hasten() { d_period = std::min(d_period, hastened_ticks); }
     void hurry() { d_period = trial_ticks; }
 
-    void score(const Run<S>& run, const S* x, const HeldTaps<S>* good)
+    [[gnu::noinline]] void score(const Run<S>& run, const S* x, const HeldTaps<S>* good)
     {
         for (std::size_t group = run.first / spacing; group < groups; ++group) {
             // An uneven comb, which no periodic signal can hide from.
@@ -90,7 +90,7 @@ public:
 
 private:
     static constexpr std::size_t trial_ticks = 3; // of which the first is not scored
-    static constexpr std::size_t hastened_ticks = 16;
+    static constexpr std::size_t hastened_ticks = 24;
     static constexpr std::size_t spacing = 4, groups = tick_length / spacing;
 
     HeldTaps<S> d_copy;
