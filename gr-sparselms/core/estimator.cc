@@ -89,6 +89,7 @@ template <class S>
         d_guard.fallback(d_copy.data());
         adapter.replace_taps({d_copy.begin(), d_copy.end()});
         d_taps_at_tick.clear();
+        restore_carrier();
     }
     if (requests.copy_taps) {
         adapter.read_taps(d_copy.data(), Moment::last);

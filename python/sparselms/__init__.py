@@ -1,8 +1,7 @@
 """Sparse LMS channel estimators for NumPy. The blocks are in ``gnuradio.sparselms``."""
 
 import importlib
-from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ._catalog import ALGORITHMS
 from ._core import VERSION as __version__
@@ -14,16 +13,20 @@ __all__ = [
     "FilterWarning",
     "__version__",
     "channels",
+    "estimate",
     "montecarlo",
     "theory",
 ]
 
 if TYPE_CHECKING:
     from . import channels, montecarlo, theory
+    from ._estimation import estimate
 else:
 
-    def __getattr__(name: str) -> ModuleType:
-        """Imports a submodule at first use, which spares flowgraphs the wait for SciPy."""
+    def __getattr__(name: str) -> Any:
+        """Imports the rest at first use, which spares flowgraphs the wait for SciPy."""
+        if name == "estimate":
+            return importlib.import_module("._estimation", __name__).estimate
         if name in __all__:
             return importlib.import_module(f".{name}", __name__)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

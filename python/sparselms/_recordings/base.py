@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._options import Array
+from .._options import Array, vector
 
 
 class Encoding(NamedTuple):
@@ -147,3 +148,17 @@ def from_array(
     if paired:
         recording.notes.append(f"its two {'rows' if across else 'columns'} were read as I and Q")
     return recording
+
+
+def from_samples(name: str, values: ArrayLike) -> Recording:
+    """An array that is in memory. ``name`` is for the errors."""
+    samples = vector(name, values)
+    if len(samples) == 0:
+        raise ValueError(f"{name} holds no samples")
+    is_complex = samples.dtype.kind == "c"
+    kind = complex if is_complex else float
+
+    def read(start: int, count: int) -> Array:
+        return np.array(samples[start : start + count], kind)
+
+    return Recording([], len(samples), is_complex, read, format="npy")

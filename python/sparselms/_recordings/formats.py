@@ -66,6 +66,10 @@ def open_recording(
 ) -> Recording:
     """Raises OSError or ValueError with the file's name and the cause."""
     path = Path(name)
+    if format not in (None, *FORMATS):
+        raise ValueError(f"unknown format {format!r}; choose from {', '.join(FORMATS)}")
+    if decimal not in (None, "point", "comma"):
+        raise ValueError(f"decimal must be 'point' or 'comma', not {decimal!r}")
     try:
         kind = _format(path, format)
         if kind in raw.ENCODINGS:

@@ -5,6 +5,7 @@ import collections
 import csv
 import re
 import unicodedata
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,11 +21,17 @@ _BOMS = [
 ]
 _PLAIN = str.maketrans({"\u2212": "-", "\u2013": "-", "\ufeff": None, "\u200b": None, "\x1a": None})
 _SAMPLED_ROWS = 200
+_UNIT = re.compile(r"[\[(].*|[mu\u03bcn]?[sVA]|(?i:seconds?|sequence|volts?|amps?|amperes?)")
+
+
+class Header(NamedTuple):
+    names: Sequence[str] = ()  # one for each column, with its unit; or none
+    row: Sequence[str] = ()  # the row above the numbers, even if it does not fit them
+    upper: Sequence[str] = ()  # the row above that
 
 
 class Table(NamedTuple):
-    names: list[str]  # empty without a header
-    heading: list[str]  # the row above the numbers, even if it does not fit them
+    header: Header
     columns: dict[int, Array]  # the numeric ones, by position
     lines: list[int]
 
@@ -126,7 +133,7 @@ def _check_commas(rows: list[Row], numeric: list[int], delimiter: str, decimal: 
             )
 
 
-def _heading(rows: list[Row], first: int, width: int) -> tuple[list[str], int]:
+def _header(rows: list[Row], first: int, width: int) -> tuple[Header, int]:
     """The names above the first row of numbers, and the row where the data then starts."""
     pandas = (["0"], ["0", "1"], ["", "0"], ["", "0", "1"])  # its default names
     decimals = [any("." in cell for cell in cells) for _, cells in rows[first + 1 : first + 9]]
@@ -135,16 +142,22 @@ def _heading(rows: list[Row], first: int, width: int) -> tuple[list[str], int]:
     above = [[cell.lstrip("#% ") for cell in cells] for _, cells in rows[max(first - 2, 0) : first]]
     above = [cells[1:] if len(cells) > width and not cells[0] else cells for cells in above]
     if not above:
-        return [], first
-    wordy = [len(cells) == width and all(_number(c) is None for c in cells) for cells in above]
-    if wordy == [True, True] and all(re.fullmatch(r"[\[(]?\S{0,5}", c) for c in above[1]):
-        upper, lower = above
-        if len(set(lower)) < width or any(c[:1] in "[(" for c in lower):  # a row of units
-            return [f"{name} {unit}" for name, unit in zip(upper, lower, strict=True)], first
-    commented = _is_comment(rows[first - 1][1][0])
-    if len(above[-1]) == width and not (wordy[-1] or commented or above[-1] in pandas):
-        return [], first - 1  # a damaged row of data, which is then refused
-    return above[-1], first
+        return Header(), first
+    upper, lower = above[0] if len(above) == 2 else [], above[-1]
+    # An oscilloscope may put its time base in both rows, to the right of the samples.
+    titles, units = upper[:width], lower[:width]
+    wordy = all(_number(cell) is None for cell in units)
+    if len(upper) == len(lower) >= width and wordy and all(_number(c) is None for c in titles):
+        known = [bool(_UNIT.fullmatch(cell)) for cell in units]
+        short = all(re.fullmatch(r"[\[(]?\S{0,5}", cell) for cell in units)
+        if all(known) or (short and (len(set(units)) < width or any(c[:1] in "[(" for c in units))):
+            names = [f"{name} {unit}" for name, unit in zip(titles, units, strict=True)]
+            return Header(names, lower, upper), first
+    if len(lower) != width:
+        return Header((), lower, upper), first
+    if not (wordy or _is_comment(rows[first - 1][1][0]) or lower in pandas):
+        return Header(), first - 1  # a damaged row of data, which is then refused
+    return Header(lower, lower, upper), first
 
 
 def parse(data: bytes, decimal: str | None) -> Table:
@@ -177,7 +190,7 @@ def parse(data: bytes, decimal: str | None) -> Table:
         return [_number(cells[i]) if len(cells) == width else None for i in numeric]
 
     first = next(k for k, (_, cells) in enumerate(rows) if None not in values(cells))
-    heading, first = _heading(rows, first, width)
+    header, first = _header(rows, first, width)
     body = [row for row in rows[first:] if not _is_comment(row[1][0])]
     table = [values(cells) for _, cells in body]
     for (number, cells), row in zip(body, table, strict=True):
@@ -188,6 +201,4 @@ def parse(data: bytes, decimal: str | None) -> Table:
             )
     _check_commas(body, numeric, delimiter, decimal)
     columns = dict(zip(numeric, np.array(table, complex).T, strict=True))
-    return Table(
-        heading if len(heading) == width else [], heading, columns, [number for number, _ in body]
-    )
+    return Table(header, columns, [number for number, _ in body])

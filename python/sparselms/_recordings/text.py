@@ -1,5 +1,6 @@
 """CSV and its relatives: which columns are the samples."""
 
+import contextlib
 import re
 from pathlib import Path
 
@@ -27,7 +28,16 @@ _AXIS = {
     "seconds",
     "unnamed",
 }
-_SECONDS = {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "us": 1e-6, "\u03bcs": 1e-6, "ns": 1e-9}
+_SECONDS = {
+    "s": 1,
+    "sec": 1,
+    "second": 1,
+    "seconds": 1,
+    "ms": 1e-3,
+    "us": 1e-6,
+    "\u03bcs": 1e-6,
+    "ns": 1e-9,
+}
 
 
 def _words(name: str) -> list[str]:
@@ -48,9 +58,9 @@ def _axes(table: Table) -> list[int]:
     for i, column in table.columns.items():
         steps = np.diff(column.real)
         named = (
-            bool(table.names)
-            and bool(set(_words(table.names[i])[:1] or ["index"]) & _AXIS)
-            and not table.names[i].isdigit()
+            bool(table.header.names)
+            and bool(set(_words(table.header.names[i])[:1] or ["index"]) & _AXIS)
+            and not table.header.names[i].isdigit()
         )
         ordered = len(steps) >= 3 and (np.all(steps >= 0) or np.all(steps <= 0)) and np.any(steps)
         if len(table.columns) > 1 and (named or ordered):
@@ -60,7 +70,10 @@ def _axes(table: Table) -> list[int]:
 
 def _sample_rate(table: Table, axes: list[int]) -> float | None:
     for i in axes:
-        column, words = table.columns[i].real, _words(table.names[i]) if table.names else []
+        column, words = (
+            table.columns[i].real,
+            _words(table.header.names[i]) if table.header.names else [],
+        )
         steps = np.diff(column)
         if len(steps) and not _is_even(column) and np.all(steps != 0):
             line = table.lines[1 + int(np.argmax(np.abs(steps - abs(np.median(steps)))))]
@@ -70,14 +83,21 @@ def _sample_rate(table: Table, axes: list[int]) -> float | None:
             )
         if words and words[-1] in _SECONDS and column[-1] > column[0]:
             return float(f"{len(steps) / (column[-1] - column[0]) / _SECONDS[words[-1]]:.6g}")
+    time_base = dict(zip(map(str.lower, table.header.upper), table.header.row, strict=False))
+    with contextlib.suppress(KeyError, ValueError, ZeroDivisionError):
+        return float(f"{1 / float(time_base['increment']):.6g}")
     return None
 
 
 def _named(table: Table, columns: str) -> list[int]:
-    names = [name.lower() for name in table.names]
+    """A name from either row of the header, or else a number from 1."""
+    names, titles = (
+        [name.lower() for name in row] for row in (table.header.names, table.header.upper)
+    )
     chosen = []
     for name in map(str.strip, columns.lower().split(",")):
-        place = names.index(name) if name in names else int(name) - 1 if name.isdecimal() else -1
+        place = int(name) - 1 if name.isdecimal() else titles.index(name) if name in titles else -1
+        place = names.index(name) if name in names else place
         if place not in table.columns:
             raise ValueError(f"it has no column of numbers {name!r}; it has {_listed(table)}")
         chosen.append(place)
@@ -88,19 +108,24 @@ def _named(table: Table, columns: str) -> list[int]:
 
 def _listed(table: Table) -> str:
     return ", ".join(
-        table.names[i] if table.names and table.names[i] else str(i + 1) for i in table.columns
+        table.header.names[i] if table.header.names and table.header.names[i] else str(i + 1)
+        for i in table.columns
     )
 
 
 def _guessed(table: Table, axes: list[int]) -> list[int]:
     rest = [i for i in table.columns if i not in axes]
-    words = {i: set(_words(table.names[i])) if table.names else set() for i in rest}
+    words = {i: set(_words(table.header.names[i])) if table.header.names else set() for i in rest}
     real, imaginary = ([i for i in rest if words[i] & kind] for kind in (_REAL, _IMAGINARY))
     if len(real) == len(imaginary) == 1 and real != imaginary:
         return real + imaginary
-    promised = [cell.lower() for cell in table.heading]
-    if not table.names and _REAL.intersection(promised) and _IMAGINARY.intersection(promised):
-        raise ValueError(f"its rows do not fit its header, {','.join(table.heading)}")
+    promised = [cell.lower() for cell in table.header.row]
+    if (
+        not table.header.names
+        and _REAL.intersection(promised)
+        and _IMAGINARY.intersection(promised)
+    ):
+        raise ValueError(f"its rows do not fit its header, {','.join(table.header.row)}")
     if len(rest) == 1 or (len(rest) == 2 and not any(words.values())):
         return rest
     raise ValueError(f"its columns are {_listed(table)}; name one, or I and Q, with --columns")

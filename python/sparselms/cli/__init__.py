@@ -45,9 +45,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (OSError, TypeError, ValueError, MemoryError, ImportError) as error:
-        text = str(error)
+        text = str(error) or type(error).__name__
         if isinstance(error, OSError) and error.filename:
             text = f"{error.filename}: {error.strerror}"
+        elif isinstance(error, MemoryError):
+            text = "there is not enough memory; try fewer taps, or a format that streams"
         print(f"sparselms: error: {text}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:

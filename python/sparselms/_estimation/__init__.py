@@ -1,0 +1,41 @@
+"""Identifies the channel between two recordings."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from .job import Job, PerFile, Source
+from .report import Report
+
+
+def estimate(
+    sent: Source,
+    received: Source,
+    *,
+    num_taps: int | None = None,
+    algorithm: str = "auto",
+    lag: int = 0,
+    sample_rate: float | None = None,
+    residual: str | os.PathLike[str] | None = None,
+    plot: str | os.PathLike[str] | None = None,
+    format: PerFile = None,
+    variable: PerFile = None,
+    columns: PerFile = None,
+    decimal: PerFile = None,
+    **settings: Any,
+) -> Report:
+    """Finds the lag, the carrier offset and the taps from ``sent`` to ``received``.
+
+    Each is a 1-D array, or the path of a recording. The keywords are the options of the command
+    ``sparselms estimate``, with ``num_taps`` for ``--taps``. ``format``, ``variable``, ``columns``
+    and ``decimal`` take one text for both files, or a pair.
+
+    Returns a dict of the fields of the command's JSON. Read its ``warnings``: recordings that
+    look unrelated or swapped are reported there, and raise nothing.
+    """
+    reading = {"format": format, "variable": variable, "columns": columns, "decimal": decimal}
+    left, picture = (None if path is None else Path(path) for path in (residual, plot))
+    job = Job(
+        sent, received, num_taps, algorithm, lag, sample_rate, left, picture, reading, settings
+    )
+    return job.run()[0]

@@ -1,0 +1,180 @@
+"""One streaming pass of an adaptive filter over two recordings, and what it achieves."""
+
+import itertools
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.signal
+
+from .._filter import Filter, FilterWarning
+from .._options import Array
+from .._recordings import Recording
+from .planning import Plan
+from .signals import db, energy, finite, read, turned
+
+_CHUNK, _CARRIER_CHUNK = 1 << 17, 1 << 13
+_LEAST_STEP = 64
+_CURVE_POINTS = 400
+_KEPT = 1 << 16  # samples at the end, for the spectra
+_HOLD, _MOST_HOLDS = 4096, 64  # samples for which taps are held, and how many times
+
+
+@dataclass
+class Outcome:
+    taps: Array
+    dc: complex
+    cancellation_db: float
+    held_cancellation_db: float
+    received_power: float
+    warnings: list[str]
+    notes: list[str]
+    curve: list[tuple[float, float]]  # sample, cancellation in dB
+    last: tuple[Array, Array]  # the end of RECEIVED, and of the residual
+
+
+class _Pass:
+    """The filter sees x turned with the carrier, so that the channel seems to stand still.
+
+    That holds the phase on narrow signals, on which a loop and the taps would chase each other.
+    """
+
+    def __init__(self, sent: Recording, received: Recording, plan: Plan, f: Filter) -> None:
+        self._sent, self._received, self._plan, self.filter = sent, received, plan, f
+        self._offset, self._since, self._cycles = plan.carrier_offset, 0, 0.0
+        self._last_taps = np.zeros_like(plan.taps)
+        self._fit_phase = complex(1)
+        #: energies of d, and of what is left by the held taps and by the plan's
+        self.held = np.zeros(3)
+
+    def _turned(self, z: Array, first: int) -> Array:
+        if not self._offset:
+            return z
+        return turned(z, self._offset, first - self._since) * np.exp(2j * np.pi * self._cycles)
+
+    def x(self, first: int, stop: int) -> Array:
+        """What tap 0 sees at these samples of RECEIVED."""
+        x = read(self._sent, first - self._plan.first_lag, stop - first) - self._plan.offsets[0]
+        with np.errstate(invalid="ignore"):  # an infinity stays a bad sample
+            return self._turned(x if self._plan.gain == 1 else x * self._plan.gain, first)
+
+    def d(self, first: int, stop: int) -> Array:
+        return read(self._received, first, stop - first) - self._plan.offsets[1]
+
+    def dc(self) -> complex:
+        status = self.filter.status
+        real = self.filter.dtype.kind == "f"
+        return float(status["dc_real"]) if real else complex(status["dc_real"], status["dc_imag"])
+
+    def follow_carrier(self, now: int) -> None:
+        """If the offset drifts, the taps turn. Half of their turn goes into the offset."""
+        taps = self.filter.taps.astype(complex)
+        turn, elapsed = np.sum(taps * self._last_taps.conj()), now - self._since
+        self._cycles = (self._cycles + self._offset * elapsed) % 1
+        if abs(turn) > 0.35 * (energy(taps) + energy(self._last_taps)):
+            self._offset += 0.5 * np.angle(turn) / (2 * np.pi * elapsed)
+        self._since, self._last_taps = now, taps
+
+    def hold(self, first: int, stop: int) -> None:
+        """Scores the present taps, and the plan's, on these samples."""
+        d, taps = self.d(first, stop) - self.dc(), self.filter.taps
+        x = finite(self.x(first - len(taps) + 1, stop))
+        held, fitted = (
+            scipy.signal.oaconvolve(x, own.astype(self._plan.taps.dtype), "valid")
+            for own in (taps, self._plan.early_taps)
+        )
+        if self._offset:  # only the adapting taps know where the phase has wandered
+            self._fit_phase = np.exp(1j * np.angle(np.sum(held * fitted.conj())))
+            fitted *= self._fit_phase
+        self.held += [energy(finite(z)) for z in (d, d - held, d - fitted)]
+
+    def channel(self, now: int, may_be_fitted: bool) -> tuple[Array, float]:
+        """The taps from x itself, and what they cancel when held.
+
+        Those of least squares are the clearer, so they are taken unless the channel has moved.
+        """
+        taps, (total, left, fitted_left) = self.filter.taps, self.held
+        if may_be_fitted and fitted_left <= 1.05 * left:
+            taps, left = self._plan.taps * (self._fit_phase if self._offset else 1), fitted_left
+        taps = self._turned(taps.astype(self._plan.taps.dtype)[::-1], now - len(taps))[::-1]
+        return taps * self._plan.gain, float(db(total, left))
+
+
+def run(
+    sent: Recording,
+    received: Recording,
+    plan: Plan,
+    algorithm: str,
+    settings: dict[str, Any],
+    write: Callable[[Array], object],
+) -> Outcome:
+    """Passes the residual to ``write``, piece by piece, in RECEIVED's units.
+
+    The filter adapts where the recordings overlap, and is measured on the second half of that.
+    ``auto`` starts from the plan's taps, and the others, which are asked for by name, from zeros.
+    """
+    num_taps, fitted = len(plan.taps), algorithm == "auto" and plan.related
+    f = Filter(algorithm, num_taps, plan.dtype, track_dc=True, frozen=True, **settings)
+    f._core.resume({})  # most of the DC is out already, so the rest is averaged slowly
+    own = _Pass(sent, received, plan, f)
+    begin = max(plan.lag, plan.first_lag, 0)
+    end = min(received.length, sent.length + plan.lag)
+    middle = (begin + end) // 2
+    adapting = range(
+        min(max(plan.filled if fitted else plan.first_lag, 0), middle),
+        max(min(end, sent.length + plan.first_lag), middle + 1),
+    )
+    end = max(adapting.stop, (middle + end + 1) // 2)
+    step = min(_CHUNK, max(_LEAST_STEP, (end - begin) // _CURVE_POINTS))
+    holds = range(middle, end, max(_HOLD, (end - middle) // _MOST_HOLDS))
+    marks = {adapting.start, adapting.stop, end, received.length, *holds}
+    chunks = range(0, received.length, _CARRIER_CHUNK if plan.carrier_offset else _CHUNK)
+    edges = sorted({*chunks, *range(begin, end, step), *marks})
+    curve: dict[int, Array] = {}
+    totals, last = np.zeros(2), (np.zeros(0), np.zeros(0))
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FilterWarning)
+        f.process(own.x(-num_taps, 0), np.zeros(num_taps))
+        if fitted:
+            f.set(taps=plan.early_taps)
+        for first, stop in itertools.pairwise(edges):
+            if first in (adapting.start, adapting.stop):
+                f.set(frozen=first not in adapting)
+            if plan.carrier_offset and first in chunks:
+                own.follow_carrier(first)
+            if first in holds:
+                own.hold(first, min(first + _HOLD, end))
+            d = own.d(first, stop)
+            _, e = f.process(own.x(first, stop), d)
+            write(e * received.full_scale)
+            if begin <= first < end:
+                d = finite(d - own.dc())
+                sums = np.array([energy(d), energy(e), stop, 1])
+                point = (first - begin) * _CURVE_POINTS // (end - begin)
+                curve[point] = curve.get(point, 0) + sums
+            if middle <= first < end:
+                totals += sums[:2]
+                if stop > end - _KEPT:
+                    last = np.r_[last[0], d][-_KEPT:], np.r_[last[1], e][-_KEPT:]
+            if stop == end:
+                (taps, held_db), dc = own.channel(end, fitted), own.dc()
+
+    status = f.status
+    problems = [str(w.message) for w in caught if str(w.message).startswith("diverged")][:1]
+    if bad := status["bad_samples"]:
+        problems.append(f"skipped {bad} NaN or infinite samples")
+    fallbacks = status["fallbacks"]
+    return Outcome(
+        taps,
+        complex(plan.offsets[1] + dc - plan.offsets[0] * taps.sum() * (not plan.carrier_offset)),
+        float(db(*totals)),
+        held_db,
+        totals[0] / (end - middle),
+        problems,
+        [f"the taps stopped helping, and were withheld, {fallbacks} time(s)"] if fallbacks else [],
+        [(s[2] / s[3], float(db(s[0], s[1]))) for s in curve.values()],
+        last,
+    )

@@ -1,0 +1,193 @@
+"""Chooses the taps' window and the carrier offset by how well least squares fits them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy.fft
+import scipy.signal
+
+from .._options import Array
+from .correlation import SIGNIFICANT, Repetition, correlate
+from .least_squares import Problem
+from .signals import energy, frequency, piece, turned
+
+_FEWEST_TAPS, _MOST_TAPS = 32, 16384
+_SAMPLES_PER_TAP = 4
+_REACH = 4096  # how far beyond the window a further path is looked for
+_PATHS_TRIED = 3
+_FAINTEST = 1e-4  # of the echo's energy, for a path that makes no difference to the residual
+_LEAST_VISIBLE, _MOST_REFINEMENTS = 1e-3, 4
+_NOTICEABLE = 0.05  # of the residual's energy
+
+
+@dataclass(frozen=True)
+class Fit:
+    """d[k] = sum of taps[i] x'[k - first - i] + a constant, where x' is x moved up by ``carrier``."""
+
+    x: Array
+    d: Array
+    repeats: Repetition | None
+    first: int
+    length: int
+    carrier: float = 0
+    share: float = 1  # of the overlap that is fitted, from its start
+
+    @cached_property
+    def rows(self) -> range:
+        """The samples of d for which x is known at every tap: a recording may begin mid-stream."""
+        start, end = self.first + self.length - 1, self.first + len(self.x)
+        inner = self.x[self.length : max(len(self.x) - self.length, 0)]
+        if energy(inner - np.median(self.x.real[::7])) < 0.25 * len(self.x) * self.x.var():
+            start, end = self.first, end + self.length - 1  # but a pulse at its edge does not
+        start, end = max(start, 0), min(end, len(self.d))
+        if self.repeats and end - start > 6 * self.repeats.span:
+            # A path that is placed a period off matches everywhere but at the ends.
+            start, end = start + self.repeats.span, end - self.repeats.span
+        return range(start, start + int(self.share * max(end - start, 0)))
+
+    @property
+    def sent(self) -> Array:
+        """The part of x' that the rows need."""
+        start = self.rows.start - self.first - self.length + 1
+        return turned(piece(self.x, start, len(self.rows) + self.length - 1), self.carrier, start)
+
+    @property
+    def received(self) -> Array:
+        return self.d[self.rows.start : self.rows.stop]
+
+    @cached_property
+    def problem(self) -> Problem:
+        return Problem(self.sent, self.received)
+
+    @cached_property
+    def dense(self) -> Array:
+        return self.problem.dense()
+
+    @cached_property
+    def taps(self) -> Array:
+        return self.problem.best(self.dense)
+
+    @cached_property
+    def left(self) -> float:
+        """The share of d that the dense taps leave."""
+        return self.problem.left(self.dense) / self.problem.total if self.problem.total else 1
+
+    @property
+    def explained(self) -> float:
+        """The share of d that they explain, beyond what so many taps would by chance."""
+        return 1 - self.left / max(1 - self.length / len(self.rows), 0.5)
+
+    @cached_property
+    def echo(self) -> Array:
+        return self.received - self.received.mean() - self.problem.residual(self.dense)
+
+    @cached_property
+    def carrier_visibility(self) -> float:
+        """The share of a change of carrier that other taps cannot imitate. A chirp's is near 0."""
+        turn = Problem(self.sent, self.echo * np.linspace(-1, 1, len(self.rows)))
+        return turn.left(turn.dense()) / turn.total if turn.total else 1
+
+    @property
+    def lag(self) -> int:
+        """Of the strongest path. Within x's band a path is one peak, whatever taps make it."""
+        spectrum = self.problem.spectrum
+        band = spectrum / (spectrum + 1e-3 * spectrum.mean() + 1e-300)
+        profile = np.abs(scipy.fft.ifft(scipy.fft.fft(self.dense, len(band)) * band))
+        peak = int(np.argmax(profile[: self.length]))
+        blur = int(0.5 / max(band.mean(), 1 / self.length))
+        start = max(peak - blur, 0)
+        near = np.abs(self.taps[start : peak + blur + 1])
+        return self.first + (start + int(np.argmax(near)) if near.any() else peak)
+
+
+def most_taps(x: Array, d: Array, lag: int, repeats: Repetition | None) -> int:
+    """How many taps the overlap at this lag can determine."""
+    overlap = min(len(d), len(x) + lag) - max(lag, 0)
+    return max(
+        1, min(_MOST_TAPS, overlap // _SAMPLES_PER_TAP, repeats.span if repeats else overlap)
+    )
+
+
+def _covering(fit: Fit, low: int, high: int, most: int, least: int = 0) -> Fit:
+    """A window for the paths at these lags, with room for their tails."""
+    wanted = max(_FEWEST_TAPS, least, 1 << int(np.ceil(np.log2(1.125 * (high - low) + 16))))
+    length = min(wanted, most)
+    spare = max(length - 1 - (high - low), 0)
+    return replace(fit, first=low - spare // 3, length=length)  # most of a tail comes after
+
+
+def _missed_paths(fit: Fit, peak: int, most: int) -> Iterator[int]:
+    """Lags outside the window at which x is clearly in the residual, the clearest first."""
+    low, high = fit.first - _REACH, fit.first + fit.length + _REACH
+    if fit.repeats:
+        low, high = (
+            max(low, peak - fit.repeats.span // 4),
+            min(high, peak + fit.repeats.span * 3 // 4),
+        )
+    low, high = max(low, fit.first + fit.length - most), min(high, fit.first + most)
+    residual, start = fit.problem.residual(fit.dense), fit.rows.start
+    x = turned(piece(fit.x - fit.x.mean(), start - high, len(residual) + high - low), fit.carrier)
+    response = correlate(x, residual).around(low - high, 0)
+    lags = high + response.first + np.arange(len(response.power))
+    outside = (lags < fit.first) | (lags >= fit.first + fit.length)
+    if not outside.any():
+        return
+    clear = response.power * outside / response.noise(outside)
+    for _ in range(_PATHS_TRIED):
+        if clear[best := int(np.argmax(clear))] < SIGNIFICANT:
+            return
+        yield int(lags[best])
+        clear[np.abs(lags - lags[best]) < _FEWEST_TAPS] = 0
+
+
+def grow(x: Array, d: Array, repeats: Repetition | None, peak: int, carrier: float) -> Fit:
+    """Starts with a short window around the peak, and widens it for as long as that pays."""
+    most, low, high = most_taps(x, d, peak, repeats), peak, peak
+    fit = _covering(Fit(x, d, repeats, peak, 1, carrier), low, high, most)
+    while True:
+        fit = refined(fit) if carrier else fit
+        if fit.length == most:
+            return fit
+        for missed in _missed_paths(fit, peak, most):
+            span = min(low, missed), max(high, missed)
+            wider = _covering(fit, *span, most, fit.length)
+            if _pays(fit, wider, min(_NOTICEABLE * fit.left, _FAINTEST * fit.explained), 1):
+                low, high = span
+                break
+        else:
+            # A diffuse tail has no peak. Distortion that repeats with x is fitted by chance too.
+            wider = _covering(fit, low, high, most, 2 * fit.length)
+            independent = min(len(fit.rows), 4 * repeats.span if repeats else len(fit.rows))
+            if not _pays(fit, wider, _NOTICEABLE * fit.left, 3 * len(fit.rows) / independent):
+                return fit
+        fit = wider
+
+
+def _pays(fit: Fit, wider: Fit, least: float, caution: float) -> bool:
+    """Whether the gain on the same samples is ``least`` above ``caution`` times that by chance."""
+    if len(wider.rows) < 2 * wider.length or not wider.problem.total:
+        return False
+    start = wider.rows.start - fit.first - fit.length + 1
+    sent = turned(piece(fit.x, start, len(wider.rows) + fit.length - 1), fit.carrier, start)
+    before = np.var(wider.received - scipy.signal.oaconvolve(sent, fit.dense, "valid"))
+    left = len(wider.rows) * before / wider.problem.total
+    chance = left * (wider.length - fit.length) / len(wider.rows)
+    return bool(left > 1e-11 and left - wider.left > max(least, 1e-12) + caution * chance)
+
+
+def refined(fit: Fit) -> Fit:
+    """With the carrier offset by which d still turns against the fit, if that fits better."""
+    for _ in range(_MOST_REFINEMENTS):
+        turn = frequency((fit.received - fit.received.mean()) * fit.echo.conj())
+        best = replace(fit, carrier=fit.carrier + turn)
+        if not best.left < fit.left * (1 - 1 / len(fit.rows)):
+            break
+        hidden = _LEAST_VISIBLE < fit.carrier_visibility < 0.8
+        if not hidden:
+            return best
+        # The taps have imitated most of the turn.
+        further = replace(fit, carrier=fit.carrier + turn / fit.carrier_visibility)
+        fit = further if further.left < best.left else best
+    return fit

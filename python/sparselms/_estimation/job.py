@@ -1,0 +1,124 @@
+"""One estimate from its inputs to its outputs, for the command and for ``sparselms.estimate``."""
+
+import contextlib
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .. import _catalog, _options, _output, _recordings
+from .._filter import Filter
+from .._options import Array
+from . import cancelling, planning
+from .report import Report, report
+
+Source = str | os.PathLike[str] | ArrayLike
+PerFile = str | Sequence[str] | None
+
+
+def settings_offered() -> dict[str, _catalog.Parameter]:
+    """Those of any algorithm that an estimate leaves to its user."""
+    rows = {n: p for a in _catalog.ALGORITHMS for n, p in _catalog.parameters(a).items()}
+    return {n: p for n, p in rows.items() if p.kind in ("real", "choice", "basis")}
+
+
+def _open(
+    name: str, source: Source, place: int, reading: dict[str, PerFile]
+) -> _recordings.Recording:
+    if not isinstance(source, str | os.PathLike):
+        return _recordings.from_samples(name, source)
+    own = {}
+    for option, given in reading.items():
+        values = list(given) if isinstance(given, list | tuple) else [given]
+        if not 1 <= len(values) <= 2:
+            raise ValueError(f"--{option} can be given at most twice")
+        if not isinstance(values[place], str | None):
+            raise TypeError(f"{option} must be text, or a pair of texts, not {given!r}")
+        own[option] = values[place]
+    return _recordings.open_recording(source, **own)
+
+
+def _sample_rate(stated: dict[str, float | None]) -> float | None:
+    rates = {name: rate for name, rate in stated.items() if rate is not None}
+    if rates and max(rates.values()) > 1.0001 * min(rates.values()):
+        listed = ", ".join(f"{name} is at {rate:.10g} S/s" for name, rate in rates.items())
+        raise ValueError(f"the sample rates differ: {listed}. Resample one recording first")
+    return list(rates.values())[-1] if rates else None
+
+
+class Job:
+    """Making one checks all that can be checked before the work."""
+
+    def __init__(
+        self,
+        sent: Source,
+        received: Source,
+        num_taps: int | None,
+        algorithm: str,
+        lag: int,
+        sample_rate: float | None,
+        residual: Path | None,
+        plot: Path | None,
+        reading: dict[str, PerFile],
+        settings: dict[str, Any],
+    ) -> None:
+        if unknown := settings.keys() - settings_offered().keys():
+            raise TypeError(f"estimate has no argument {min(unknown)!r}")
+        self._num_taps = None if num_taps is None else _options.count("num_taps", num_taps)
+        Filter(algorithm, 1 if self._num_taps is None else self._num_taps, **settings)
+        self._algorithm, self._settings, self._plot = algorithm, settings, plot
+        self._lag = _options.count("lag", lag)
+        if sample_rate is not None:
+            sample_rate = _options.positive("--sample-rate", sample_rate)
+
+        x = self.sent = _open("sent", sent, 0, reading)
+        d = self.received = _open("received", received, -1, reading)
+        self._rate = _sample_rate(
+            {"SENT": x.sample_rate, "RECEIVED": d.sample_rate, "--sample-rate": sample_rate}
+        )
+        self.is_complex = x.is_complex or d.is_complex
+        self._writer = residual and _recordings.Writer(residual, d, self.is_complex, self._rate)
+        outputs = (self._writer.files if self._writer else []) + ([plot] if plot else [])
+        _output.check_outputs(outputs, x.files + d.files)
+        if plot:
+            from .. import _plots
+
+            _plots.check_name(plot)
+        self._title = " to ".join(
+            Path(given).name if isinstance(given, str | os.PathLike) else name
+            for name, given in (("SENT", sent), ("RECEIVED", received))
+        )
+        self.notes = list(dict.fromkeys(x.notes + d.notes))
+        if x.is_complex != d.is_complex:
+            self.notes.append(
+                f"{'SENT' if x.is_complex else 'RECEIVED'} is complex and the other is real; is a "
+                "format wrong?"
+            )
+
+    def run(self, progress: Callable[[int], object] = int) -> tuple[Report, cancelling.Outcome]:
+        """``progress`` hears how many more samples are done."""
+        plan = planning.plan(self.sent, self.received, self._num_taps, self._lag)
+        writer = self._writer
+        with writer.open() if writer else contextlib.nullcontext(len) as save:
+
+            def write(residual: Array) -> None:
+                save(residual)
+                progress(len(residual))
+
+            outcome = cancelling.run(
+                self.sent, self.received, plan, self._algorithm, self._settings, write
+            )
+        result = report(plan, outcome, self._algorithm, self._rate)
+        result.update(samples=self.received.length, notes=self.notes + result["notes"])
+        if writer and writer.clipped:
+            result["warnings"].append(
+                f"{writer.clipped} values were clipped in {writer.path}; a float format holds "
+                "them all"
+            )
+        if self._plot:
+            from .plot import draw
+
+            draw(outcome, plan.first_lag, self._rate, self._title, self._plot)
+        return result, outcome

@@ -1,0 +1,167 @@
+"""Least-squares taps for a stretch of samples, in time and memory that grow like an FFT's."""
+
+import numpy as np
+import scipy.fft
+import scipy.linalg
+import scipy.signal
+
+from .._options import Array
+from .signals import energy
+
+_ITERATIONS = 400
+_MOST_CHOSEN = 192  # taps of a sparse fit
+
+
+def _inner(a: Array, b: Array) -> float:
+    return float(np.sum((a.conj() * b).real))
+
+
+class Problem:
+    """d = X w + a constant, where X's rows are the whole windows of x: x is the longer.
+
+    X^H X is the Toeplitz matrix of x's autocorrelation, less the partial windows at x's two ends
+    and less the columns' means. So it multiplies a vector in a few FFTs.
+    """
+
+    def __init__(self, x: Array, d: Array) -> None:
+        self.rows, self.length = len(d), len(x) - len(d) + 1
+        n = self.length
+        self._x_mean, self._d_mean = x.mean(), d.mean()
+        self._x, self._d = x - self._x_mean, d - self._d_mean
+        self.total = energy(self._d)
+        self._size = scipy.fft.next_fast_len(2 * n)
+
+        size = scipy.fft.next_fast_len(len(x) + n)
+        sent = scipy.fft.fft(self._x, size)
+        lags = scipy.fft.ifft(np.abs(sent) ** 2)[:n].copy()
+        cross = scipy.fft.ifft(scipy.fft.fft(np.r_[np.zeros(n - 1), self._d], size) * sent.conj())
+        self._cross = self._own_kind(cross[:n].copy())
+
+        def column_sums(z: Array) -> Array:
+            sums = np.r_[0, np.cumsum(z)]
+            return np.asarray((sums[self.rows :] - sums[:n])[::-1])
+
+        def symmetric(half: Array) -> Array:
+            return np.asarray(2 * scipy.fft.fft(half, self._size).real - half[0].real)
+
+        self._means = column_sums(self._x) / self.rows
+        self._diagonal = column_sums(np.abs(self._x) ** 2) - self.rows * np.abs(self._means) ** 2
+        # A stretch in which x stands still says nothing, and must not divide by zero.
+        self._power = max(float(self._diagonal.max()) / self.rows, 1e-24)
+        self._toeplitz = symmetric(lags)
+        self._ends = (
+            scipy.fft.fft([self._x[: n - 1], self._x[self.rows :]], self._size) if n > 1 else 0
+        )
+        self._partial = np.zeros((2, self._size))
+        self._partial[0, : n - 1] = self._partial[1, n - 1 : 2 * n - 2] = 1
+        #: x's power spectrum, times its length
+        self.spectrum = np.abs(symmetric(lags * scipy.signal.windows.parzen(2 * n - 1)[n - 1 :]))
+
+    def _own_kind(self, z: Array) -> Array:
+        return z if np.iscomplexobj(self._d) else z.real
+
+    def _gram(self, w: Array) -> Array:
+        taps = scipy.fft.fft(w, self._size)
+        partial = scipy.fft.fft(self._partial * scipy.fft.ifft(self._ends * taps))
+        product = self._toeplitz * taps - np.sum(np.conj(self._ends) * partial, axis=0)
+        centring = self.rows * np.sum(self._means * w) * self._means.conj()
+        return self._own_kind(scipy.fft.ifft(product)[: self.length] - centring)
+
+    def _load(self, left: float, active: int) -> float:
+        """The noise's power over that of a tap, if this many share the channel's gain."""
+        share = max(left / self.total, 1e-10) if self.total else 1
+        return share * active * self._power
+
+    def left(self, w: Array) -> float:
+        """The energy of the residual."""
+        return max(self.total - _inner(w, 2 * self._cross - self._gram(w)), 1e-13 * self.total)
+
+    def residual(self, w: Array) -> Array:
+        left = self._d - scipy.signal.oaconvolve(self._x, w, "valid")
+        return np.asarray(left - left.mean())
+
+    def constant(self, w: Array) -> complex:
+        return complex(self._d_mean - np.sum(w * (self._x_mean + self._means)))
+
+    def dense(self) -> Array:
+        """With a load that follows the noise, so that bands which x leaves empty stay near zero."""
+        w, left = np.zeros_like(self._cross), 1e-2 * self.total
+        for _ in range(3):
+            w = self._descend(w, self._load(left, self.length))
+            left, assumed = self.left(w), left
+            if 0.25 * assumed <= left <= 4 * assumed:
+                break
+        return w
+
+    def _descend(self, w: Array, load: float) -> Array:
+        """Conjugate gradients, preconditioned by x's spectrum."""
+        rest, left = self._cross - self._gram(w) - load * w, self.left(w)
+        direction, last, small = np.zeros_like(w), 1.0, 0
+        for _ in range(_ITERATIONS):
+            guess = scipy.fft.ifft(scipy.fft.fft(rest, self._size) / (self.spectrum + load))
+            guess = self._own_kind(guess[: self.length])
+            slope = _inner(rest, guess)
+            direction, last = guess + slope / last * direction, slope
+            product = self._gram(direction) + load * direction
+            curvature = _inner(direction, product)
+            if not (slope > 0 and curvature > 0):
+                break
+            w, rest = w + slope / curvature * direction, rest - slope / curvature * product
+            left -= (gain := slope / curvature * slope)
+            small = small + 1 if gain < 1e-5 * max(left, 1e-11 * self.total) else 0
+            if small == 5:
+                break
+        return w
+
+    def sparse(self, dense_left: float, tolerance: float = 0) -> Array:
+        """Adds the most useful tap until none is significant, then drops those that no longer are.
+
+        A tap must also remove ``tolerance`` of what the dense fit leaves.
+        """
+        noise = dense_left / max(self.rows - self.length, 1)
+        least = max(noise * (8 + 2 * np.log(self.length)), tolerance * dense_left, 1e-300)
+        load, columns = self._load(dense_left, 16), {}
+
+        def column(i: int) -> Array:
+            if i not in columns:
+                unit = np.eye(1, self.length, i)[0]
+                columns[i] = self._gram(unit) + load * unit
+            return np.asarray(columns[i])
+
+        chosen: list[int] = []
+        w = np.zeros_like(self._cross)
+        for _ in range(3):
+            # A Cholesky factor, pivoted by how much each tap would explain.
+            factor = np.zeros((min(_MOST_CHOSEN, self.length), self.length), w.dtype)
+            rest, room, kept, chosen = self._cross, self._diagonal + load, chosen, []
+            for k in range(len(factor)):
+                gains = np.abs(rest) ** 2 / np.maximum(room, load)
+                gains[chosen] = 0
+                i = kept[k] if k < len(kept) else int(np.argmax(gains))
+                if k >= len(kept) and gains[i] <= least:
+                    break
+                root = np.sqrt(max(room[i], load))
+                factor[k] = (column(i) - factor[:k, i].conj() @ factor[:k]) / root
+                rest, room = rest - factor[k] * (rest[i] / root), room - np.abs(factor[k]) ** 2
+                chosen.append(i)
+            if chosen == kept:
+                break
+            inverse = scipy.linalg.pinvh(np.array([column(i)[chosen] for i in chosen]).T)
+            values = inverse @ self._cross[chosen]
+            while chosen:
+                costs = np.abs(values) ** 2 / np.maximum(inverse.diagonal().real, 1e-300)
+                if costs[k := int(np.argmin(costs))] > least:
+                    break
+                step = inverse[:, k] / (inverse[k, k] or 1)
+                values = np.delete(values - step * values[k], k)
+                inverse = np.delete(np.delete(inverse - np.outer(step, inverse[k]), k, 0), k, 1)
+                del chosen[k]
+            w = np.zeros_like(w)
+            w[chosen] = values
+        return w
+
+    def best(self, dense: Array) -> Array:
+        """The sparse fit, unless the dense one is better by more than its extra taps explain."""
+        sparse = self.sparse(left := self.left(dense))
+        chance = (self.rows + self.length) / max(self.rows - self.length, 1)
+        return sparse if self.left(sparse) <= 1.05 * chance * left else dense

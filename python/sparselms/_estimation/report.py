@@ -1,0 +1,69 @@
+"""What an estimate tells its user."""
+
+from typing import Any
+
+import numpy as np
+
+from .cancelling import Outcome
+from .planning import Plan
+from .signals import db
+
+_ACTIVE_DB = -30
+
+
+class Report(dict[str, Any]):
+    """The fields of the command's JSON, as keys and as attributes."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self:
+            raise AttributeError(f"an estimate has no {name!r}; it has {', '.join(self)}")
+        return self[name]
+
+
+def _doubts(plan: Plan, outcome: Outcome, algorithm: str) -> list[str]:
+    """They rest on the held taps, since adapting ones can lower the error with no channel."""
+    held, adapting = outcome.held_cancellation_db, outcome.cancellation_db
+    if plan.warnings or held >= (3 if adapting > held + 3 else 0.5 if plan.related else 6):
+        return []
+    figure = f"taps that are held still cancel {held:.1f} dB"
+    if not plan.related:
+        return [
+            f"the recordings look unrelated: no lag correlates, and {figure}. Check the files, "
+            "their formats and rates, or give a rough --lag"
+        ]
+    return [
+        f"SENT resembles RECEIVED at one lag, but {figure}: the rest may be unrelated, the echo "
+        "very weak, the channel too fast or --taps too small"
+        + ("" if algorithm == "auto" else f", or {algorithm} may not suit this signal")
+    ]
+
+
+def report(plan: Plan, outcome: Outcome, algorithm: str, rate: float | None) -> Report:
+    taps = outcome.taps.astype(complex)
+    levels = 2 * db(np.abs(taps), np.abs(taps).max())
+    active = [
+        {
+            "delay": plan.first_lag + i,
+            "seconds": (plan.first_lag + i) / rate if rate else None,
+            "value": [float(taps[i].real), float(taps[i].imag)],
+            "db": float(levels[i]),
+        }
+        for i in map(int, np.flatnonzero((levels > _ACTIVE_DB) & (taps != 0)))
+    ]
+    return Report(
+        algorithm=algorithm,
+        num_taps=len(taps),
+        sample_rate=rate,
+        lag=plan.lag,
+        lag_seconds=plan.lag / rate if rate else None,
+        period=plan.period,
+        dc=[outcome.dc.real, outcome.dc.imag],
+        carrier_offset=plan.carrier_offset or None,
+        cancellation_db=outcome.cancellation_db,
+        held_cancellation_db=outcome.held_cancellation_db,
+        active_taps=active,
+        first_tap_delay=plan.first_lag,
+        taps=taps.view(float).reshape(-1, 2).tolist(),
+        warnings=[*plan.warnings, *outcome.warnings, *_doubts(plan, outcome, algorithm)],
+        notes=[*plan.notes, *outcome.notes],
+    )
