@@ -33,7 +33,7 @@ def gaussian(rng: Generator, size: Any, is_complex: bool = True) -> Array:
 
 def symbols(rng: Generator, size: Any, is_complex: bool = True) -> Array:
     z = rng.choice([-1.0, 1.0], size)
-    return (z + 1j * rng.choice([-1.0, 1.0], size)) / np.sqrt(2) if is_complex else z
+    return np.asarray((z + 1j * rng.choice([-1.0, 1.0], size)) / np.sqrt(2) if is_complex else z)
 
 
 def convolve(x: Array, taps: Array) -> Array:

@@ -214,3 +214,11 @@ def test_doctor_finds_faults_that_registering_mends(tmp_path):
     assert "stale block descriptions" in sparselms("doctor")[1]
     assert sparselms("grc", "--unregister")[0] == 0
     assert not list(tmp_path.rglob("sparselms*"))
+
+
+def test_running_out_of_memory_is_said_in_words(estimate, monkeypatch):
+    def fail(*_):
+        raise MemoryError
+
+    monkeypatch.setattr("sparselms._estimation.planning.plan", fail)
+    assert "not enough memory" in estimate(*field_pair(200)[:2])

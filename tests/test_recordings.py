@@ -262,3 +262,30 @@ def test_damage_gives_samples_or_a_plain_refusal(tmp_path_factory, extension, pl
     with contextlib.suppress(ValueError):
         recording = open_recording(path)
         assert len(recording.read(0, recording.length)) == recording.length <= len(data)
+
+
+@pytest.mark.parametrize(
+    ("header", "layout", "names", "rate"),
+    [
+        ("X,CH1,CH2,Start,Increment,\nSequence,Volt,Volt,-7e-03,1e-05,", "{k},{i},{q},", "CH", 1e5),
+        ("Source,CH1,CH2\nSecond,Volt,Volt", "{t},{i},{q}", "ch", 1e3),
+        ("Model,DSO\nTime,Channel 1,Channel 2\n(ms),(V),(V)\n", "{k},{i},{q}", "Channel ", 1e3),
+        ("X;CH1;CH2\ns;V;mV", "{t};{i};{q}", "CH", 1e3),
+    ],
+)
+def test_an_oscilloscopes_columns_are_chosen_by_name(tmp_path, header, layout, names, rate):
+    lines = (layout.format(k=k, t=k / 1000, i=i, q=q) for k, (i, q) in enumerate(PARTS))
+    (path := tmp_path / "scope.csv").write_text("\n".join([header, *lines]))
+    np.testing.assert_array_equal(read(path, columns=f"{names}2"), PARTS[:, 1])
+    np.testing.assert_array_equal(read(path, columns=f"{names}1,{names}2"), SAMPLES)
+    np.testing.assert_array_equal(read(path, columns="2"), PARTS[:, 0])
+    assert open_recording(path, columns="2").sample_rate == rate
+    with pytest.raises(ValueError, match=f"(?i)no column of numbers 'ch9'.*{names}1"):
+        read(path, columns="CH9")
+
+
+def test_channels_that_are_headed_by_numbers_are_not_mistaken_silently(tmp_path):
+    (path := tmp_path / "scope.csv").write_text(
+        "x-axis,1,2\nsecond,Volt,Volt\n" + rows("{k},{i},{q}")
+    )
+    assert "2 is the column that is headed '1'" in open_recording(path, columns="2").notes[0]

@@ -9,6 +9,8 @@ namespace {
 constexpr double most_trust = 1;
 //! What withdrawn taps must make up, and what taps have when they take their place.
 constexpr double hysteresis = 0.25;
+//! Lost besides in each tick that does not help, down to that, so slight harm ends soon.
+constexpr double trust_fading = 0.05;
 //! A trial in which held taps do no more harm than this is repeated at once.
 constexpr double slight_harm = 0.03;
 
@@ -180,9 +182,12 @@ bool Guard<S>::credible() const
 template <class S>
 [[gnu::always_inline]] inline void Guard<S>::judge_open(const Powers& tick)
 {
-    if (d_adapted && !(d_trust == most_trust && tick.error <= tick.desired))
-        d_trust = std::min(d_trust + benefit(tick.desired, tick.error, d_meter.target()),
-                           most_trust);
+    const bool helped = tick.error <= tick.desired;
+    if (d_adapted && !(helped && d_trust == most_trust)) {
+        const double fading = !helped && d_trust > hysteresis ? trust_fading : 0;
+        d_trust += benefit(tick.desired, tick.error, d_meter.target()) - fading;
+        d_trust = std::min(d_trust, most_trust);
+    }
     d_has_helped |= d_held.proven();
     const bool harmful = d_tick.overdrawn && tick.error > 2 * tick.desired,
                useless = d_trust < 0 || (d_held.refuted() && !credible());

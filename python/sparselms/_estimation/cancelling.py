@@ -18,8 +18,9 @@ from .signals import db, energy, finite, read, turned
 _CHUNK, _CARRIER_CHUNK = 1 << 17, 1 << 13
 _LEAST_STEP = 64
 _CURVE_POINTS = 400
+_CLEARLY_BETTER = 0.8
 _KEPT = 1 << 16  # samples at the end, for the spectra
-_HOLD, _MOST_HOLDS = 4096, 64  # samples for which taps are held, and how many times
+_HOLD, _MOST_HOLDS = 1024, 64  # samples for which taps are held, and how many times
 
 
 @dataclass
@@ -45,14 +46,15 @@ class _Pass:
         self._sent, self._received, self._plan, self.filter = sent, received, plan, f
         self._offset, self._since, self._cycles = plan.carrier_offset, 0, 0.0
         self._last_taps = np.zeros_like(plan.taps)
-        self._fit_phase = complex(1)
+        self._fit_phase, self._loudest = complex(1), 0.0
         #: energies of d, and of what is left by the held taps and by the plan's
         self.held = np.zeros(3)
 
     def _turned(self, z: Array, first: int) -> Array:
         if not self._offset:
             return z
-        return turned(z, self._offset, first - self._since) * np.exp(2j * np.pi * self._cycles)
+        phase: complex = np.exp(2j * np.pi * self._cycles)
+        return turned(z, self._offset, first - self._since) * phase
 
     def x(self, first: int, stop: int) -> Array:
         """What tap 0 sees at these samples of RECEIVED."""
@@ -68,38 +70,55 @@ class _Pass:
         real = self.filter.dtype.kind == "f"
         return float(status["dc_real"]) if real else complex(status["dc_real"], status["dc_imag"])
 
+    def echoes(self, first: int, stop: int, *all_taps: Array) -> list[Array]:
+        x = finite(self.x(first - len(self._plan.taps) + 1, stop))
+        kind = self._plan.taps.dtype
+        return [scipy.signal.oaconvolve(x, taps.astype(kind), "valid") for taps in all_taps]
+
     def follow_carrier(self, now: int) -> None:
         """If the offset drifts, the taps turn. Half of their turn goes into the offset."""
         taps = self.filter.taps.astype(complex)
         turn, elapsed = np.sum(taps * self._last_taps.conj()), now - self._since
         self._cycles = (self._cycles + self._offset * elapsed) % 1
         if abs(turn) > 0.35 * (energy(taps) + energy(self._last_taps)):
-            self._offset += 0.5 * np.angle(turn) / (2 * np.pi * elapsed)
+            self._offset += 0.5 * float(np.angle(turn)) / (2 * np.pi * elapsed)
         self._since, self._last_taps = now, taps
+
+    def without_dc(self, d: Array) -> Array:
+        """A tracked offset that makes d louder is the taps' doing, and is not theirs to cancel."""
+        return min(finite(d - self.dc()), finite(d), key=energy)
+
+    def loud_start(self, x: Array) -> int | None:
+        """Where in this piece x first comes within 20 dB of its loudest so far."""
+        starts = np.arange(0, len(x), _HOLD)
+        powers = np.add.reduceat(np.abs(finite(x)) ** 2, starts) / np.diff(np.r_[starts, len(x)])
+        self._loudest = max(self._loudest, float(powers.max()))
+        loud = starts[powers >= 0.01 * self._loudest]
+        return int(loud[0]) if len(loud) else None
 
     def hold(self, first: int, stop: int) -> None:
         """Scores the present taps, and the plan's, on these samples."""
-        d, taps = self.d(first, stop) - self.dc(), self.filter.taps
-        x = finite(self.x(first - len(taps) + 1, stop))
-        held, fitted = (
-            scipy.signal.oaconvolve(x, own.astype(self._plan.taps.dtype), "valid")
-            for own in (taps, self._plan.early_taps)
-        )
+        d = self.d(first, stop)
+        held, fitted = self.echoes(first, stop, self.filter.taps, self._plan.early_taps)
         if self._offset:  # only the adapting taps know where the phase has wandered
             self._fit_phase = np.exp(1j * np.angle(np.sum(held * fitted.conj())))
             fitted *= self._fit_phase
-        self.held += [energy(finite(z)) for z in (d, d - held, d - fitted)]
+        self.held += [
+            energy(finite(z)) for z in (self.without_dc(d), d - self.dc() - held, d - fitted)
+        ]
 
-    def channel(self, now: int, may_be_fitted: bool) -> tuple[Array, float]:
-        """The taps from x itself, and what they cancel when held.
+    def channel(self, now: int, may_be_fitted: bool) -> tuple[Array, complex, float]:
+        """The taps from x itself, the DC offset, and what the taps cancel when held.
 
         Those of least squares are the clearer, so they are taken unless the channel has moved.
         """
-        taps, (total, left, fitted_left) = self.filter.taps, self.held
+        plan, taps, dc = self._plan, self.filter.taps, self.dc()
+        total, left, fitted_left = self.held
         if may_be_fitted and fitted_left <= 1.05 * left:
-            taps, left = self._plan.taps * (self._fit_phase if self._offset else 1), fitted_left
-        taps = self._turned(taps.astype(self._plan.taps.dtype)[::-1], now - len(taps))[::-1]
-        return taps * self._plan.gain, float(db(total, left))
+            taps, dc, left = plan.taps * (self._fit_phase if self._offset else 1), 0, fitted_left
+        taps = self._turned(taps.astype(plan.taps.dtype)[::-1], now - len(taps))[::-1] * plan.gain
+        dc += plan.offsets[1] - (0 if self._offset else plan.offsets[0] * taps.sum())
+        return taps, complex(dc), float(db(total, left))
 
 
 def run(
@@ -120,7 +139,7 @@ def run(
     f._core.resume({})  # most of the DC is out already, so the rest is averaged slowly
     own = _Pass(sent, received, plan, f)
     begin = max(plan.lag, plan.first_lag, 0)
-    end = min(received.length, sent.length + plan.lag)
+    end = min(received.length, plan.sounding + plan.lag)
     middle = (begin + end) // 2
     adapting = range(
         min(max(plan.filled if fitted else plan.first_lag, 0), middle),
@@ -133,6 +152,7 @@ def run(
     chunks = range(0, received.length, _CARRIER_CHUNK if plan.carrier_offset else _CHUNK)
     edges = sorted({*chunks, *range(begin, end, step), *marks})
     curve: dict[int, Array] = {}
+    hold_due = False
     totals, last = np.zeros(2), (np.zeros(0), np.zeros(0))
 
     with warnings.catch_warnings(record=True) as caught:
@@ -145,13 +165,19 @@ def run(
                 f.set(frozen=first not in adapting)
             if plan.carrier_offset and first in chunks:
                 own.follow_carrier(first)
-            if first in holds:
-                own.hold(first, min(first + _HOLD, end))
-            d = own.d(first, stop)
-            _, e = f.process(own.x(first, stop), d)
+            x, d = own.x(first, stop), own.d(first, stop)
+            # A hold waits for x, which may come in rare pulses, but not beyond the last piece.
+            loud, hold_due = own.loud_start(x), (hold_due or first in holds) and first < end
+            if hold_due and (loud is not None or stop == end):
+                own.hold(start := first + (loud or 0), min(start + _HOLD, end))
+                hold_due = False
+            _, e = f.process(x, d)
+            if fitted and first in plan.fitted:  # on a sweep, adapting can only spoil the fit
+                still = finite(d - own.echoes(first, stop, plan.early_taps)[0])
+                e = still if energy(still) < _CLEARLY_BETTER * energy(e) else e
             write(e * received.full_scale)
             if begin <= first < end:
-                d = finite(d - own.dc())
+                d = own.without_dc(d)
                 sums = np.array([energy(d), energy(e), stop, 1])
                 point = (first - begin) * _CURVE_POINTS // (end - begin)
                 curve[point] = curve.get(point, 0) + sums
@@ -160,7 +186,7 @@ def run(
                 if stop > end - _KEPT:
                     last = np.r_[last[0], d][-_KEPT:], np.r_[last[1], e][-_KEPT:]
             if stop == end:
-                (taps, held_db), dc = own.channel(end, fitted), own.dc()
+                taps, dc, held_db = own.channel(end, fitted)
 
     status = f.status
     problems = [str(w.message) for w in caught if str(w.message).startswith("diverged")][:1]
@@ -169,7 +195,7 @@ def run(
     fallbacks = status["fallbacks"]
     return Outcome(
         taps,
-        complex(plan.offsets[1] + dc - plan.offsets[0] * taps.sum() * (not plan.carrier_offset)),
+        dc,
         float(db(*totals)),
         held_db,
         totals[0] / (end - middle),

@@ -1,8 +1,8 @@
 """Tells whether the two recordings were given the wrong way round.
 
-A correlation cannot: each is a filtered copy of the other. But a channel delays, it has fewer taps
-than its inverse, and the receiver's noise is white until an inverse colours it. Any one of these
-can mislead, so two must agree and none may disagree.
+A correlation cannot, since each is a filtered copy of the other. Nor can the lag, since either may
+have been started first, or the number of taps, since a low-pass has a shorter inverse. What tells
+is the receiver's noise: it is left white the right way round, and coloured the wrong way.
 """
 
 import numpy as np
@@ -10,36 +10,25 @@ import numpy as np
 from .fitting import Fit, grow
 from .signals import db, spectrum
 
-_WHITER_DB = 0.5
-_SPARSER = 1.5
+_BANDS = 64
+_WHITE_DB = 0.5  # a residual with less colour is white
+_CLEARLY = 4  # times as much colour
 
 
 def _colour_db(fit: Fit) -> float:
     """How far the residual's spectrum is from flat, in which a narrow line counts for little."""
-    bands = spectrum(fit.problem.residual(fit.dense), min(128, len(fit.rows) // 16 + 2)) + 1e-300
+    bands = spectrum(fit.problem.residual(fit.dense), _BANDS) + 1e-300
     return float(db(bands.mean(), np.exp(np.log(bands).mean())))
 
 
-def _taps_needed(fit: Fit) -> int:
-    return int(np.count_nonzero(fit.problem.sparse(fit.problem.left(fit.dense), 0.05)))
-
-
-def swapped(forward: Fit, lag: int) -> str | None:
-    """A warning if they were. ``lag`` is that of the whole recordings."""
-    if lag > 0 or forward.explained < 0.5:
-        return None
+def swapped(forward: Fit, lag: int) -> bool:
+    """``lag`` is that of the whole recordings. If RECEIVED comes later, the doubt remains."""
+    later = lag > 0 and not forward.repeats
+    if later or forward.explained < 0.25 or len(forward.rows) < 8 * _BANDS:
+        return False
     backward = grow(forward.d, forward.x, forward.repeats, -forward.lag, -forward.carrier)
-    if backward.explained < 0.5:
-        return None
-    many, few = _taps_needed(forward), _taps_needed(backward)
-    # With no noise, the colour is only that of rounding.
-    colour = _colour_db(forward) - _colour_db(backward) if backward.left > 1e-8 else 0
-    if _SPARSER * many < few or colour < -_WHITER_DB:
-        return None
-    signs = {
-        "RECEIVED comes first": lag < 0,
-        f"the other way round {few} taps do the work of {many}": _SPARSER * few < many,
-        "the noise seems to be in SENT": colour > _WHITER_DB and _colour_db(backward) < 1,
-    }
-    seen = [sign for sign, present in signs.items() if present]
-    return f"SENT and RECEIVED look swapped: {', and '.join(seen)}" if len(seen) > 1 else None
+    if not 1e-8 < backward.left < 0.75:  # with no noise, the colour is only that of rounding
+        return False
+    by_chance = 0.01 + 2 * _BANDS / len(forward.rows)
+    colour = _colour_db(backward)
+    return colour < _WHITE_DB and _colour_db(forward) > _CLEARLY * max(colour, by_chance)

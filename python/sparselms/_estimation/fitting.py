@@ -24,7 +24,7 @@ _NOTICEABLE = 0.05  # of the residual's energy
 
 @dataclass(frozen=True)
 class Fit:
-    """d[k] = sum of taps[i] x'[k - first - i] + a constant, where x' is x moved up by ``carrier``."""
+    """d[k] = sum of taps[i] x'[k - first - i] + a constant. x' is x moved up by ``carrier``."""
 
     x: Array
     d: Array
@@ -81,7 +81,7 @@ class Fit:
 
     @cached_property
     def echo(self) -> Array:
-        return self.received - self.received.mean() - self.problem.residual(self.dense)
+        return np.asarray(self.received - self.received.mean() - self.problem.residual(self.dense))
 
     @cached_property
     def carrier_visibility(self) -> float:

@@ -29,7 +29,7 @@ def _open(
 ) -> _recordings.Recording:
     if not isinstance(source, str | os.PathLike):
         return _recordings.from_samples(name, source)
-    own = {}
+    own: dict[str, Any] = {}
     for option, given in reading.items():
         values = list(given) if isinstance(given, list | tuple) else [given]
         if not 1 <= len(values) <= 2:

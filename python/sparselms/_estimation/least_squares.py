@@ -113,13 +113,10 @@ class Problem:
                 break
         return w
 
-    def sparse(self, dense_left: float, tolerance: float = 0) -> Array:
-        """Adds the most useful tap until none is significant, then drops those that no longer are.
-
-        A tap must also remove ``tolerance`` of what the dense fit leaves.
-        """
+    def _sparse(self, dense_left: float) -> Array:
+        """Adds the most useful tap until none is significant, then drops any that no longer is."""
         noise = dense_left / max(self.rows - self.length, 1)
-        least = max(noise * (8 + 2 * np.log(self.length)), tolerance * dense_left, 1e-300)
+        least = noise * (8 + 2 * np.log(self.length))
         load, columns = self._load(dense_left, 16), {}
 
         def column(i: int) -> Array:
@@ -162,6 +159,6 @@ class Problem:
 
     def best(self, dense: Array) -> Array:
         """The sparse fit, unless the dense one is better by more than its extra taps explain."""
-        sparse = self.sparse(left := self.left(dense))
+        sparse = self._sparse(left := self.left(dense))
         chance = (self.rows + self.length) / max(self.rows - self.length, 1)
         return sparse if self.left(sparse) <= 1.05 * chance * left else dense

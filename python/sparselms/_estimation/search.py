@@ -38,7 +38,7 @@ def _peak(x: Array, d: Array, response: Response, repeats: Repetition | None) ->
     # Only a silent start or end tells them apart, and noise blurs that.
     most, each = explained.max(), explained.max() / energies[np.argmax(explained)] * np.var(x)
     apart = np.abs(lags - lags[np.argmax(explained)])
-    blur = span * each / 4 + 6 * np.sqrt(apart * each * np.var(d))
+    blur = apart * each / 2 + 6 * np.sqrt(apart * each * np.var(d))
     best = int(min(lags[explained >= most - blur], key=abs))
     if not -2 * repeats.period < best < span:
         return best
@@ -47,7 +47,7 @@ def _peak(x: Array, d: Array, response: Response, repeats: Repetition | None) ->
         return best
     if repeats.inverted and first > span // 4:  # a channel seldom inverts
         sent, received = _overlap(x, d, first)
-        first += span * (np.sum(received * sent.conj()).real < 0)
+        first += span * bool(np.sum(received * sent.conj()).real < 0)
     return int(first)
 
 

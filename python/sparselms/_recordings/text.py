@@ -144,4 +144,11 @@ def read(path: Path, columns: str | None, decimal: str | None) -> Recording:
     samples = parts[0] if parts[0].imag.any() else parts[0].real
     if len(parts) == 2:
         samples = np.column_stack(parts).real.copy().view(complex)[:, 0]
-    return from_array(path, lambda: samples, _sample_rate(table, axes))
+    recording = from_array(path, lambda: samples, _sample_rate(table, axes))
+    titles = table.header.upper
+    recording.notes += [
+        f"--columns counts from 1, so {i + 1} is the column that is headed {titles[i]!r}"
+        for i in chosen
+        if columns and len(titles) == len(table.columns) > i and titles[i].isdecimal()
+    ]
+    return recording

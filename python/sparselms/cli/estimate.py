@@ -115,6 +115,7 @@ def _text(report: dict[str, Any], received_power: float, is_complex: bool) -> st
         f"Filter        {report['algorithm']}, {report['num_taps']} taps at delays {first} to "
         f"{first + report['num_taps'] - 1}",
         f"Lag           RECEIVED {'lags' if lag >= 0 else 'leads'} SENT by {abs(lag)} samples{when}"
+        + ("; if both began together, check their order" if lag < 0 else "")
         + (f", within a period of {report['period']}" if report["period"] else ""),
         f"DC removed    {number(dc)}, {2 * db(abs(dc), received_power**0.5):.0f} dB against the "
         "signal",
