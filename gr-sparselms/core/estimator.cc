@@ -172,7 +172,7 @@ void Estimator<S>::step(const S& x, const S& desired, S& y, S& e)
         e = d - y;
         restart_dc();
     } else if (d_track_dc && adapt) {
-        follow_dc(lesson, rotation);
+        follow_dc(e, rotation);
     }
     if (d_track_carrier)
         steer_carrier(echo, d - dc, adapt);
@@ -180,17 +180,19 @@ void Estimator<S>::step(const S& x, const S& desired, S& y, S& e)
 
 //! At first a mean that forgets the errors of convergence, then a slow average.
 template <class S>
-[[gnu::always_inline]] inline void Estimator<S>::follow_dc(const S& lesson,
+[[gnu::always_inline]] inline void Estimator<S>::follow_dc(const S& error,
                                                            const S& rotation)
 {
     const double longest = 1024 + 8 * double(d_copy.size());
     d_dc_samples = std::min(d_dc_samples + 0.125, longest);
-    const auto gain = Real<S>(1 / (d_dc_samples + 8));
     auto* tuner = this->d_adapter.tuner();
-    const S change = tuner ? tuner->dc_step(lesson, gain) : lesson * gain;
+    if (!tuner) {
+        d_dc += std::complex<double>(error) / (d_dc_samples + 8);
+        return;
+    }
+    const S change = tuner->dc_step(Real<S>(1 / (d_dc_samples + 8)));
     d_dc += d_track_carrier ? change * rotation : change;
-    if (tuner)
-        tuner->move_dc(change);
+    tuner->move_dc(change);
 }
 
 template <class S>

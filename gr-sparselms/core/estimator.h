@@ -50,7 +50,7 @@ private:
     void step(const S& x, const S& desired, S& y, S& e);
     void restart_guard(const Numbers& taps);
     void obey_guard();
-    void follow_dc(const S& lesson, const S& rotation);
+    void follow_dc(const S& error, const S& rotation);
     void restart_dc();
     void steer_carrier(const S& echo, const S& target, bool adapt);
     bool adapting() const { return d_gate && !this->d_frozen && d_hold == 0; }

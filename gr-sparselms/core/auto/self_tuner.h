@@ -75,9 +75,9 @@ public:
     //! Turns the last error into a step for a DC offset. The offset must descend on the
     //! same error as the taps: if they follow the whitened one and it the plain one, each
     //! chases the other without end.
-    S dc_step(const S& error, T gain) const
+    S dc_step(T gain) const
     {
-        return d_whitened ? d_error * d_whitener->dc_step(gain) : error * gain;
+        return d_whitened ? d_error * d_whitener->dc_step(gain) : d_error * gain;
     }
 
     //! Says that the DC offset, which is taken out of the desired samples, has grown.

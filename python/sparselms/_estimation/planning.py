@@ -8,7 +8,7 @@ import numpy as np
 from .._options import Array
 from .._recordings import Recording
 from . import direction
-from .correlation import SIGNIFICANT, Repetition, correlate
+from .correlation import SIGNIFICANT, correlate
 from .fitting import Fit, most_taps
 from .probes import probes, sounding_length
 from .search import search
