@@ -45,7 +45,8 @@ def grid(algorithm: str, coloured: bool) -> list[Settings]:
     if algorithm == "rl1":
         pairs = itertools.product((0.001, 0.005, 0.02, 0.1), np.logspace(-4, -1, 7))
         shapes += [{"knee": knee, "pull": pull} for knee, pull in pairs]
-    shares = (None, 0.01, 0.1, 1) if coloured else (None,)
+    # With a delta of its own a rival is not guarded, so the guard can never hold it back.
+    shares = (None, 0.01, 0.1, 1) if coloured else (None, 0.01)
     return [{"delta_share": share, **shape} for shape in shapes for share in shares]
 
 

@@ -78,6 +78,18 @@ def test_auto_converges_on_narrow_signals_at_high_snr(name, num_taps, dtype):
     assert echo_left_db(own, y, slice(20_000, None)) < -20
 
 
+@pytest.mark.parametrize("bits", [5, 7])
+def test_auto_converges_when_the_input_repeats_within_the_taps(bits):
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        x = waveforms.pn(bits, rng, 32_000)
+        echo = waveforms.convolve(x, waveforms.paths(rng, 2048)[0])[2048:]
+        y, _ = Filter("auto", 2048).process(
+            x[2048:], echo + 3e-4 * waveforms.gaussian(rng, len(echo))
+        )
+        assert db(power((y - echo)[15_000:]) / power(echo)) < -50
+
+
 @may_fall_back
 @pytest.mark.parametrize("frequency", [0.002, 0.01, 0.05])
 @pytest.mark.parametrize("num_taps", [32, 512])

@@ -9,6 +9,11 @@ constexpr std::size_t count = hypotheses.size();
 template <class T>
 constexpr double widest = sizeof(T) == 4 ? 1e22 : 1e200;
 
+//! White input has a redundancy of 1, which is measured to within about a quarter.
+constexpr double most_white_redundancy = 2.5;
+//! For how long input counts as correlated: once the taps are sparse, it seldom shows.
+constexpr int correlated_revisions = 256;
+
 //! One tap's numbers. Its imaginary parts lie `lanes` after its real ones.
 template <class T>
 struct Tap {
@@ -49,12 +54,12 @@ void Learner<S>::add_part(Section<S>& section, std::size_t first, std::size_t en
     const Layout& layout = section.layout();
     const std::size_t lanes = layout.lanes, reals = (end - first) * lanes,
                       values = reals * layout.planes, row = reals + 2 * lanes;
-    const auto* math =
-        layout.planes == 2 ? &kernels<std::complex<T>>().beliefs : &kernels<T>().beliefs;
+    const bool complex = layout.planes == 2;
     Part part{&section.regressor(),
               first * layout.stride(),
               weight,
-              math,
+              complex ? &kernels<std::complex<T>>().beliefs : &kernels<T>().beliefs,
+              complex ? kernels<std::complex<T>>().norm : kernels<T>().norm,
               Aligned<T>(d_main ? 0 : values),
               Aligned<T>(3 * reals + 2 * values + count * (values + 2 * reals + 2 * row)),
               {}};
@@ -97,6 +102,7 @@ template <class S>
 void Learner<S>::assign(const Learner& other)
 {
     d_state = other.d_state;
+    d_input = other.d_input;
     for (std::size_t i = 0; i < d_parts.size(); ++i) {
         const Part& from = other.d_parts[i];
         Part& to = d_parts[i];
@@ -203,6 +209,31 @@ double Learner<S>::held_out_error(const S& target) const
     return power(error);
 }
 
+//! On white input, the taps' recent moves change the output by the sum of what each would.
+//! If the input is narrow, or repeats within the taps, they act together and change it far
+//! more.
+template <class S>
+bool Learner<S>::correlated()
+{
+    const Part& part =
+        *std::max_element(d_parts.begin(), d_parts.end(),
+                          [](auto& a, auto& b) { return a.view.vectors < b.view.vectors; });
+    Beliefs<T> moves = part.view;
+    moves.taps = moves.momentum;
+    const T* input = part.input(nullptr);
+    const Forecast<T> together = part.kernels->forecast(moves, input, input);
+    const double apart =
+        part.norm({moves.taps, nullptr, moves.vectors, 0, nullptr, nullptr}) *
+        part.regressor->energy() / double(part.regressor->length());
+    if (const double ratio = (power(together.re) + power(together.im)) / apart;
+        std::isfinite(ratio))
+        d_input.redundancy += (std::min(ratio, 16.0) - d_input.redundancy) / 16;
+    int& left = d_input.correlated_revisions;
+    left = d_input.redundancy > most_white_redundancy ? correlated_revisions
+                                                      : left - (left > 0);
+    return d_whitened || left > 0;
+}
+
 template <class S>
 void Learner<S>::revise()
 {
@@ -211,8 +242,9 @@ void Learner<S>::revise()
     // A revision scales the taps' moves by about 1 / surprise. On correlated input the
     // errors fall long before the variances do, and a surprise below 1 would make the taps
     // overshoot.
+    const double least = correlated() ? 1 : 1e-3;
     Evidence<T> evidence{
-        T(state.unit), T(std::max(period.surprise / period.samples, 1.0)), {}, {}};
+        T(state.unit), T(std::max(period.surprise / period.samples, least)), {}, {}};
     for (std::size_t k = 0; k < count; ++k) {
         evidence.drift[k] = T(hypotheses[k].drift * state.rate * period.samples *
                               state.energy / state.unit);

@@ -74,6 +74,7 @@ public:
     {
         return d_state.alarm > (d_main && d_state.age < 32 ? 2.5 : 3.6);
     }
+    void forget_input() { d_input = {}; }
     void limit_noise(double most) { d_state.noise = std::min(d_state.noise, most); }
     void calm() { d_state.alarm = 1; }
     double expected_error() const
@@ -90,6 +91,7 @@ private:
         std::size_t offset;
         T weight;
         const BeliefKernels<T>* kernels;
+        decltype(Kernels<T>::norm) norm;
         Aligned<T> own_taps, numbers;
         Beliefs<T> view;
 
@@ -117,6 +119,7 @@ private:
     void add_part(Section<S>& section, std::size_t first, std::size_t end, T weight);
     void add_other_parts(Forecast<T>& sum) const;
     void change_unit(double unit);
+    bool correlated();
     void revise();
     void follow_rate(const Tally<double>& tally, const Period& period);
     void follow_noise(const Period& period);
@@ -126,6 +129,10 @@ private:
 
     const bool d_main;
     double d_taps = 0;
+    struct {
+        double redundancy = 1;
+        int correlated_revisions = 0;
+    } d_input; // it outlasts a restart of the taps
     std::vector<Part> d_parts;
     State d_state;
     Forecast<T> d_forecast{};

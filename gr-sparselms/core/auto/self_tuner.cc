@@ -30,6 +30,7 @@ void SelfTuner<S>::forget_input()
     if (d_whitener)
         d_whitener->clear();
     d_whitened = nullptr;
+    d_main.forget_input();
     d_filled = d_recent_error = d_recent_desired = 0;
     d_blind = d_coloured = 0;
 }

@@ -52,6 +52,12 @@ void Guard<S>::open()
 }
 
 template <class S>
+void Guard<S>::begin_grace()
+{
+    d_grace_ticks = d_num_taps / tick_length + grace_ticks;
+}
+
+template <class S>
 void Guard<S>::set_mode(GuardMode mode)
 {
     d_mode = mode;
@@ -165,12 +171,12 @@ template <class S>
     d_grace_ticks -= d_grace_ticks > 0;
     if (tick.energy > change * d_loudest_input * d_filled) {
         d_loudest_input = tick.energy / d_filled;
-        d_grace_ticks = d_num_taps / tick_length + grace_ticks;
+        begin_grace();
     }
 }
 
 //! Whether the adapting taps' own error is believed with no proof from held copies. It is
-//! when x has just begun or grown far louder than ever, and when it is very small.
+//! when it is very small, and in the grace after a start, a rise in x or a new channel.
 template <class S>
 bool Guard<S>::credible() const
 {
@@ -209,6 +215,8 @@ void Guard<S>::judge_closed(const Powers& tick, double output)
     if (d_has_good) {
         d_good_trust = std::min(d_good_trust + benefit(bar, output, usual), most_trust);
         d_has_good = d_good_trust >= 0 && !d_tick.overdrawn;
+        if (!d_has_good) // the channel has changed
+            begin_grace();
         bar = std::min(bar, 2 * output);
         usual = std::min(usual, 2 * d_meter.output());
     }

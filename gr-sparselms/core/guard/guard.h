@@ -72,6 +72,7 @@ public:
 private:
     bool passing() const { return d_open && !d_tick.overdrawn; }
     void open();
+    void begin_grace();
     void screen_closely(const Run<S>& run, const Powers* whole);
     void screen_samples(const Run<S>& run);
     void follow_levels(const Powers& tick);
