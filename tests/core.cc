@@ -147,6 +147,27 @@ void test_live_options(const Algorithm& algorithm)
            "the file changes the taps: " + algorithm.name);
 }
 
+//! Loud interference, through which the last good taps must go on cancelling.
+template <class S>
+void test_guard(std::size_t taps)
+{
+    const Link<S> link(taps);
+    Link<S> loud = link;
+    for (std::size_t k = 0; k < link.count; ++k)
+        loud.d[k] += Real<S>(10) * link.x[link.count - 1 - k];
+    for (const auto& target : simd_targets()) {
+        select_simd_target(target);
+        Estimator<S> estimator(
+            Settings("lms", std::int64_t(taps), Structure::filter, is_complex<S>, {}));
+        filter(estimator, link, 7);
+        const auto y = filter(estimator, loud, 7);
+        expect(distance<S>({y.begin() + 2000, y.end()},
+                           {link.d.begin() + 2000, link.d.end()}) < 1e-2 &&
+                   estimator.take_warnings().size() == 1,
+               "no fallback: " + std::to_string(taps) + " taps, " + target);
+    }
+}
+
 } // namespace
 
 int main()
@@ -168,6 +189,12 @@ int main()
         test_equalizer<float>(algorithm);
         test_equalizer<std::complex<float>>(algorithm);
         test_live_options(algorithm);
+    }
+    for (const std::size_t taps : {1, 37, 64}) {
+        test_guard<float>(taps);
+        test_guard<double>(taps);
+        test_guard<std::complex<float>>(taps);
+        test_guard<std::complex<double>>(taps);
     }
     std::cout << failures << " failures\n";
     return failures > 0;

@@ -124,7 +124,7 @@ std::vector<Algorithm> make_algorithms()
          "Self-Tuning Sparse Filter",
          "Nothing to tune: it learns which taps are active, how fast they move and how "
          "strong the noise is, and holds its taps through bursts of interference. Try it "
-         "first.",
+         "first, except on FM, chirps and keyed carriers.",
          Rule::automatic,
          {},
          {}},

@@ -16,7 +16,7 @@ _WORK_PER_CALL = 1 << 28
 
 
 class FilterWarning(RuntimeWarning):
-    """The filter diverged, or skipped input that was not finite."""
+    """The filter diverged, fell back on earlier taps, or skipped input that was not finite."""
 
 
 class Filter:
@@ -30,6 +30,9 @@ class Filter:
     - ``rho``, ``eps``, ``p``, ``beta``, ``alpha`` or ``support``, as the algorithm has them
     - ``basis`` ("time", "dct", "dft" or a unitary matrix), ``taps`` and ``frozen``
     - ``delay``, ``track_dc`` and ``track_carrier``
+
+    Taps reach the output only while they are seen to help, unless the step is fixed or both
+    ``mu`` and ``delta`` are given. ``status`` has ``withheld`` and ``fallbacks``.
 
     A filter may be shared between threads, and releases the GIL while it works.
     """
