@@ -78,6 +78,7 @@ def test_auto_converges_on_narrow_signals_at_high_snr(name, num_taps, dtype):
     assert echo_left_db(own, y, slice(20_000, None)) < -20
 
 
+@may_fall_back
 @pytest.mark.parametrize("bits", [5, 7])
 def test_auto_converges_when_the_input_repeats_within_the_taps(bits):
     for seed in range(4):
@@ -123,6 +124,19 @@ def test_a_talker_is_left_alone_while_the_far_end_sends_dither(algorithm, talker
     dither = 3e-5 * np.random.default_rng(0).normal(size=len(near))
     y, _ = Filter(algorithm, 512, "float32").process(dither, near)
     assert power(y[2000:]) < 1e-3 * power(near)
+
+
+@may_fall_back
+@pytest.mark.parametrize("algorithm", ["auto", "ipnlms"])
+def test_chance_seldom_lets_taps_through_to_a_talker(algorithm):
+    speech()
+    distorted = 0
+    for seed in range(100):  # at the 1% that is allowed, four or more have a chance of 2%
+        rng = np.random.default_rng(seed)
+        near = waveforms.speech(rng, 100_000)
+        y, _ = Filter(algorithm, 512, "float32").process(3e-5 * rng.normal(size=len(near)), near)
+        distorted += power(y[4000:]) > 1e-3
+    assert distorted < 4
 
 
 @every_stepped_algorithm

@@ -213,7 +213,7 @@ double Learner<S>::held_out_error(const S& target) const
 //! If the input is narrow, or repeats within the taps, they act together and change it far
 //! more.
 template <class S>
-bool Learner<S>::correlated()
+bool Learner<S>::correlated(double input_energy)
 {
     const Part& part =
         *std::max_element(d_parts.begin(), d_parts.end(),
@@ -224,7 +224,7 @@ bool Learner<S>::correlated()
     const Forecast<T> together = part.kernels->forecast(moves, input, input);
     const double apart =
         part.norm({moves.taps, nullptr, moves.vectors, 0, nullptr, nullptr}) *
-        part.regressor->energy() / double(part.regressor->length());
+        input_energy / d_taps;
     if (const double ratio = (power(together.re) + power(together.im)) / apart;
         std::isfinite(ratio))
         d_input.redundancy += (std::min(ratio, 16.0) - d_input.redundancy) / 16;
@@ -235,14 +235,14 @@ bool Learner<S>::correlated()
 }
 
 template <class S>
-void Learner<S>::revise()
+void Learner<S>::revise(double input_energy)
 {
     State& state = d_state;
     const Period period = state.period;
     // A revision scales the taps' moves by about 1 / surprise. On correlated input the
     // errors fall long before the variances do, and a surprise below 1 would make the taps
     // overshoot.
-    const double least = correlated() ? 1 : 1e-3;
+    const double least = correlated(input_energy) ? 1 : 1e-3;
     Evidence<T> evidence{
         T(state.unit), T(std::max(period.surprise / period.samples, least)), {}, {}};
     for (std::size_t k = 0; k < count; ++k) {

@@ -38,7 +38,7 @@ public:
 
     //! Adapts towards a target for the regressor of predict(), and returns the error's
     //! power.
-    [[gnu::always_inline]] double learn(const S& target)
+    [[gnu::always_inline]] double learn(const S& target, double input_energy)
     {
         const S error = this->error(target);
         const double size = power(error), doubt = d_state.unit * d_forecast.variance;
@@ -55,7 +55,7 @@ public:
         period.error += size;
         d_state.alarm += (size * precision - d_state.alarm) / 8;
         if (++period.samples >= period.length)
-            revise();
+            revise(input_energy);
         return size;
     }
 
@@ -119,8 +119,8 @@ private:
     void add_part(Section<S>& section, std::size_t first, std::size_t end, T weight);
     void add_other_parts(Forecast<T>& sum) const;
     void change_unit(double unit);
-    bool correlated();
-    void revise();
+    bool correlated(double input_energy);
+    void revise(double input_energy);
     void follow_rate(const Tally<double>& tally, const Period& period);
     void follow_noise(const Period& period);
 

@@ -81,9 +81,9 @@ void SelfTuner<S>::compete(const S& target, double energy)
     Record &main = contest.main, &rival = contest.challenger;
     const bool wary = d_coloured > 0, guarded = wary && d_established;
     const bool holding = guarded && d_recent_error > 0.003 * d_recent_desired;
-    main.add(holding ? power(d_main.error(target)) : d_main.learn(target));
+    main.add(holding ? power(d_main.error(target)) : d_main.learn(target, energy));
     const double held_out = wary ? d_challenger.held_out_error(target) : 0,
-                 own = d_challenger.learn(target);
+                 own = d_challenger.learn(target, energy);
     rival.add(wary ? held_out : own);
     ++contest.samples;
     if (const double excess = std::min(main.lasting, rival.lasting) / (3 * main.brief);

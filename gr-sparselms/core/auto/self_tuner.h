@@ -67,7 +67,7 @@ public:
         }
         if (d_contest.open)
             return compete(target, energy);
-        d_main.learn(target);
+        d_main.learn(target, energy);
         if (d_main.alarmed())
             challenge(energy, d_main.expected_error());
     }

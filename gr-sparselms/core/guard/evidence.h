@@ -20,39 +20,40 @@ class SequentialTest
 {
 public:
     explicit SequentialTest(bool proven = false)
-        : d_sum(proven ? proof : 0), d_proven(proven)
+        : d_sum(proven ? credit : 0), d_proven(proven)
     {
     }
 
     bool proven() const { return d_proven; }
-    //! Whether the last trial left nothing in their favour.
-    bool refuted() const { return d_refuted; }
+    //! Proven, or on the way to it.
+    bool favourable() const { return d_proven || d_sum >= least; }
 
     void add(double benefit)
     {
         d_sum += benefit + (d_proven ? leniency : 0);
         d_squares += benefit * benefit;
-        d_refuted = d_sum < 0;
-        if (d_refuted) {
-            d_sum = d_squares = 0;
-            d_proven = false;
+        if (d_sum < 0) {
+            *this = SequentialTest();
+        } else if (d_proven) {
+            d_sum = std::min(d_sum, credit);
         } else if (d_sum >= proof ||
-                   (!d_proven && d_sum > deviations * std::sqrt(d_squares))) {
-            d_sum = proof;
-            d_proven = true;
+                   d_sum > std::max(least, deviations * std::sqrt(d_squares))) {
+            *this = SequentialTest(true);
         }
     }
 
 private:
-    //! Enough however the noise is coloured; one trial that cancels 10 dB gives it.
-    static constexpr double proof = 0.8;
-    //! A weak echo is proven by many small benefits, once their sum is this significant.
-    static constexpr double deviations = 3.5;
-    //! Taps that have been proven are refuted only by clear harm.
-    static constexpr double leniency = 0.1;
+    //! Taps that were fitted to a vowel can match its next 200 samples by chance, but
+    //! seldom three times running.
+    static constexpr double proof = 2;
+    //! A weak echo is proven by many small benefits, once their sum is this large and this
+    //! significant.
+    static constexpr double least = 0.15, deviations = 3.5;
+    //! Proven taps are refuted by this much harm in all, beyond this much a trial.
+    static constexpr double credit = 0.8, leniency = 0.1;
 
     double d_sum, d_squares = 0;
-    bool d_proven, d_refuted = false;
+    bool d_proven;
 };
 
 } // namespace sparselms

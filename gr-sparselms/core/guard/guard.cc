@@ -108,6 +108,7 @@ void Guard<S>::screen_samples(const Run<S>& run)
         if (unfiltered && known && guarding && (d_tick.lead += lead()) > d_onset) {
             open();
             d_trust = std::max(d_trust, 0.0);
+            d_deep_ticks = deep_ticks;
         }
         S y = run.y[i], e = run.e[i];
         if (!passing()) {
@@ -168,7 +169,7 @@ template <class S>
     d_onset = 2 * tick_length * std::max({tick.desired, tick.error, d_meter.target()});
     d_deep_ticks = tick.desired > deep_cancellation * tick.error ? d_deep_ticks + 1 : 0;
     d_filled = std::min(d_filled + tick_length, double(d_num_taps));
-    d_grace_ticks -= d_grace_ticks > 0;
+    d_grace_ticks -= d_adapted && d_grace_ticks > 0;
     if (tick.energy > change * d_loudest_input * d_filled) {
         d_loudest_input = tick.energy / d_filled;
         begin_grace();
@@ -196,7 +197,7 @@ template <class S>
     }
     d_has_helped |= d_held.proven();
     const bool harmful = d_tick.overdrawn && tick.error > 2 * tick.desired,
-               useless = d_trust < 0 || (d_held.refuted() && !credible());
+               useless = d_trust < 0 || !(d_held.favourable() || credible());
     if (!harmful && !(d_adapted && useless))
         return;
     d_open = false;

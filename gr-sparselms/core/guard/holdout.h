@@ -34,7 +34,7 @@ public:
     void restart()
     {
         d_tick = d_period = trial_ticks;
-        d_all = d_probed = {};
+        d_sums = {};
     }
 
     //! Lets the next trial begin within 1,536 samples of the last, or at once.
@@ -49,11 +49,16 @@ public:
             if (i >= run.count || !is_finite(run.d[i]))
                 continue;
             const auto error = [&](const HeldTaps<S>& taps) {
-                return power(run.d[i] - run.output(i, taps.filter(x + i)));
+                return run.d[i] - run.output(i, taps.filter(x + i));
             };
-            d_probed.adapting += power(run.e[i]);
-            d_probed.held += error(d_copy);
-            d_probed.good += good ? error(*good) : power(run.target(i));
+            const S target = run.target(i), held = error(d_copy);
+            Score& probed = d_sums.probed;
+            probed.target += power(target);
+            probed.adapting += power(run.e[i]);
+            probed.held += power(held);
+            probed.good += power(good ? error(*good) : target);
+            d_sums.output += power(target - held);
+            d_sums.movement += power(run.e[i] - held);
         }
     }
 
@@ -61,23 +66,22 @@ public:
     std::optional<Score> end_tick(const Powers& tick)
     {
         if (scoring()) {
-            d_all.target += tick.desired / (trial_ticks - 1);
-            d_all.adapting += tick.error / (trial_ticks - 1);
+            d_sums.all.desired += tick.desired / (trial_ticks - 1);
+            d_sums.all.error += tick.error / (trial_ticks - 1);
         }
         if (++d_tick != trial_ticks)
             return {};
         d_period = std::min(2 * d_period, d_longest);
-        // The probes tell how the errors compare, and all of the samples tell their size.
-        const Score probed = std::exchange(d_probed, {});
-        Score score = std::exchange(d_all, {});
-        const auto scaled = [&](double sum) {
-            return probed.adapting > 0
-                       ? score.adapting * (sum / probed.adapting)
-                       : score.adapting + sum / (groups * (trial_ticks - 1));
-        };
-        score.held = scaled(probed.held);
-        score.good = scaled(probed.good);
-        return score;
+        const Sums sums = std::exchange(d_sums, {});
+        const Score& probed = sums.probed;
+        // Taps that have hardly moved did as well as the adapting ones on all of the
+        // samples, which say four times as much about a weak echo as the probes do.
+        const bool still =
+            sums.movement < most_movement * sums.output && probed.adapting > 0;
+        const double each =
+            still ? sums.all.error / probed.adapting : 1.0 / (groups * (trial_ticks - 1));
+        return Score{still ? sums.all.desired : each * probed.target,
+                     each * probed.adapting, each * probed.held, each * probed.good};
     }
 
     //! Whether a trial begins now, for which copy() must be assigned.
@@ -92,10 +96,18 @@ private:
     static constexpr std::size_t trial_ticks = 3; // of which the first is not scored
     static constexpr std::size_t hastened_ticks = 24;
     static constexpr std::size_t spacing = 4, groups = tick_length / spacing;
+    static constexpr double most_movement = 0.1;
+
+    struct Sums {
+        Score probed;
+        Powers all;
+        double output = 0,
+               movement = 0; // the copy's, and the adapting taps' difference from it
+    };
 
     HeldTaps<S> d_copy;
     std::size_t d_longest, d_period = trial_ticks, d_tick = trial_ticks;
-    Score d_all, d_probed;
+    Sums d_sums;
 };
 
 } // namespace sparselms
