@@ -7,6 +7,8 @@ namespace {
 
 //! Three ticks at twice d's power use it up, so a short filter rides out a new channel.
 constexpr double most_trust = 1;
+//! What taps that start from zero have, so that a small step's jitter does not count.
+constexpr double first_trust = 0.05;
 //! What withdrawn taps must make up, and what taps have when they take their place.
 constexpr double hysteresis = 0.25;
 //! Lost besides in each tick that does not help, down to that, so slight harm ends soon.
@@ -70,7 +72,7 @@ void Guard<S>::restart(const S* taps)
 {
     open();
     d_has_helped = d_has_good = taps;
-    d_trust = taps ? most_trust : 0;
+    d_trust = taps ? most_trust : first_trust;
     d_loudest_input = 0;
     d_held = SequentialTest(taps);
     if (taps)
