@@ -246,3 +246,11 @@ def test_rare_pulses_are_not_missed_by_the_held_taps():
         x[start : start + 3000] = rng.normal(size=3000)
     result = sparselms.estimate(x, received(x, rng, 0, 20))
     assert result["held_cancellation_db"] > 20 and not result["warnings"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_interference_in_the_band_is_not_taken_for_paths(seed):
+    rng = np.random.default_rng(seed)
+    x, other = (waveforms.psk(10, rng, 20_000) for _ in range(2))
+    problem = Problem(x, x[100:-155] + 0.1 * other[255:])
+    assert list(np.flatnonzero(problem.best(problem.dense()))) == [155]

@@ -93,7 +93,7 @@ class Fit:
     def lag(self) -> int:
         """Of the strongest path. Within x's band a path is one peak, whatever taps make it."""
         spectrum = self.problem.spectrum
-        band = spectrum / (spectrum + 1e-3 * spectrum.mean() + 1e-300)
+        band = spectrum / (spectrum + 0.1 * spectrum.mean() + 1e-300)
         profile = np.abs(scipy.fft.ifft(scipy.fft.fft(self.dense, len(band)) * band))
         peak = int(np.argmax(profile[: self.length]))
         blur = int(0.5 / max(band.mean(), 1 / self.length))

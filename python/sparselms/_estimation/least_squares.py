@@ -6,9 +6,12 @@ import scipy.linalg
 import scipy.signal
 
 from .._options import Array
-from .signals import energy
+from .signals import energy, spectrum
 
 _ITERATIONS = 400
+_TRIFLE_OF_RESIDUAL, _TRIFLE_OF_ECHO = 0.02, 3e-4
+_IN_BAND_TOLERANCE = 0.15  # of a residual that is not white, which a sparse fit may add
+_PATHS = 64  # that a sparse fit expects to share the gain
 _MOST_CHOSEN = 192  # taps of a sparse fit
 
 
@@ -113,11 +116,15 @@ class Problem:
                 break
         return w
 
-    def _sparse(self, dense_left: float) -> Array:
-        """Adds the most useful tap until none is significant, then drops any that no longer is."""
-        noise = dense_left / max(self.rows - self.length, 1)
-        least = noise * (8 + 2 * np.log(self.length))
-        load, columns = self._load(dense_left, 16), {}
+    def _overlap(self, w: Array) -> float:
+        """How much more the residual can pass for an echo than white noise of its power could."""
+        bands = min(256, self.rows // 16 + 1)
+        x, noise = (spectrum(z, bands) + 1e-300 for z in (self._x, self.residual(w)))
+        return max(float(np.mean(x / x.mean() * (noise / noise.mean()))), 1)
+
+    def _sparse(self, load: float, least: float) -> Array:
+        """Adds the best tap while it removes ``least``, then drops any that no longer does."""
+        columns = {}
 
         def column(i: int) -> Array:
             if i not in columns:
@@ -158,7 +165,17 @@ class Problem:
         return w
 
     def best(self, dense: Array) -> Array:
-        """The sparse fit, unless the dense one is better by more than its extra taps explain."""
-        sparse = self._sparse(left := self.left(dense))
-        chance = (self.rows + self.length) / max(self.rows - self.length, 1)
-        return sparse if self.left(sparse) <= 1.05 * chance * left else dense
+        """The sparse fit, unless a dense one is better by more than its extra taps explain.
+
+        Distortion and phase noise lie in x's own band. Taken for white noise, they would be
+        fitted a little, by large taps that cancel each other.
+        """
+        left, overlap = self.left(dense), self._overlap(dense)
+        spare = max(self.rows - self.length, 1)
+        chance = overlap * left / spare * (8 + 2 * np.log(self.length))
+        trifle = min(_TRIFLE_OF_RESIDUAL * left, _TRIFLE_OF_ECHO * (self.total - left))
+        sparse = self._sparse(self._load(left * overlap, _PATHS), max(chance, trifle))
+        allowed = 1.05 + _IN_BAND_TOLERANCE * (1 - 1 / overlap)
+        if self.left(sparse) <= allowed * left * (self.rows + self.length) / spare:
+            return sparse
+        return self._descend(dense, self._load(left * overlap, self.length))

@@ -28,6 +28,8 @@ def draw(outcome: Outcome, first_lag: int, rate: float | None, title: str, path:
         ylabel="dB",
     )
 
+    curve.locator_params(axis="x", nbins=5)
+
     frequency = scipy.fft.fftfreq(512)
     shown = np.argsort(frequency)[0 if np.iscomplexobj(outcome.taps) else 256 :]
     received, residual = (spectrum(z, len(frequency))[shown] for z in outcome.last)
