@@ -290,10 +290,8 @@ std::string Guard<S>::take_warning()
     if (!d_fallbacks || std::exchange(d_warned, true))
         return {};
     return "the taps stopped helping: until they help again, the output comes from the "
-           "last "
-           "good ones or from none. The channel may have changed, or interference may "
-           "cover "
-           "it. The status counts each time in 'fallbacks'";
+           "last good ones or from none. The channel may have changed, or interference "
+           "may cover it. The status counts each time in 'fallbacks'";
 }
 
 SPARSELMS_FOR_ALL_SAMPLES(Guard);

@@ -101,8 +101,8 @@ private:
     struct Sums {
         Score probed;
         Powers all;
-        double output = 0,
-               movement = 0; // the copy's, and the adapting taps' difference from it
+        double output = 0;   // the copy's
+        double movement = 0; // of the adapting taps' output away from that
     };
 
     HeldTaps<S> d_copy;

@@ -49,10 +49,11 @@ public:
     double optimism() const { return d_optimism; }
     void compare(double held, double adapting, bool cancelled)
     {
-        const double now = held > scatter * adapting ? std::min(held / adapting, 1e30) : 0;
-        const double excess = std::max(now / scatter, 1.0);
+        const bool worse = held > scatter * adapting;
+        const double excess =
+            worse ? std::clamp(held / adapting, scatter, 1e30) / scatter : 1;
         d_optimism =
-            cancelled && !now ? 1 : std::max(excess, std::sqrt(excess * d_optimism));
+            cancelled && !worse ? 1 : std::max(excess, std::sqrt(excess * d_optimism));
     }
 
     //! What adapting taps have cancelled counts as far as held copies confirm it, and not

@@ -17,7 +17,7 @@ _CLEARLY = 4  # times as much colour
 
 def _colour_db(fit: Fit) -> float:
     """How far the residual's spectrum is from flat, in which a narrow line counts for little."""
-    bands = spectrum(fit.problem.residual(fit.dense), _BANDS) + 1e-300
+    bands = spectrum(fit.residual, _BANDS) + 1e-300
     return float(db(bands.mean(), np.exp(np.log(bands).mean())))
 
 

@@ -47,11 +47,10 @@ class Fit:
             start, end = start + self.repeats.span, end - self.repeats.span
         return range(start, start + int(self.share * max(end - start, 0)))
 
-    @property
-    def sent(self) -> Array:
-        """The part of x' that the rows need."""
-        start = self.rows.start - self.first - self.length + 1
-        return turned(piece(self.x, start, len(self.rows) + self.length - 1), self.carrier, start)
+    def sent(self, rows: range) -> Array:
+        """The part of x' that the taps see at these samples of d."""
+        start = rows.start - self.first - self.length + 1
+        return turned(piece(self.x, start, len(rows) + self.length - 1), self.carrier, start)
 
     @property
     def received(self) -> Array:
@@ -59,7 +58,7 @@ class Fit:
 
     @cached_property
     def problem(self) -> Problem:
-        return Problem(self.sent, self.received)
+        return Problem(self.sent(self.rows), self.received)
 
     @cached_property
     def dense(self) -> Array:
@@ -80,13 +79,17 @@ class Fit:
         return 1 - self.left / max(1 - self.length / len(self.rows), 0.5)
 
     @cached_property
+    def residual(self) -> Array:
+        return self.problem.residual(self.dense)
+
+    @property
     def echo(self) -> Array:
-        return np.asarray(self.received - self.received.mean() - self.problem.residual(self.dense))
+        return np.asarray(self.received - self.received.mean() - self.residual)
 
     @cached_property
     def carrier_visibility(self) -> float:
         """The share of a change of carrier that other taps cannot imitate. A chirp's is near 0."""
-        turn = Problem(self.sent, self.echo * np.linspace(-1, 1, len(self.rows)))
+        turn = Problem(self.sent(self.rows), self.echo * np.linspace(-1, 1, len(self.rows)))
         return turn.left(turn.dense()) / turn.total if turn.total else 1
 
     @property
@@ -127,7 +130,7 @@ def _missed_paths(fit: Fit, peak: int, most: int) -> Iterator[int]:
             min(high, peak + fit.repeats.span * 3 // 4),
         )
     low, high = max(low, fit.first + fit.length - most), min(high, fit.first + most)
-    residual, start = fit.problem.residual(fit.dense), fit.rows.start
+    residual, start = fit.residual, fit.rows.start
     x = turned(piece(fit.x - fit.x.mean(), start - high, len(residual) + high - low), fit.carrier)
     response = correlate(x, residual).around(low - high, 0)
     lags = high + response.first + np.arange(len(response.power))
@@ -169,9 +172,9 @@ def _pays(fit: Fit, wider: Fit, least: float, caution: float) -> bool:
     """Whether the gain on the same samples is ``least`` above ``caution`` times that by chance."""
     if len(wider.rows) < 2 * wider.length or not wider.problem.total:
         return False
-    start = wider.rows.start - fit.first - fit.length + 1
-    sent = turned(piece(fit.x, start, len(wider.rows) + fit.length - 1), fit.carrier, start)
-    before = np.var(wider.received - scipy.signal.oaconvolve(sent, fit.dense, "valid"))
+    before = np.var(
+        wider.received - scipy.signal.oaconvolve(fit.sent(wider.rows), fit.dense, "valid")
+    )
     left = len(wider.rows) * before / wider.problem.total
     chance = left * (wider.length - fit.length) / len(wider.rows)
     return bool(left > 1e-11 and left - wider.left > max(least, 1e-12) + caution * chance)
