@@ -243,6 +243,16 @@ def test_predicting_a_wanted_signal_earns_nothing():
     assert truth - 6 < np.mean(claims) < truth + 1
 
 
+@pytest.mark.parametrize(("period", "phase"), [(n, k) for n in (4, 16) for k in range(n)])
+def test_pulses_earn_their_cancellation_wherever_they_fall(period, phase):
+    rng, f = np.random.default_rng(0), Filter("lms", 16, "float32")
+    x = rng.choice([-1.0, 1.0], 20_000) * (np.arange(20_000) % period == phase)
+    d = 0.5 * np.roll(x, 4) + 0.01 * rng.normal(size=len(x))
+    _, e = f.process(x, d)
+    # The status spans 512 samples, and so scatters by about 0.3 dB.
+    assert f.status["cancellation_db"] == pytest.approx(db(power(d) / power(e[5000:])), abs=1.5)
+
+
 def test_missing_samples_are_not_cancelled_ones():
     own, f = link("white", 32), Filter("rl1", 32)
     with pytest.warns(FilterWarning, match="NaN"):

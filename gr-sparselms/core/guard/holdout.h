@@ -44,8 +44,9 @@ public:
     [[gnu::noinline]] void score(const Run<S>& run, const S* x, const HeldTaps<S>* good)
     {
         for (std::size_t group = run.first / spacing; group < groups; ++group) {
-            // An uneven comb, which no periodic signal can hide from.
-            const std::size_t i = group * spacing + group * group / 2 % spacing - run.first;
+            // An uneven comb that moves on at each tick, and so visits every place in turn.
+            const std::size_t place = (group * (group + 1) / 2 + d_scored) % spacing,
+                              i = group * spacing + place - run.first;
             if (i >= run.count || !is_finite(run.d[i]))
                 continue;
             const auto error = [&](const HeldTaps<S>& taps) {
@@ -66,6 +67,7 @@ public:
     std::optional<Score> end_tick(const Powers& tick)
     {
         if (scoring()) {
+            ++d_scored;
             d_sums.all.desired += tick.desired / (trial_ticks - 1);
             d_sums.all.error += tick.error / (trial_ticks - 1);
         }
@@ -107,6 +109,7 @@ private:
 
     HeldTaps<S> d_copy;
     std::size_t d_longest, d_period = trial_ticks, d_tick = trial_ticks;
+    std::size_t d_scored = 0; // ticks
     Sums d_sums;
 };
 
