@@ -1,5 +1,5 @@
 // Loops that speed.py cannot time from Python.
-#include "simd/targets.h"
+#include "base/dispatch.h"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "native.cc"

@@ -1,7 +1,6 @@
 // The core with no Python and no GNU Radio, so that it runs under sanitizers and emulators.
-#include "equalizer.h"
-#include "estimator.h"
-#include "store.h"
+#include "filters/equalizer.h"
+#include "filters/estimator.h"
 
 #include <filesystem>
 #include <iostream>
@@ -71,7 +70,7 @@ void test_estimator(const Algorithm& algorithm, std::size_t taps, const std::str
     Link<S> link(taps);
     link.x[2000] = narrow<S>({NAN, 0});
     Options options{{"basis", basis}};
-    const bool tuned = algorithm.rule != Rule::automatic;
+    const bool tuned = algorithm.engine == EngineKind::gradient;
     if (tuned)
         options.insert({{"step", std::string("fixed")}, {"mu", 0.4 / double(taps)}});
     if (algorithm.penalty.pull > 0)
@@ -140,8 +139,8 @@ void test_live_options(const Algorithm& algorithm)
            "no recovery: " + algorithm.name);
     const auto path = std::filesystem::temp_directory_path() /
                       ("sparselms-" + std::to_string(getpid()) + ".json");
-    write_file(path, snapshot(estimator));
-    restore(restored, read_file(path), Restore::taps_and_settings);
+    write_file(path, estimator.snapshot());
+    restored.restore(read_file(path), Restore::taps_and_settings);
     std::filesystem::remove(path);
     expect(restored.taps() == estimator.taps(),
            "the file changes the taps: " + algorithm.name);

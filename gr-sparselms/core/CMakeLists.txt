@@ -8,21 +8,21 @@ target_compile_options(sparselms-core-flags INTERFACE -ffp-contract=off -fno-mat
     $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
 target_link_libraries(sparselms-core-flags INTERFACE PkgConfig::HWY)
 
-add_library(sparselms-core STATIC
-    adapter.cc catalog.cc channel.cc equalizer.cc estimator.cc fft.cc filter.cc
-    lag_finder.cc levels.cc pace.cc regressor.cc section.cc settings.cc
-    sliding_transform.cc store.cc tap_updater.cc values.cc simd/targets.cc
-    auto/learner.cc auto/self_tuner.cc auto/whitener.cc guard/guard.cc)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
+file(GLOB_RECURSE kernels kernels.cc)
+# Otherwise a short loop's speed depends, by up to a fifth, on where the linker puts it.
+set_source_files_properties(${kernels} PROPERTIES COMPILE_OPTIONS "-falign-functions=64;-falign-loops=64")
+list(FILTER sources EXCLUDE REGEX "/gradient/kernels\\.cc$")
+add_library(sparselms-core STATIC ${sources})
 target_link_libraries(sparselms-core
     PUBLIC sparselms-core-flags
     PRIVATE ${FFTW_THREADS} PkgConfig::FFTW Threads::Threads nlohmann_json::nlohmann_json)
 
+# The longest compilation is split by sample type.
 foreach(sample float double std::complex<float> std::complex<double>)
     string(MAKE_C_IDENTIFIER "kernels_${sample}" name)
-    add_library(${name} OBJECT simd/kernels.cc)
-    target_compile_definitions(${name} PRIVATE "SPARSELMS_SAMPLE=${sample}")
-    # Otherwise a short loop's speed depends, by up to a fifth, on where the linker puts it.
-    target_compile_options(${name} PRIVATE -falign-functions=64 -falign-loops=64)
+    add_library(${name} OBJECT engines/gradient/kernels.cc)
+    target_compile_definitions(${name} PRIVATE "SPARSELMS_SAMPLES=${sample}")
     target_link_libraries(${name} PRIVATE sparselms-core-flags)
     target_sources(sparselms-core PRIVATE $<TARGET_OBJECTS:${name}>)
 endforeach()

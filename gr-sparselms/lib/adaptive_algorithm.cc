@@ -1,8 +1,8 @@
 #include <gnuradio/sparselms/adaptive_algorithm.h>
 
 #include "fair_mutex.h"
+#include "filters/tap_updater.h"
 #include "ports.h"
-#include "tap_updater.h"
 
 #include <gnuradio/logger.h>
 

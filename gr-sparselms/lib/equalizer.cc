@@ -1,7 +1,7 @@
 #include <gnuradio/sparselms/equalizer.h>
 
-#include "../core/equalizer.h"
 #include "filter_block.h"
+#include "filters/equalizer.h"
 
 namespace gr::sparselms {
 namespace {

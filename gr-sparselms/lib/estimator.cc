@@ -1,10 +1,10 @@
 #include <gnuradio/sparselms/estimator.h>
 
-#include "../core/estimator.h"
-#include "burst_gate.h"
 #include "filter_block.h"
-#include "lag_finder.h"
+#include "filters/estimator.h"
 #include "rx_clock.h"
+#include "trackers/burst_gate.h"
+#include "trackers/lag_finder.h"
 
 namespace gr::sparselms {
 namespace {
@@ -103,7 +103,7 @@ private:
         d_core.process(x, d, optional_output<S>(outputs, 0, first),
                        optional_output<S>(outputs, 1, first), count);
         if (d_finder)
-            if (const auto lag = d_finder->watch(x, d, count, d_core.levels().smooth()))
+            if (const auto lag = d_finder->watch(x, d, count, d_core.powers().smooth()))
                 align(*lag);
         this->finish_run(outputs, first, count);
         return count;

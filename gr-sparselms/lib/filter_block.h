@@ -1,11 +1,11 @@
 #pragma once
 
 #include "fair_mutex.h"
+#include "filters/filter.h"
 #include "messages.h"
 #include "ports.h"
-#include "store.h"
+#include "settings/values.h"
 #include "tag_cursor.h"
-#include "values.h"
 
 #include <filesystem>
 
@@ -52,7 +52,7 @@ public:
     void save(const std::string& path) const final
     {
         std::unique_lock lock(d_mutex);
-        const auto stored = core::snapshot(d_core);
+        const auto stored = d_core.snapshot();
         lock.unlock();
         core::write_file(path, stored);
     }
@@ -135,7 +135,7 @@ protected:
                     std::size_t count)
     {
         if (S* taps = optional_output<S>(outputs, 2, first * d_num_taps))
-            d_core.read_taps(taps, core::Moment::last);
+            d_core.read_taps(taps, core::TapsOf::last_output);
         d_items += count;
         for (const auto& warning : d_core.take_warnings())
             announce(warning);
@@ -214,7 +214,7 @@ private:
             }
             d_core.configure(changes);
             if (saving)
-                core::write_file(d_state_file, core::snapshot(d_core));
+                core::write_file(d_state_file, d_core.snapshot());
         } catch (const std::exception& error) {
             reject(std::string("command refused: ") + error.what());
         }
@@ -225,7 +225,7 @@ private:
         const auto stored = core::read_file(path);
         const std::lock_guard lock(d_mutex);
         try {
-            core::restore(d_core, stored, what);
+            d_core.restore(stored, what);
         } catch (const std::invalid_argument& error) {
             throw std::invalid_argument("cannot load " + path + ": " + error.what());
         }

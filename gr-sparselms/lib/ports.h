@@ -1,7 +1,7 @@
 // Port details that several blocks share.
 #pragma once
 
-#include "sample.h"
+#include "base/sample.h"
 
 #include <gnuradio/block.h>
 #include <gnuradio/io_signature.h>

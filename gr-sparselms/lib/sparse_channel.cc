@@ -1,6 +1,6 @@
 #include <gnuradio/sparselms/sparse_channel.h>
 
-#include "channel.h"
+#include "channel/channel.h"
 #include "fair_mutex.h"
 #include "messages.h"
 #include "ports.h"

@@ -1,8 +1,7 @@
 // sparselms._core: the C++ core for NumPy. Its callers lock and check array shapes.
 #include "options.h"
 
-#include "estimator.h"
-#include "store.h"
+#include "filters/estimator.h"
 
 namespace sparselms::python {
 namespace {
@@ -72,14 +71,14 @@ void bind_estimator(py::module_& m, const char* name)
                              x.data() + r * (count + n - 1), d.data() + r * count,
                              Numbers(truth.data() + r * n, truth.data() + (r + 1) * n),
                              distances, errors, count);
-                         self.read_taps(taps + r * n, Moment::next);
-                         self.read_taps(previous + r * n, Moment::last);
+                         self.read_taps(taps + r * n, TapsOf::next_output);
+                         self.read_taps(previous + r * n, TapsOf::last_output);
                      }
                  });
                  return py::make_tuple(last, before_last);
              })
         .def("save", [](const E& self,
-                        const std::string& path) { write_file(path, snapshot(self)); })
+                        const std::string& path) { write_file(path, self.snapshot()); })
         .def("resume",
              [](E& self, const py::dict& status) { self.resume(to_options(status)); })
         .def("configure",

@@ -1,0 +1,34 @@
+#include "base/dispatch.h"
+
+#include <hwy/highway.h>
+
+#include <stdexcept>
+
+namespace sparselms {
+namespace {
+
+const std::vector<std::int64_t>& usable_targets()
+{
+    static const auto targets = hwy::SupportedAndGeneratedTargets();
+    return targets;
+}
+
+} // namespace
+
+std::vector<std::string> simd_targets()
+{
+    std::vector<std::string> names;
+    for (const auto target : usable_targets())
+        names.emplace_back(hwy::TargetName(target));
+    return names;
+}
+
+void select_simd_target(const std::string& name)
+{
+    for (const auto target : usable_targets())
+        if (name.empty() || name == hwy::TargetName(target))
+            return hwy::SetSupportedTargetsForTest(name.empty() ? 0 : target);
+    throw std::invalid_argument("this processor has no SIMD target '" + name + "'");
+}
+
+} // namespace sparselms

@@ -1,0 +1,73 @@
+#include "engines/engine.h"
+
+#include "inputs/delay_line.h"
+
+namespace sparselms {
+
+template <class S>
+Engine<S>::Engine(const Settings& settings, std::unique_ptr<Regressor<S>> forward)
+{
+    d_sections.emplace_back(std::move(forward));
+    if (const auto feedback = settings.integer("feedback_taps"))
+        d_sections.emplace_back(std::make_unique<DelayLine<S>>(feedback, 1));
+}
+
+template <class S>
+void Engine<S>::read_taps(S* taps, TapsOf which) const
+{
+    S* out = taps;
+    for (std::size_t k = 0; k < d_sections.size(); ++k) {
+        const Section<S>& section = d_sections[k];
+        Regressor<S>& regressor = section.regressor();
+        const T* values =
+            which == TapsOf::next_output ? updated(k) : section.values().data();
+        if (regressor.time_domain())
+            for (std::size_t i = 0; i < regressor.length(); ++i)
+                *out++ = narrow<S>(section.layout().get(values, i));
+        else
+            for (const auto tap : regressor.taps(section.coefficients(values)))
+                *out++ = narrow<S>(tap);
+    }
+    // An update that overflows is caught by the next sample, which clears the taps.
+    if (!std::all_of(taps, out, is_finite<S>))
+        std::fill(taps, out, S(0));
+}
+
+template <class S>
+void Engine<S>::set_taps(const Numbers& taps)
+{
+    auto first = taps.begin();
+    for (auto& section : d_sections) {
+        std::fill(section.values().begin(), section.values().end(), T(0));
+        if (taps.empty())
+            continue;
+        const auto end = first + section.regressor().length();
+        section.set_coefficients(section.regressor().coefficients({first, end}));
+        first = end;
+    }
+    restart();
+}
+
+template <class S>
+void Engine<S>::divide_taps(std::size_t section, T divisor)
+{
+    for (std::size_t k = 0; k < d_sections.size(); ++k) {
+        const T* from = updated(k);
+        for (T& value : d_sections[k].values())
+            value = *from++ / (k == section ? divisor : 1);
+    }
+    restart();
+}
+
+template <class S>
+double Engine<S>::norm() const
+{
+    double sum = 0;
+    for (const auto& section : d_sections)
+        sum += section.norm();
+    return sum;
+}
+
+SPARSELMS_FOR_ALL_SAMPLES(Engine);
+
+} // namespace sparselms

@@ -1,0 +1,74 @@
+#pragma once
+
+#include "engines/run.h"
+#include "engines/section.h"
+
+namespace sparselms {
+
+enum class TapsOf { last_output, next_output };
+
+//! A way of adapting the taps of its sections. The results must not depend on how the
+//! stream is cut into runs.
+template <class S>
+class Engine
+{
+public:
+    using T = Real<S>;
+
+    virtual ~Engine() = default;
+
+    //! Shifts each x into input(), filters and adapts. If the check fails, it stops after
+    //! that sample, leaves its outputs, and returns its index; otherwise the count.
+    virtual std::size_t run(const Run<S>& run) = 0;
+
+    //! One sample in two halves, for a target that depends on the output: a decision, or d
+    //! less what a tracker follows. The caller pushes into the inputs first.
+    virtual const S& filter() = 0;
+    virtual void adapt(const S& error, double energy, bool adapting) = 0;
+
+    //! Pushes samples that have no target into input().
+    virtual void skip(const S* x, std::size_t count) = 0;
+
+    //! Forgets the stream. set_taps() follows.
+    virtual void reset() = 0;
+
+    // The rest suits an engine with no settings, step or pending update, that adapts on the
+    // plain error.
+
+    virtual void configure(const Settings&) {}
+    virtual void end_tick(const Powers&, bool /* adapted */) {}
+    virtual void scale_step(double) {}
+
+    //! A section's coefficients with any pending update, until the next call.
+    virtual const T* updated(std::size_t i) const { return d_sections[i].values().data(); }
+
+    //! For d = rotation * y + offset: the offset's step, as a mean over `samples`. It must
+    //! descend on the same error as the taps, or each chases the other without end.
+    virtual std::complex<double> dc_step(const S& error, const S& /* rotation */,
+                                         double samples)
+    {
+        return std::complex<double>(error) / samples;
+    }
+    //! Says that this much more is now taken out of the targets.
+    virtual void move_dc(const S&) {}
+
+    const std::vector<Section<S>>& sections() const { return d_sections; }
+    Regressor<S>& input(std::size_t i = 0) const { return d_sections[i].regressor(); }
+
+    //! Forward taps in FIR order, then any feedback taps. An empty list sets zeros.
+    void read_taps(S* taps, TapsOf which) const;
+    void set_taps(const Numbers& taps);
+    void divide_taps(std::size_t section, T divisor);
+    double norm() const;
+
+protected:
+    //! Adds a feedback section if the settings have feedback taps.
+    Engine(const Settings& settings, std::unique_ptr<Regressor<S>> forward);
+
+    //! Starts afresh from the sections' taps, which have been set.
+    virtual void restart() = 0;
+
+    std::vector<Section<S>> d_sections;
+};
+
+} // namespace sparselms

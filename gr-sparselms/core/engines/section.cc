@@ -1,0 +1,95 @@
+#include "engines/section.h"
+
+namespace sparselms {
+
+template <class S>
+Section<S>::Section(std::unique_ptr<Regressor<S>> regressor)
+    : d_regressor(std::move(regressor)), d_taps(layout().size())
+{
+    d_norm =
+        complex() ? BaseKernels<std::complex<T>>::best().norm : BaseKernels<T>::best().norm;
+    list_vectors();
+}
+
+template <class S>
+Numbers Section<S>::coefficients(const T* values) const
+{
+    Numbers result(layout().slots.size());
+    for (std::size_t i = 0; i < result.size(); ++i)
+        result[i] = layout().get(values, i);
+    return result;
+}
+
+template <class S>
+void Section<S>::set_coefficients(const Numbers& coefficients)
+{
+    for (std::size_t i = 0; i < coefficients.size(); ++i)
+        layout().put(d_taps.data(), i, coefficients[i]);
+    if (d_support)
+        list_vectors();
+}
+
+template <class S>
+void Section<S>::set_support(const Numbers* indices, std::size_t first)
+{
+    d_support.reset();
+    if (indices) {
+        d_support.emplace();
+        for (const auto index : *indices)
+            if (const auto i = std::size_t(index.real()) - first; i < d_regressor->length())
+                d_support->push_back(i);
+    }
+    list_vectors();
+}
+
+template <class S>
+double Section<S>::norm() const
+{
+    return d_norm(d_span) + (layout().first_mirrored ? 2 * d_norm(d_mirrored) : 0);
+}
+
+// A vector in which nothing adapts and every tap is zero is never visited, so that the
+// oracle's cost follows its support and not its length.
+template <class S>
+void Section<S>::list_vectors()
+{
+    const Layout& layout = this->layout();
+    const std::size_t lanes = layout.lanes, count = layout.slots.size();
+    std::vector<T> adapts(layout.vectors * lanes);
+    if (d_support)
+        for (const std::size_t i : *d_support)
+            adapts[layout.slots[i < count ? i : d_regressor->length() - i]] = 1;
+    else
+        for (const auto slot : layout.slots)
+            adapts[slot] = 1;
+
+    d_listed.clear();
+    d_masks.clear();
+    d_listed.reserve(layout.vectors); // the spans point into these two
+    d_masks.reserve(adapts.size());
+    const auto make_span = [&](std::size_t first, std::size_t end) {
+        Span<T> span{d_taps.data() + first * layout.stride(), 0, 0,
+                     d_listed.data() + d_listed.size(), d_masks.data() + d_masks.size()};
+        for (std::size_t j = first; j < end; ++j) {
+            const T *mask = &adapts[j * lanes], *taps = &d_taps[j * layout.stride()];
+            const auto adapting = std::size_t(std::count(mask, mask + lanes, T(1)));
+            if (adapting == lanes && j == first + span.whole) {
+                ++span.whole;
+            } else if (adapting || std::any_of(taps, taps + layout.stride(),
+                                               [](T w) { return w != 0; })) {
+                ++span.partial;
+                d_listed.push_back(std::uint32_t(j - first));
+                d_masks.insert(d_masks.end(), mask, mask + lanes);
+            }
+        }
+        return span;
+    };
+    const std::size_t split =
+        layout.first_mirrored ? layout.first_mirrored : layout.vectors;
+    d_span = make_span(0, split);
+    d_mirrored = make_span(split, layout.vectors);
+}
+
+SPARSELMS_FOR_ALL_SAMPLES(Section);
+
+} // namespace sparselms

@@ -1,0 +1,299 @@
+#include "filters/guard/guard.h"
+
+namespace sparselms {
+namespace {
+
+// Trust is a bounded sum of benefit(). Taps lose their place when it falls below zero.
+
+//! Three ticks at twice d's power use it up, so a short filter rides out a new channel.
+constexpr double most_trust = 1;
+//! What taps that start from zero have, so that a small step's jitter does not count.
+constexpr double first_trust = 0.05;
+//! What withdrawn taps must make up, and what taps have when they take their place.
+constexpr double hysteresis = 0.25;
+//! Lost besides in each tick that does not help, down to that, so slight harm ends soon.
+constexpr double trust_fading = 0.05;
+//! A trial in which held taps do no more harm than this is repeated at once.
+constexpr double slight_harm = 0.03;
+
+// Ratios of powers.
+
+//! Taps that cancel this much of a sudden rise in d are admitted within the tick.
+constexpr double onset_cancellation = 8, onset_cancellation_in_grace = 2;
+//! Taps that cancel this much follow something, as on a sweep, even if held they fail.
+constexpr double deep_cancellation = 10;
+//! Withdrawn taps that are this much worse than the fallback start again from it.
+constexpr double hopeless = 4;
+//! A copy becomes the last good taps if it cancels this much, and beats them by this much.
+constexpr double good_cancellation = 1.5, improvement = 1.25;
+//! After a change of this much in the input or the cancellation, earlier trials are stale.
+constexpr double change = 4;
+
+// Times, in ticks.
+
+//! For how long a deep cancellation must last.
+constexpr std::size_t deep_ticks = 3;
+//! The grace lasts this much longer than an echo takes to cross the taps.
+constexpr std::size_t grace_ticks = 8;
+
+} // namespace
+
+template <class S>
+Guard<S>::Guard(std::size_t num_taps)
+    : d_num_taps(num_taps), d_history(num_taps), d_holdout(num_taps), d_good(num_taps),
+      d_meter(num_taps)
+{
+}
+
+template <class S>
+void Guard<S>::open()
+{
+    d_tick.switched |= !passing();
+    d_tick.overdrawn = d_paused = false;
+    d_open = true;
+}
+
+template <class S>
+void Guard<S>::begin_grace()
+{
+    d_grace_ticks = d_num_taps / tick_length + grace_ticks;
+}
+
+template <class S>
+void Guard<S>::set_mode(GuardMode mode)
+{
+    d_mode = mode;
+    if (mode == GuardMode::watching || (mode == GuardMode::frozen && d_paused))
+        open();
+}
+
+template <class S>
+void Guard<S>::restart(const S* taps)
+{
+    open();
+    d_has_helped = d_has_good = taps;
+    d_trust = taps ? most_trust : first_trust;
+    d_loudest_input = 0;
+    d_held = SequentialTest(taps);
+    if (taps)
+        d_good.assign(taps);
+    d_holdout.restart();
+}
+
+template <class S>
+void Guard<S>::screen_closely(const FilteredRun<S>& run, const Powers* whole)
+{
+    // A shortcut for a tick with no taps, in which screen_samples() could not switch.
+    if (whole && !d_open && !d_has_good && tick_length * whole->desired <= 0.99 * d_onset &&
+        d_budget.covers(tick_length * whole->desired)) {
+        if (!run.offset) {
+            std::fill_n(run.y, tick_length, S(0));
+            std::copy_n(run.d, tick_length, run.e);
+        }
+        for (std::size_t i = 0; run.offset && i < tick_length; ++i)
+            run.e[i] = run.d[i] - (run.y[i] = run.offset[i]);
+        return;
+    }
+    screen_samples(run);
+}
+
+template <class S>
+void Guard<S>::screen_samples(const FilteredRun<S>& run)
+{
+    const bool guarding = d_mode == GuardMode::guarding;
+    const double handicap =
+        d_grace_ticks ? onset_cancellation_in_grace : onset_cancellation;
+    for (std::size_t i = 0; i < run.count; ++i) {
+        const bool known = is_finite(run.d[i]);
+        const auto lead = [&] { return power(run.target(i)) - handicap * power(run.e[i]); };
+        const bool unfiltered = d_tick.overdrawn || !(d_open || d_has_good);
+        if (unfiltered && known && guarding && (d_tick.lead += lead()) > d_onset) {
+            open();
+            d_trust = std::max(d_trust, 0.0);
+            d_deep_ticks = deep_ticks;
+        }
+        S y = run.y[i], e = run.e[i];
+        if (!passing()) {
+            y = d_tick.overdrawn ? 0
+                                 : run.output(i, d_has_good ? d_good.filter(d_x + i) : 0);
+            e = known ? run.d[i] - y : 0;
+        }
+        if (known && !d_budget.spend(power(e), power(run.d[i])) && guarding) {
+            d_tick.lead = std::min(lead(), 0.0);
+            d_tick.overdrawn = d_tick.switched = true;
+            y = 0;
+            e = run.d[i];
+        }
+        d_tick.error += power(e);
+        run.y[i] = y;
+        run.e[i] = e;
+    }
+}
+
+template <class S>
+typename Guard<S>::Requests Guard<S>::end_tick(const Powers& tick, double received,
+                                               bool adapted)
+{
+    const bool on_good = !d_open && d_has_good;
+    const double output = d_tick.switched || on_good ? d_tick.error / tick_length
+                          : d_open                   ? tick.error
+                                                     : tick.desired;
+    d_adapted = adapted;
+    d_budget.end_tick(tick_length * output, tick_length * received);
+    d_meter.observe(tick, received, output, d_open && adapted);
+    follow_levels(tick);
+
+    Requests requests;
+    if (d_mode == GuardMode::guarding) {
+        if (d_open)
+            judge_open(tick);
+        else
+            judge_closed(tick, output);
+        d_paused &= !adapted;
+        const double bar = on_good ? std::max(output, d_meter.output())
+                                   : std::max(tick.desired, d_meter.target());
+        requests.restart_taps = !d_open && adapted && tick.error > hopeless * bar;
+        requests.restart_dc = requests.restart_taps || d_tick.overdrawn;
+    }
+    if (requests.restart_taps) {
+        d_meter.forget_adapting();
+        d_held = SequentialTest();
+        d_holdout.restart();
+    }
+    requests.copy_taps = adapted && run_trials(tick);
+    d_tick = {};
+    return requests;
+}
+
+template <class S>
+[[gnu::always_inline]] inline void Guard<S>::follow_levels(const Powers& tick)
+{
+    d_onset = 2 * tick_length * std::max({tick.desired, tick.error, d_meter.target()});
+    d_deep_ticks = tick.desired > deep_cancellation * tick.error ? d_deep_ticks + 1 : 0;
+    d_filled = std::min(d_filled + tick_length, double(d_num_taps));
+    d_grace_ticks -= d_adapted && d_grace_ticks > 0;
+    if (tick.energy > change * d_loudest_input * d_filled) {
+        d_loudest_input = tick.energy / d_filled;
+        begin_grace();
+    }
+}
+
+//! Whether the adapting taps' own error is believed with no proof from held copies. It is
+//! when it is very small, and in the grace after a start, a rise in x or a new channel.
+template <class S>
+bool Guard<S>::credible() const
+{
+    return d_grace_ticks || d_deep_ticks >= deep_ticks ||
+           d_meter.target() > deep_cancellation * d_meter.adapting();
+}
+
+//! Taps that are not adapting are the user's choice, so only the budget withdraws them.
+template <class S>
+[[gnu::always_inline]] inline void Guard<S>::judge_open(const Powers& tick)
+{
+    const bool helped = tick.error <= tick.desired;
+    if (d_adapted && !(helped && d_trust == most_trust)) {
+        const double fading = !helped && d_trust > hysteresis ? trust_fading : 0;
+        d_trust += benefit(tick.desired, tick.error, d_meter.target()) - fading;
+        d_trust = std::min(d_trust, most_trust);
+    }
+    d_has_helped |= d_held.proven();
+    const bool harmful = d_tick.overdrawn && tick.error > 2 * tick.desired,
+               useless = d_trust < 0 || !(d_held.favourable() || credible());
+    if (!harmful && !(d_adapted && useless))
+        return;
+    d_open = false;
+    d_paused = !d_adapted;
+    d_trust = -hysteresis;
+    d_good_trust = hysteresis;
+    d_held = SequentialTest(d_paused);
+    d_fallbacks += std::exchange(d_has_helped, false);
+}
+
+//! To return, the adapting taps must beat none, and come within 3 dB of the last good ones.
+template <class S>
+void Guard<S>::judge_closed(const Powers& tick, double output)
+{
+    double bar = tick.desired, usual = d_meter.target();
+    if (d_has_good) {
+        d_good_trust = std::min(d_good_trust + benefit(bar, output, usual), most_trust);
+        d_has_good = d_good_trust >= 0 && !d_tick.overdrawn;
+        if (!d_has_good) // the channel has changed
+            begin_grace();
+        bar = std::min(bar, 2 * output);
+        usual = std::min(usual, 2 * d_meter.output());
+    }
+    d_trust =
+        std::clamp(d_trust + benefit(bar, tick.error, usual), -hysteresis, hysteresis);
+    if (d_trust < 0)
+        return;
+    d_holdout.hasten();
+    if (d_held.proven() || credible()) {
+        open();
+        d_trust = hysteresis;
+    }
+}
+
+//! Returns whether a trial begins.
+template <class S>
+[[gnu::always_inline]] inline bool Guard<S>::run_trials(const Powers& tick)
+{
+    const double expected = d_share_at_trial * d_meter.target();
+    if (d_meter.adapting() > change * expected || change * d_meter.adapting() < expected)
+        d_holdout.hasten();
+    if (const auto score = d_holdout.end_tick(tick))
+        judge_copy(*score);
+    return d_holdout.begin_if_due();
+}
+
+template <class S>
+void Guard<S>::judge_copy(const typename Holdout<S>::Score& score)
+{
+    const double gain = benefit(score.target, score.held, d_meter.target());
+    d_held.add(gain);
+    const bool cancels = d_held.proven() && good_cancellation * score.held < score.target;
+    if (cancels && improvement * score.held < score.good) {
+        std::swap(d_good, d_holdout.copy());
+        d_has_good = true;
+        d_good_trust = std::max(d_good_trust, hysteresis);
+    }
+    d_meter.compare(score.held, score.adapting, cancels);
+    d_share_at_trial = d_meter.target() > 0 ? d_meter.adapting() / d_meter.target() : 1;
+
+    const bool promising = d_mode == GuardMode::watching
+                               ? d_meter.adapting() < d_meter.target()
+                               : d_trust >= 0;
+    if (promising && score.held != score.target && !d_held.proven() && gain > -slight_harm)
+        d_holdout.hurry();
+    else if (promising && d_meter.optimism() > Meter::scatter)
+        d_holdout.hasten();
+}
+
+template <class S>
+void Guard<S>::fallback(S* taps) const
+{
+    for (std::size_t i = 0; i < d_num_taps; ++i)
+        taps[i] = d_has_good ? d_good[i] : 0;
+}
+
+template <class S>
+void Guard<S>::report(Options& status) const
+{
+    status["fallbacks"] = d_fallbacks;
+    status["withheld"] = !passing();
+    d_meter.report(status, d_held.proven());
+}
+
+template <class S>
+std::string Guard<S>::take_warning()
+{
+    if (!d_fallbacks || std::exchange(d_warned, true))
+        return {};
+    return "the taps stopped helping: until they help again, the output comes from the "
+           "last good ones or from none. The channel may have changed, or interference "
+           "may cover it. The status counts each time in 'fallbacks'";
+}
+
+SPARSELMS_FOR_ALL_SAMPLES(Guard);
+
+} // namespace sparselms

@@ -1,0 +1,117 @@
+#pragma once
+
+#include "filters/guard/error_budget.h"
+#include "filters/guard/evidence.h"
+#include "filters/guard/holdout.h"
+#include "filters/guard/meter.h"
+
+namespace sparselms {
+
+enum class GuardMode {
+    guarding,
+    frozen,  //!< the output stays with the taps that make it now
+    watching //!< the output stays with the adapting taps
+};
+
+//! Lets the adapting taps reach the output only while they are seen to help, and otherwise
+//! filters with the last good ones, or with none. docs/guard.md has the rules.
+//!
+//! It knows nothing of how the taps adapt: it sees runs of samples, asks for a copy of the
+//! taps at intervals, and says when they should start again.
+template <class S>
+class Guard
+{
+public:
+    //! What the owner must do after a tick, in this order.
+    struct Requests {
+        bool restart_dc = false;
+        bool restart_taps = false; //!< from fallback()
+        bool copy_taps = false;    //!< to try_taps()
+    };
+
+    explicit Guard(std::size_t num_taps);
+
+    void set_mode(GuardMode mode);
+
+    //! Says that the user has set the taps; null for zeros.
+    void restart(const S* taps);
+
+    //! Takes up to a tick of x. Unless it is known to be `finite`, NaNs become zeros
+    //! in the copy that it returns.
+    const S* take_input(const S* x, std::size_t count, bool finite)
+    {
+        S* copy = d_history.append(x, count);
+        if (!finite)
+            std::replace_if(copy, copy + count, [](S z) { return !is_finite(z); }, S(0));
+        return d_x = copy;
+    }
+
+    //! Replaces y and e if need be, in the run that goes with the last take_input().
+    //! `whole` may give the run's powers if it is a whole tick of finite samples.
+    [[gnu::always_inline]] void screen(const FilteredRun<S>& run, const Powers* whole)
+    {
+        if (d_adapted && d_holdout.scoring())
+            d_holdout.score(run, d_x, d_has_good ? &d_good : nullptr);
+        if (!(whole && d_open && d_budget.covers(tick_length * whole->error)))
+            screen_closely(run, whole);
+    }
+
+    //! `tick` is of the target and the adapting taps' error, and `received` is d's power.
+    Requests end_tick(const Powers& tick, double received, bool adapted);
+
+    void try_taps(const S* taps) { d_holdout.copy().assign(taps); }
+
+    //! Whether the filter's taps are fallback(), and not the adapting ones.
+    bool withholding() const { return !passing() && !d_paused; }
+    void fallback(S* taps) const;
+
+    void report(Options& status) const;
+
+    //! Not empty after the first fallback, once.
+    std::string take_warning();
+
+private:
+    bool passing() const { return d_open && !d_tick.overdrawn; }
+    void open();
+    void begin_grace();
+    void screen_closely(const FilteredRun<S>& run, const Powers* whole);
+    void screen_samples(const FilteredRun<S>& run);
+    void follow_levels(const Powers& tick);
+    bool credible() const;
+    void judge_open(const Powers& tick);
+    void judge_closed(const Powers& tick, double output);
+    bool run_trials(const Powers& tick);
+    void judge_copy(const typename Holdout<S>::Score& score);
+
+    std::size_t d_num_taps;
+    GuardMode d_mode = GuardMode::guarding;
+    InputHistory<S> d_history;
+    const S* d_x = nullptr;
+    Holdout<S> d_holdout;
+    HeldTaps<S> d_good;
+    ErrorBudget d_budget;
+    Meter d_meter;
+
+    bool d_open = true;        // the adapting taps make the output
+    bool d_paused = false;     // they were withdrawn while they were not adapting
+    bool d_adapted = false;    // in the last tick
+    bool d_has_helped = false; // since the last fallback
+    bool d_has_good = false;
+    double d_trust = 0, d_good_trust = 0;
+    SequentialTest d_held;
+
+    struct {
+        bool overdrawn; // y is zero until the tick ends
+        bool switched;  // the output has had more than one source
+        double error;   // the output's energy
+        double lead;    // of the adapting taps over none
+    } d_tick{};
+    double d_onset = 0; // the lead that admits them within the tick
+
+    double d_filled = 0, d_loudest_input = 0, d_share_at_trial = 1;
+    std::size_t d_grace_ticks = 0, d_deep_ticks = 0;
+    std::int64_t d_fallbacks = 0;
+    bool d_warned = false;
+};
+
+} // namespace sparselms

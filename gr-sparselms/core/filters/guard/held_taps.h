@@ -1,0 +1,93 @@
+// A plain FIR filter, so that the guard can try taps whatever adapts them.
+#pragma once
+
+#include "base/aligned.h"
+#include "base/kernels.h"
+
+#include <algorithm>
+#include <cstring>
+#include <utility>
+
+namespace sparselms {
+
+//! Rounds a number of taps up to whole SIMD vectors, on any target.
+constexpr std::size_t padded_length(std::size_t taps) { return (taps + 15) / 16 * 16; }
+
+//! The latest samples of x, oldest first.
+template <class S>
+class InputHistory
+{
+public:
+    explicit InputHistory(std::size_t num_taps)
+        : d_kept(padded_length(num_taps)), d_end(d_kept),
+          d_samples(2 * d_kept + 8 * tick_length)
+    {
+    }
+
+    //! Takes up to a tick. Returns the copy, which a filter's length of history precedes.
+    S* append(const S* x, std::size_t count)
+    {
+        S* const start = d_samples.data();
+        if (d_end + count > d_samples.size())
+            d_end = std::size_t(std::copy_n(start + d_end - d_kept, d_kept, start) - start);
+        if (count == tick_length) // a known size needs no call
+            std::memcpy(start + d_end, x, tick_length * sizeof(S));
+        else
+            std::copy_n(x, count, start + d_end);
+        return start + std::exchange(d_end, d_end + count);
+    }
+
+private:
+    std::size_t d_kept, d_end;
+    Aligned<S> d_samples;
+};
+
+//! Taps that do not adapt.
+template <class S>
+class HeldTaps
+{
+public:
+    using T = Real<S>;
+
+    explicit HeldTaps(std::size_t num_taps)
+        : d_length(num_taps), d_size(parts * padded_length(num_taps)),
+          d_rows(parts * d_size)
+    {
+    }
+
+    void assign(const S* taps)
+    {
+        T *re = d_rows.data() + d_size, *im = d_rows.data() + parts * d_size;
+        for (std::size_t i = 0; i < d_length; ++i) {
+            if constexpr (is_complex<S>) {
+                *--re = -taps[i].imag();
+                *--im = taps[i].real();
+                *--im = taps[i].imag();
+            }
+            *--re = std::real(taps[i]);
+        }
+    }
+
+    S operator[](std::size_t i) const
+    {
+        const T* at = &d_rows[d_size - parts * (i + 1)];
+        return make_sample<S>(at[0], is_complex<S> ? at[d_size] : 0);
+    }
+
+    //! w^T x, for the sample of an InputHistory at `newest`.
+    S filter(const S* newest) const
+    {
+        const T* x = reinterpret_cast<const T*>(newest + 1) - d_size;
+        return make_sample<S>(d_dot(d_rows.data(), x, d_size),
+                              is_complex<S> ? d_dot(&d_rows[d_size], x, d_size) : 0);
+    }
+
+private:
+    static constexpr std::size_t parts = is_complex<S> ? 2 : 1;
+
+    decltype(BaseKernels<S>::dot) d_dot = BaseKernels<S>::best().dot;
+    std::size_t d_length, d_size;
+    Aligned<T> d_rows; // the weights of x's parts in y's real part, then in its imaginary
+};
+
+} // namespace sparselms

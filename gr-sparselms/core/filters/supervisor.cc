@@ -1,0 +1,143 @@
+#include "filters/supervisor.h"
+
+#include "engines/make_engine.h"
+
+namespace sparselms {
+
+//! A tap is active if it is within 30 dB of the strongest.
+constexpr double active_share = 1e-3;
+
+template <class S>
+Supervisor<S>::Supervisor(const Settings& settings, std::unique_ptr<Regressor<S>> forward)
+    : d_taps(settings.total_taps()),
+      d_engine(make_engine(settings, std::move(forward), d_powers))
+{
+    configure(settings);
+    set_taps(settings.numbers("taps"));
+}
+
+template <class S>
+void Supervisor<S>::configure(const Settings& settings)
+{
+    d_fixed_step = settings.fixed_step();
+    d_check.configure(settings);
+    d_engine->configure(settings);
+    apply_scale();
+}
+
+template <class S>
+std::size_t Supervisor<S>::run(const S* x, const S* d, S* y, S* e, std::size_t count,
+                               bool adapting)
+{
+    count = d_kernels.count_finite(x, d, count);
+    if (count == 0)
+        return 0;
+    Correlations window[tick_length];
+    d_forward.correlate(x, window, count);
+    for (std::size_t i = 0; i < count; ++i) {
+        i += d_engine->run(
+            {x + i, d + i, window + i, y + i, e + i, count - i, adapting, d_check});
+        if (i < count) {
+            recover(window[i].energy(), d_samples + i);
+            y[i] = 0;
+            e[i] = d[i];
+        }
+    }
+    d_kernels.record(d_log, place_in_tick(), d, e, window, count);
+    advance(count, adapting);
+    return count;
+}
+
+template <class S>
+void Supervisor<S>::recover(double energy, std::uint64_t sample)
+{
+    set_taps({});
+    d_check.diagnose(energy, sample);
+    apply_scale();
+}
+
+template <class S>
+void Supervisor<S>::end_tick(const Powers& mean)
+{
+    d_powers.observe(mean);
+    d_last_adapted = std::exchange(d_adapted, false);
+    const bool adapted = d_last_adapted && mean.energy > 0, halted = d_check.halted();
+    if (adapted) {
+        // Taps that were fitted to noise before the signal came are worse than none.
+        if (!d_fixed_step && !d_powers.trusted_gain() && mean.error > 4 * mean.desired)
+            replace_taps({});
+        if (d_samples % (4 * tick_length) == 0 || !d_powers.trusted_gain())
+            d_gain = d_engine->norm();
+        d_powers.follow_input(mean, d_gain);
+    }
+    d_engine->end_tick(mean, adapted);
+    d_check.end_tick(mean, adapted, d_samples);
+    if (halted)
+        apply_scale();
+}
+
+template <class S>
+void Supervisor<S>::set_taps(const Numbers& taps)
+{
+    d_engine->set_taps(taps);
+    d_powers.trust(d_gain = d_engine->norm());
+}
+
+template <class S>
+void Supervisor<S>::divide_taps(std::size_t section, Real<S> divisor)
+{
+    d_engine->divide_taps(section, divisor);
+    d_powers.trust(d_gain = d_engine->norm());
+}
+
+template <class S>
+void Supervisor<S>::replace_taps(const Numbers& taps)
+{
+    d_powers.forget_excess();
+    set_taps(taps);
+}
+
+template <class S>
+void Supervisor<S>::reset(const Numbers& taps)
+{
+    for (const auto& section : d_engine->sections())
+        section.regressor().clear();
+    d_engine->reset();
+    d_check.reset();
+    d_powers = PowerEstimates(d_taps);
+    d_log = {};
+    d_samples = 0;
+    d_adapted = false;
+    apply_scale();
+    set_taps(taps);
+}
+
+template <class S>
+void Supervisor<S>::report(Options& status) const
+{
+    Powers mean = d_powers.smooth();
+    if (d_samples && d_samples < tick_length)
+        mean = d_log.mean(d_samples);
+    status["error_power"] = mean.error;
+    status["cancellation_db"] =
+        mean.desired > 0
+            ? 10 * std::log10(mean.desired / std::max(mean.error, 1e-30 * mean.desired))
+            : 0.0;
+
+    std::vector<double> powers;
+    std::size_t k = 0;
+    for (const auto& section : d_engine->sections()) {
+        const Numbers coefficients = section.coefficients(d_engine->updated(k++));
+        const std::size_t length = section.regressor().length();
+        for (std::size_t i = 0; i < length; ++i)
+            powers.push_back(power(coefficients[i < coefficients.size() ? i : length - i]));
+    }
+    const double least = active_share * *std::max_element(powers.begin(), powers.end());
+    status["active_taps"] = std::int64_t(
+        std::count_if(powers.begin(), powers.end(), [&](double p) { return p > least; }));
+    d_check.report(status);
+}
+
+SPARSELMS_FOR_ALL_SAMPLES(Supervisor);
+
+} // namespace sparselms

@@ -1,0 +1,92 @@
+#pragma once
+
+#include "engines/engine.h"
+
+namespace sparselms {
+
+//! Drives any engine: measures its signals tick by tick, and clears taps that run away.
+template <class S>
+class Supervisor
+{
+public:
+    Supervisor(const Settings& settings, std::unique_ptr<Regressor<S>> forward);
+    Supervisor(const Supervisor&) = delete;
+
+    void configure(const Settings& settings);
+
+    Engine<S>& engine() const { return *d_engine; }
+    const PowerEstimates& powers() const { return d_powers; }
+    std::uint64_t samples() const { return d_samples; }
+    std::size_t place_in_tick() const { return d_samples % tick_length; }
+
+    //! The mean powers of the last whole tick, and whether the taps adapted in it.
+    const Powers& last_tick() const { return d_log.last_tick; }
+    bool adapted_in_last_tick() const { return d_last_adapted; }
+
+    //! Runs the engine within a tick. It stops before a sample that is not finite, and
+    //! returns how many it took.
+    std::size_t run(const S* x, const S* d, S* y, S* e, std::size_t count, bool adapting);
+
+    //! Follows Engine::filter(). `engine_error` is `error` as the taps should see it. False
+    //! if they had run away and were cleared, which makes the output 0.
+    [[gnu::always_inline]] bool adapt(S error, S desired, const S& engine_error,
+                                      bool adapting)
+    {
+        const double energy = d_forward.energy() + (d_feedback ? d_feedback->energy() : 0);
+        const bool failed = d_check.fails(error, desired, energy);
+        if (failed)
+            recover(energy, d_samples);
+        d_engine->adapt(engine_error, energy, adapting && !failed);
+        const Correlations window{{energy, 0, 0, 0}};
+        const S left = failed ? desired : error;
+        d_log.record(place_in_tick(), &desired, &left, &window, 1);
+        advance(1, adapting);
+        return !failed;
+    }
+
+    void scale_step(double scale)
+    {
+        if (std::exchange(d_scale, scale) != scale)
+            apply_scale();
+    }
+
+    // As the engine's own, but the new taps are trusted.
+    void set_taps(const Numbers& taps);
+    void divide_taps(std::size_t section, Real<S> divisor);
+
+    //! For taps that have gone wrong, whose errors are then forgotten too.
+    void replace_taps(const Numbers& taps);
+
+    //! Forgets the stream, and starts from these taps.
+    void reset(const Numbers& taps);
+
+    void report(Options& status) const;
+    std::string take_warning() { return d_check.take_warning(); }
+
+private:
+    [[gnu::always_inline]] void advance(std::size_t count, bool adapted)
+    {
+        d_adapted |= adapted;
+        d_samples += count;
+        if (place_in_tick() == 0)
+            end_tick(last_tick());
+    }
+    void end_tick(const Powers& mean);
+    void recover(double energy, std::uint64_t sample);
+    void apply_scale() { d_engine->scale_step(d_check.halted() ? 0 : d_scale); }
+
+    const BaseKernels<S> d_kernels = BaseKernels<S>::best();
+    const std::size_t d_taps;
+    PowerEstimates d_powers{d_taps};
+    DivergenceCheck<Real<S>> d_check{d_powers};
+    const std::unique_ptr<Engine<S>> d_engine;
+    Regressor<S>& d_forward = d_engine->input();
+    Regressor<S>* const d_feedback =
+        d_engine->sections().size() > 1 ? &d_engine->input(1) : nullptr;
+    TickLog d_log;
+    std::uint64_t d_samples = 0;
+    double d_scale = 1, d_gain = 0;
+    bool d_fixed_step = false, d_adapted = false, d_last_adapted = false;
+};
+
+} // namespace sparselms

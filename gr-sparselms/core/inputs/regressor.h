@@ -1,0 +1,79 @@
+#pragma once
+
+#include "inputs/kernels.h"
+#include "inputs/layout.h"
+#include "settings/settings.h"
+
+#include <memory>
+
+namespace sparselms {
+
+//! The last N input samples, as the taps see them in some basis: conj(Psi) x.
+template <class S>
+class Regressor
+{
+public:
+    using T = Real<S>;
+
+    virtual ~Regressor() = default;
+
+    // Samples go by reference: by value, a complex one stalls the processor on its way
+    // through the stack.
+    [[gnu::always_inline]] void push(const S& x)
+    {
+        Correlations unused;
+        d_window.push(&x, &unused, 1);
+        shift(x);
+    }
+
+    //! For structures that never look ahead.
+    [[gnu::always_inline]] void push_plain(const S& x)
+    {
+        d_window.push_energy(x);
+        shift(x);
+    }
+
+    //! The two halves of push(), for a caller that has many samples.
+    void correlate(const S* x, Correlations* sums, std::size_t count)
+    {
+        d_kernels.correlate(d_window, x, sums, count);
+    }
+    virtual void shift(const S& x) = 0;
+
+    virtual void clear() = 0;
+
+    const T* now() const { return d_now; }
+    //! What now() held at the last mark().
+    const T* before() const { return d_before; }
+    void mark() { d_before = d_now; }
+
+    std::size_t length() const { return d_length; }
+    double energy() const { return d_window.energy(); }
+    const S& newest() const { return d_window.newest(); }
+    const Layout& layout() const { return d_layout; }
+
+    virtual bool time_domain() const { return true; }
+
+    //! Psi w, and its inverse.
+    virtual Numbers coefficients(const Numbers& taps) { return taps; }
+    virtual Numbers taps(const Numbers& coefficients) { return coefficients; }
+
+protected:
+    Regressor(std::size_t length, Layout layout)
+        : d_length(length), d_layout(std::move(layout)), d_window(length)
+    {
+    }
+
+    const InputKernels<S> d_kernels = InputKernels<S>::best();
+    std::size_t d_length;
+    Layout d_layout;
+    WindowSums<S> d_window;
+    T* d_now = nullptr;
+    T* d_before = nullptr;
+};
+
+//! The regressor for the forward taps, in the basis that the settings name.
+template <class S>
+std::unique_ptr<Regressor<S>> make_regressor(const Settings& settings);
+
+} // namespace sparselms

@@ -1,0 +1,158 @@
+#include "inputs/sliding_transform.h"
+
+namespace sparselms {
+namespace {
+
+//! The real part for plane 0, the imaginary part for plane 1.
+double part(std::complex<double> z, std::size_t plane)
+{
+    return plane ? z.imag() : z.real();
+}
+
+std::complex<double> unit(std::size_t plane)
+{
+    return {1.0 - double(plane), double(plane)};
+}
+
+//! Bins 0 and N / 2, which have no mirror image, get vectors of their own.
+Layout half_spectrum(std::size_t length, std::size_t lanes)
+{
+    const std::size_t single = lanes == 1 ? 2 : 1, mirrored = (length - 1) / 2;
+    Layout layout{lanes, 2, single + (mirrored + lanes - 1) / lanes, {0}, single};
+    for (std::size_t i = 0; i < mirrored; ++i)
+        layout.slots.push_back(std::uint32_t(single * lanes + i));
+    if (length % 2 == 0)
+        layout.slots.push_back(1);
+    return layout;
+}
+
+} // namespace
+
+template <class S>
+SlidingDct<S>::SlidingDct(std::size_t length)
+    : SlidingTransform<S>(length, Layout::in_order<S>(length)), d_fft(2 * length),
+      d_quadrature(this->d_layout.size())
+{
+    const std::size_t lanes = this->d_layout.lanes;
+    d_table.resize(4 * lanes * this->d_layout.vectors);
+    for (std::size_t m = 0; m < length; ++m) {
+        const double angle = pi * double(m) / double(length);
+        d_weights.push_back(
+            std::polar(std::sqrt((m ? 2.0 : 1.0) / double(length)), angle / 2));
+        T* row = &d_table[m / lanes * 4 * lanes + m % lanes];
+        row[0] = T(std::cos(angle));
+        row[lanes] = T(std::sin(angle));
+        row[2 * lanes] = T(d_weights[m].real());
+        row[3 * lanes] = T(d_weights[m].imag());
+    }
+}
+
+template <class S>
+void SlidingDct<S>::slide(T* to, const S& entering, const S& leaving)
+{
+    this->d_kernels.slide_dct(to, this->d_now, d_quadrature.data(), d_table.data(),
+                              this->d_layout.vectors, entering, leaving);
+}
+
+template <class S>
+void SlidingDct<S>::recompute(T* to)
+{
+    const Layout& layout = this->d_layout;
+    const S* x = this->samples();
+    for (std::size_t plane = 0; plane < layout.planes; ++plane) {
+        const auto* sums =
+            d_fft(this->d_length, [&](std::size_t i) { return part(x[i], plane); });
+        for (std::size_t m = 0; m < this->d_length; ++m) {
+            const auto z = d_weights[m] * sums[m];
+            const std::size_t at = layout.offset(m) + plane * layout.lanes;
+            to[at] = T(z.real());
+            d_quadrature[at] = T(z.imag());
+        }
+    }
+}
+
+template <class S>
+Numbers SlidingDct<S>::coefficients(const Numbers& taps)
+{
+    Numbers result(taps.size());
+    for (std::size_t plane = 0; plane < this->d_layout.planes; ++plane) {
+        const auto* sums =
+            d_fft(taps.size(), [&](std::size_t i) { return part(taps[i], plane); });
+        for (std::size_t m = 0; m < result.size(); ++m)
+            result[m] += unit(plane) * (d_weights[m] * sums[m]).real();
+    }
+    return result;
+}
+
+template <class S>
+Numbers SlidingDct<S>::taps(const Numbers& coefficients)
+{
+    Numbers result(coefficients.size());
+    for (std::size_t plane = 0; plane < this->d_layout.planes; ++plane) {
+        const auto* sums = d_fft(result.size(), [&](std::size_t m) {
+            return d_weights[m] * part(coefficients[m], plane);
+        });
+        for (std::size_t i = 0; i < result.size(); ++i)
+            result[i] += unit(plane) * sums[i].real();
+    }
+    return result;
+}
+
+template <class S>
+SlidingDft<S>::SlidingDft(std::size_t length)
+    : SlidingTransform<S>(
+          length, is_complex<S> ? Layout::in_order<S>(length)
+                                : half_spectrum(length, BaseKernels<S>::best().lanes)),
+      d_fft(length), d_scale(1 / std::sqrt(double(length))), d_table(this->d_layout.size())
+{
+    for (std::size_t m = 0; m < this->d_layout.slots.size(); ++m) {
+        const auto turn = std::polar(1.0, 2 * pi * double(m) / double(length));
+        this->d_layout.put(d_table.data(), m, 2 * m == length ? -1.0 : turn);
+    }
+}
+
+template <class S>
+void SlidingDft<S>::slide(T* to, const S& entering, const S& leaving)
+{
+    const S change = (entering - leaving) * T(d_scale);
+    this->d_kernels.slide_dft(to, this->d_now, d_table.data(), this->d_layout.vectors,
+                              std::real(change), std::imag(change));
+}
+
+template <class S>
+void SlidingDft<S>::recompute(T* to)
+{
+    const S* x = this->samples();
+    const auto* sums = d_fft(this->d_length, [&](std::size_t i) { return x[i]; });
+    for (std::size_t m = 0; m < this->d_layout.slots.size(); ++m)
+        this->d_layout.put(to, m, sums[m] * d_scale);
+}
+
+template <class S>
+Numbers SlidingDft<S>::coefficients(const Numbers& taps)
+{
+    const auto* sums =
+        d_fft(taps.size(), [&](std::size_t i) { return std::conj(taps[i]); });
+    Numbers result(this->d_layout.slots.size());
+    for (std::size_t m = 0; m < result.size(); ++m)
+        result[m] = std::conj(sums[m]) * d_scale;
+    return result;
+}
+
+template <class S>
+Numbers SlidingDft<S>::taps(const Numbers& coefficients)
+{
+    Numbers result(this->d_length);
+    const auto* sums = d_fft(result.size(), [&](std::size_t m) {
+        return m < coefficients.size() ? coefficients[m]
+                                       : std::conj(coefficients[result.size() - m]);
+    });
+    for (std::size_t i = 0; i < result.size(); ++i)
+        result[i] = (is_complex<S> ? sums[i] : sums[i].real()) * d_scale;
+    return result;
+}
+
+SPARSELMS_FOR_ALL_SAMPLES(SlidingDct);
+SPARSELMS_FOR_ALL_SAMPLES(SlidingDft);
+
+} // namespace sparselms

@@ -1,0 +1,61 @@
+// The one table of algorithms and parameters. Validation, the Python factories, the GRC
+// blocks, the command line and the tests are all derived from it.
+#pragma once
+
+#include <sparselms/options.h>
+
+namespace sparselms {
+
+inline constexpr std::size_t max_taps = 65536;
+inline constexpr std::size_t max_matrix_taps = 1024;
+inline constexpr std::int64_t max_delay = 1 << 24;
+
+//! The ways of adapting, each of which has a folder in engines/.
+enum class EngineKind { gradient, automatic };
+
+//! The gradient engine's per-tap arithmetic. `lp_half` is `lp` at p = 1/2.
+enum class Rule { plain, za, rza, rl1, lp, lp_half, l0, ipnlms, count };
+
+//! What an algorithm is built into; each adds parameters of its own.
+enum class Structure { filter, estimator, equalizer, updater };
+
+enum class Kind { flag, integer, real, choice, text, numbers, indices, basis };
+
+struct Range {
+    double low = 0, high = 0;
+    bool open = false; //!< the ends themselves are excluded
+};
+
+struct Parameter {
+    std::string name;
+    Kind kind;
+    Value fallback; //!< empty: chosen while running, or not in use
+    bool live;      //!< may change after construction
+    std::string help;
+    Range range = {};
+    std::vector<std::string> choices = {};
+};
+
+//! The default penalty, in terms of the taps' own noise, sigma. At zero it pulls as hard as
+//! the data pulls on a tap that is `pull` sigmas off; it fades above `knee` sigmas.
+struct DefaultPenalty {
+    double pull = 0, knee = 0;
+};
+
+struct Algorithm {
+    std::string name, title, help;
+    EngineKind engine;
+    std::vector<Parameter> parameters = {};
+    Rule rule = Rule::plain;
+    DefaultPenalty penalty = {};
+};
+
+const std::vector<Algorithm>& algorithms();
+
+//! Throws std::invalid_argument, listing the names, if there is no such algorithm.
+const Algorithm& find_algorithm(const std::string& name);
+
+std::vector<Parameter> parameters(const Algorithm& algorithm, Structure structure,
+                                  bool complex);
+
+} // namespace sparselms

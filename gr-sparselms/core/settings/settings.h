@@ -1,0 +1,81 @@
+#pragma once
+
+#include "settings/catalog.h"
+
+#include <algorithm>
+#include <optional>
+
+namespace sparselms {
+
+//! A filter's complete and valid settings. Whatever reads them need check nothing.
+class Settings
+{
+public:
+    //! Throws std::invalid_argument with a message that names what is wrong.
+    Settings(const std::string& algorithm, std::int64_t num_taps, Structure structure,
+             bool complex, const Options& options);
+
+    //! Makes all of the changes, or throws and makes none.
+    void change(const Options& changes);
+
+    const Algorithm& algorithm() const { return *d_algorithm; }
+    Structure structure() const { return d_structure; }
+    bool complex() const { return d_complex; }
+    const Options& values() const { return d_values; }
+    bool is_live(const std::string& name) const { return parameter(name).live; }
+
+    //! Forward taps, and those with the feedback taps.
+    std::size_t num_taps() const { return d_num_taps; }
+    std::size_t total_taps() const
+    {
+        return d_num_taps + std::size_t(integer("feedback_taps"));
+    }
+    //! Input samples for each output.
+    std::size_t hop() const
+    {
+        return std::size_t(std::max<std::int64_t>(integer("sps"), 1));
+    }
+    std::int64_t decision_delay() const;
+    bool fixed_step() const { return text("step") == "fixed"; }
+
+    // A parameter that is unset, or that this filter lacks, reads as empty, zero or false.
+    template <class T>
+    const T* find(const std::string& name) const
+    {
+        const auto entry = d_values.find(name);
+        return entry == d_values.end() ? nullptr : std::get_if<T>(&entry->second);
+    }
+    bool flag(const std::string& name) const { return get<bool>(name); }
+    std::int64_t integer(const std::string& name) const { return get<std::int64_t>(name); }
+    const std::string& text(const std::string& name) const
+    {
+        return get<std::string>(name);
+    }
+    const Numbers& numbers(const std::string& name) const { return get<Numbers>(name); }
+    std::optional<double> real(const std::string& name) const
+    {
+        const auto* value = find<double>(name);
+        return value ? std::optional(*value) : std::nullopt;
+    }
+
+private:
+    template <class T>
+    const T& get(const std::string& name) const
+    {
+        static const T nothing{};
+        const T* value = find<T>(name);
+        return value ? *value : nothing;
+    }
+    const Parameter& parameter(const std::string& name) const;
+    void check_list(const std::string& name) const;
+    void check_combination() const;
+
+    const Algorithm* d_algorithm;
+    std::size_t d_num_taps;
+    Structure d_structure;
+    bool d_complex;
+    std::vector<Parameter> d_parameters;
+    Options d_values;
+};
+
+} // namespace sparselms

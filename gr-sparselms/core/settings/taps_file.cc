@@ -1,0 +1,167 @@
+#include "settings/taps_file.h"
+
+#include <nlohmann/json.hpp>
+
+#include <atomic>
+#include <cstdio>
+#include <filesystem>
+#include <memory>
+#include <system_error>
+#include <unistd.h>
+
+namespace sparselms {
+namespace {
+
+using Json = nlohmann::json;
+using File = std::unique_ptr<std::FILE, int (*)(std::FILE*)>;
+
+constexpr const char* format_name = "sparselms-taps";
+constexpr int format_version = 1;
+
+Json to_json(const Options& options)
+{
+    Json object = Json::object();
+    for (const auto& entry : options)
+        std::visit(
+            [&, &json = object[entry.first]](const auto& value) {
+                using V = std::decay_t<decltype(value)>;
+                if constexpr (std::is_same_v<V, Numbers>) {
+                    json = {{"real", Json::array()}, {"imag", Json::array()}};
+                    for (const auto z : value) {
+                        json["real"].push_back(z.real());
+                        json["imag"].push_back(z.imag());
+                    }
+                } else if constexpr (!std::is_same_v<V, std::monostate>) {
+                    json = value;
+                }
+            },
+            entry.second);
+    return object;
+}
+
+Value to_value(const Json& json)
+{
+    if (json.is_null())
+        return {};
+    if (json.is_boolean())
+        return json.get<bool>();
+    if (json.is_number())
+        return json.get<double>();
+    if (json.is_string())
+        return json.get<std::string>();
+    const auto real = json.at("real").get<std::vector<double>>(),
+               imag = json.at("imag").get<std::vector<double>>();
+    if (real.size() != imag.size())
+        throw std::invalid_argument("a list's real and imaginary parts differ in length");
+    Numbers numbers;
+    for (std::size_t i = 0; i < real.size(); ++i)
+        numbers.emplace_back(real[i], imag[i]);
+    return numbers;
+}
+
+Options to_options(const Json& object)
+{
+    Options options;
+    for (const auto& [name, value] : object.items())
+        options[name] = to_value(value);
+    return options;
+}
+
+Stored parse(std::FILE* file)
+{
+    const Json json = Json::parse(file);
+    if (json.at("format") != format_name)
+        throw std::invalid_argument("its format is not " + std::string(format_name));
+    if (const int version = json.at("version").get<int>(); version != format_version)
+        throw std::invalid_argument("it has version " + std::to_string(version) +
+                                    " and this release reads version " +
+                                    std::to_string(format_version) + "; upgrade sparselms");
+    Stored stored{json.at("algorithm"),
+                  json.at("dtype"),
+                  json.at("num_taps"),
+                  json.at("structure") == "equalizer",
+                  to_options(json.at("settings")),
+                  to_options(json.at("status"))};
+    if (!std::holds_alternative<Numbers>(stored.settings["taps"]))
+        throw std::invalid_argument("it holds no taps");
+    return stored;
+}
+
+} // namespace
+
+void write_file(const std::string& path, const Stored& stored)
+{
+    const Json json{{"format", format_name},
+                    {"version", format_version},
+                    {"algorithm", stored.algorithm},
+                    {"dtype", stored.dtype},
+                    {"num_taps", stored.num_taps},
+                    {"structure", stored.equalizer ? "equalizer" : "estimator"},
+                    {"settings", to_json(stored.settings)},
+                    {"status", to_json(stored.status)}};
+    const std::string text =
+        json.dump(1, ' ', false, Json::error_handler_t::replace) + '\n';
+
+    std::error_code ignored;
+    const auto resolved = std::filesystem::canonical(path, ignored); // write through a link
+    const std::string target = resolved.empty() ? path : resolved.string();
+    if (!resolved.empty() && !std::filesystem::is_regular_file(resolved, ignored))
+        throw std::system_error(EINVAL, std::generic_category(),
+                                "cannot replace " + path + ", which is not a plain file");
+
+    static std::atomic<unsigned> serial;
+    const auto temporary =
+        target + "." + std::to_string(getpid()) + "-" + std::to_string(serial++) + ".tmp";
+    const File file(std::fopen(temporary.c_str(), "w"), std::fclose);
+    if (file && std::fwrite(text.data(), 1, text.size(), file.get()) == text.size() &&
+        std::fflush(file.get()) == 0 && fsync(fileno(file.get())) == 0 &&
+        std::rename(temporary.c_str(), target.c_str()) == 0)
+        return;
+    const int cause = errno;
+    std::remove(temporary.c_str());
+    throw std::system_error(cause, std::generic_category(), "cannot write " + path);
+}
+
+Stored read_file(const std::string& path)
+{
+    const File file(std::fopen(path.c_str(), "r"), std::fclose);
+    if (!file)
+        throw std::system_error(errno, std::generic_category(), "cannot read " + path);
+    try {
+        return parse(file.get());
+    } catch (const Json::parse_error& error) {
+        throw std::invalid_argument(
+            path + " is not a taps file: it is cut short or not JSON, at byte " +
+            std::to_string(error.byte));
+    } catch (const std::exception& error) {
+        throw std::invalid_argument(path + " is not a usable taps file: " + error.what());
+    }
+}
+
+Options changes_for(const Settings& settings, const Stored& stored, Restore what)
+{
+    const auto role = [](bool equalizer) {
+        return std::string(equalizer ? "an equalizer" : "an estimator");
+    };
+    const bool equalizer = settings.structure() == Structure::equalizer;
+    if (stored.equalizer != equalizer ||
+        stored.num_taps != std::int64_t(settings.num_taps()))
+        throw std::invalid_argument("the file is from " + role(stored.equalizer) +
+                                    " with " + std::to_string(stored.num_taps) +
+                                    " taps, but this is " + role(equalizer) + " with " +
+                                    std::to_string(settings.num_taps()));
+
+    // Taps mean nothing without their delay, but another rule's rho would mislead.
+    const bool everything = what == Restore::taps_and_settings;
+    const bool same_rule = stored.algorithm == settings.algorithm().name;
+    const bool with_delay =
+        everything || settings.integer("delay_search") || !settings.integer("delay");
+    Options changes;
+    for (const auto& [name, value] : stored.settings)
+        if (settings.values().count(name) && settings.is_live(name))
+            if (name == "taps" || (name == "delay" ? with_delay : everything && same_rule))
+                changes[name] = value;
+    return changes;
+}
+
+} // namespace sparselms

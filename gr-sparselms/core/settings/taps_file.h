@@ -1,0 +1,27 @@
+// The taps file. docs/blocks.md describes the format.
+#pragma once
+
+#include "settings/settings.h"
+
+namespace sparselms {
+
+struct Stored {
+    std::string algorithm, dtype;
+    std::int64_t num_taps;
+    bool equalizer;
+    Options settings; //!< `taps` holds the current taps
+    Options status;
+};
+
+//! Replaces the file in one step, or throws std::system_error and leaves it as it was.
+void write_file(const std::string& path, const Stored& stored);
+
+//! Throws std::system_error or std::invalid_argument, naming the file.
+Stored read_file(const std::string& path);
+
+enum class Restore { taps, taps_and_settings };
+
+//! The changes that bring a filter with these settings to the stored state.
+Options changes_for(const Settings& settings, const Stored& stored, Restore what);
+
+} // namespace sparselms

@@ -1,0 +1,83 @@
+#pragma once
+
+#include "engines/section.h"
+#include "trackers/phase_loop.h"
+
+namespace sparselms {
+
+//! Follows a carrier offset between x and d, as a rotation of the engine's output.
+template <class S>
+class CarrierTracker
+{
+public:
+    std::complex<double> rotation() const { return d_loop.rotation(); }
+    //! In cycles a sample.
+    double offset() const { return d_loop.frequency() / (2 * pi); }
+
+    //! `echo` includes rotation(), and `powers` are the filter's smoothed ones.
+    [[gnu::always_inline]] void update(const S& echo, const S& target, bool adapting,
+                                       const Powers& powers)
+    {
+        if (adapting)
+            d_loop.steer(echo, target, bandwidth);
+        else
+            d_loop.coast(1);
+        d_locked = powers.error < 0.1 * powers.desired;
+        if (d_locked)
+            d_locked_frequency += (d_loop.frequency() - d_locked_frequency) / 1024;
+    }
+
+    //! Taps that are quicker than the loop turn by themselves, and so hide the offset.
+    void end_tick(const Section<S>& section)
+    {
+        const auto& taps = section.values();
+        if (d_locked && d_last_taps.size() == taps.size()) {
+            std::complex<double> turn;
+            for (std::size_t i = 0; i < section.layout().slots.size(); ++i)
+                turn += section.layout().get(taps.data(), i) *
+                        std::conj(section.layout().get(d_last_taps.data(), i));
+            if (is_finite(turn))
+                d_loop.set_frequency(d_loop.frequency() +
+                                     0.125 * std::arg(turn) / tick_length);
+        }
+        d_last_taps = taps;
+    }
+
+    //! Returns to the offset of the last time that the filter was cancelling.
+    void restore() { d_loop.set_frequency(d_locked_frequency); }
+
+    //! Runs on through a sample that was lost.
+    void skip()
+    {
+        restore();
+        d_loop.coast(1);
+    }
+
+    //! The taps have jumped, which is no turn.
+    void forget_taps() { d_last_taps.clear(); }
+
+    //! For new taps, which hold the phase themselves.
+    void restart(bool keep_offset)
+    {
+        forget_taps();
+        const double frequency = keep_offset ? d_loop.frequency() : 0;
+        (d_loop = {}).set_frequency(frequency);
+    }
+
+    void resume(double offset)
+    {
+        d_locked_frequency = 2 * pi * offset;
+        restore();
+    }
+
+private:
+    //! Pulls in an offset of a few 1e-3 cycles a sample, and adds under 1% to the noise.
+    static constexpr double bandwidth = 0.005;
+
+    PhaseLoop d_loop;
+    bool d_locked = false;
+    double d_locked_frequency = 0;
+    Aligned<Real<S>> d_last_taps;
+};
+
+} // namespace sparselms

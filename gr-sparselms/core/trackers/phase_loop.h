@@ -1,0 +1,49 @@
+#pragma once
+
+#include "base/sample.h"
+
+#include <algorithm>
+
+namespace sparselms {
+
+//! A second-order loop that follows the rotation between a prediction and its target.
+class PhaseLoop
+{
+public:
+    std::complex<double> rotation() const { return d_rotation; }
+
+    //! In radians a step.
+    double frequency() const { return d_frequency; }
+    void set_frequency(double frequency) { d_frequency = frequency; }
+
+    //! `prediction` includes rotation(); `bandwidth` is the natural frequency.
+    void steer(std::complex<double> prediction, std::complex<double> target,
+               double bandwidth)
+    {
+        // Scaling by the larger power keeps the loop quiet while either is only noise.
+        const double now = std::max(power(prediction), power(target));
+        d_power += (d_power > 0 ? 1.0 / 32 : 1) * (now - d_power);
+        const double cross =
+            target.imag() * prediction.real() - target.real() * prediction.imag();
+        const double error = d_power > 0 ? std::clamp(cross / d_power, -2.0, 2.0) : 0;
+        d_frequency = std::clamp(d_frequency + bandwidth * bandwidth * error, -0.5, 0.5);
+        turn(d_frequency + std::sqrt(2.0) * bandwidth * error);
+    }
+
+    //! Runs on without a measurement.
+    void coast(double steps) { turn(d_frequency * steps); }
+
+private:
+    void turn(double angle)
+    {
+        d_phase += angle;
+        if (std::abs(d_phase) > pi)
+            d_phase = std::remainder(d_phase, 2 * pi);
+        d_rotation = {std::cos(d_phase), std::sin(d_phase)};
+    }
+
+    double d_phase = 0, d_frequency = 0, d_power = 0;
+    std::complex<double> d_rotation = 1;
+};
+
+} // namespace sparselms
