@@ -14,7 +14,7 @@ import numpy as np
 
 import rivals
 import scenes
-from sparselms import _plots
+from sparselms._base import plots
 
 RIVALS = ("lms", "rl1", "ipnlms")
 Scores = dict[str, float]
@@ -53,7 +53,7 @@ def draw(families: dict[str, list[Scores]], path: Path) -> None:
         "uwb": "measured\nUWB",
         "g168": "speech,\nG.168",
     }
-    figure, (plot,) = _plots.figure(1, 1, 9, 3.6)
+    figure, (plot,) = plots.figure(1, 1, 9, 3.6)
     for shift, name in zip((-0.25, 0, 0.25), ("rl1", "ipnlms", "auto"), strict=True):
         gains = [np.mean([s["lms"] - s[name] for s in rows]) for rows in families.values()]
         label = "auto, one setting for all" if name == "auto" else f"{name}, tuned to each scene"
@@ -61,7 +61,7 @@ def draw(families: dict[str, list[Scores]], path: Path) -> None:
             np.arange(len(gains)) + shift,
             gains,
             0.25,
-            color=_plots.COLOURS[name],
+            color=plots.COLOURS[name],
             label=label,
             zorder=2,
         )
@@ -72,7 +72,7 @@ def draw(families: dict[str, list[Scores]], path: Path) -> None:
     )
     plot.margins(y=0.25)
     plot.legend(ncols=3, loc="upper center")
-    _plots.save(figure, path)
+    plots.save(figure, path)
 
 
 def main() -> None:

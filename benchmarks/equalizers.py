@@ -21,7 +21,8 @@ import scipy.linalg
 import scipy.special
 from gnuradio import blocks, digital, gr, sparselms
 
-from sparselms import _plots, channels
+from sparselms import channels
+from sparselms._base import plots
 from waveforms import Array, convolve, gaussian
 
 PAYLOAD, BURSTS = 2000, 24
@@ -121,7 +122,7 @@ def main() -> None:
     )
     parser.add_argument("--plot", type=Path)
     given = parser.parse_args()
-    figure, axes = _plots.figure(2, 2, 10, 7)
+    figure, axes = plots.figure(2, 2, 10, 7)
     with ProcessPoolExecutor() as pool:
         for plot, (title, link) in zip(axes, LINKS.items(), strict=True):
             points = list(pool.map(point, [link] * len(SNRS), SNRS))
@@ -132,8 +133,8 @@ def main() -> None:
             for name in points[0]:
                 curve = np.array([p[name] for p in points])
                 print(f"{name:26}", *(f"{rate:8.1e}" for rate in curve), flush=True)
-                colour = _plots.COLOURS.get(
-                    name.partition(",")[0], "black" if "bound" in name else _plots.COLOURS["lms"]
+                colour = plots.COLOURS.get(
+                    name.partition(",")[0], "black" if "bound" in name else plots.COLOURS["lms"]
                 )
                 plot.semilogy(
                     SNRS,
@@ -151,7 +152,7 @@ def main() -> None:
             )
     axes[1].legend(loc="lower left", fontsize="small")
     if given.plot:
-        _plots.save(figure, given.plot)
+        plots.save(figure, given.plot)
 
 
 if __name__ == "__main__":

@@ -57,7 +57,7 @@ def main() -> int:
         errors = []
         while equalizer.status()["sample"] < tenth * given.samples / 10:
             for block in (estimator, equalizer):
-                block.to_basic_block()._post(pmt.intern("command"), pmt.to_pmt(next(commands)))
+                block.to_basic_block()._post(pmt.intern("command"), pmt.to_pmt(next(commands)))  # noqa: SLF001
             sent += 2
             time.sleep(0.005)
             errors.append(

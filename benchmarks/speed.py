@@ -18,7 +18,8 @@ from gnuradio import sparselms as blocks
 
 import contestants
 from contestants import Contestant, kernel
-from sparselms import ALGORITHMS, _core, _plots
+from sparselms import ALGORITHMS, _core
+from sparselms._base import plots
 
 LENGTHS = (16, 64, 256, 1024, 8192)
 Entries = Iterator[tuple[str, Contestant | None]]
@@ -191,9 +192,9 @@ def side_checks(rounds: int) -> None:
 
 
 def draw(rates: Rates, path: Path) -> None:
-    figure, (plot,) = _plots.figure(1, 1, 7.5, 4.5)
+    figure, (plot,) = plots.figure(1, 1, 7.5, 4.5)
     lines: dict[str, tuple[str, str]] = {
-        **{f"{name}_estimator_cc": (_plots.COLOURS[name], "-") for name in ("lms", "rl1", "auto")},
+        **{f"{name}_estimator_cc": (plots.COLOURS[name], "-") for name in ("lms", "rl1", "auto")},
         "gr-adapt cc": ("#009e73", "--"),
         "liquid eqlms kernel cc": ("#e69f00", "--"),
         "linear_equalizer": ("#000000", "--"),
@@ -210,7 +211,7 @@ def draw(rates: Rates, path: Path) -> None:
     plot.set(xlabel="complex taps", ylabel="MS/s", xticks=LENGTHS, xticklabels=LENGTHS)
     plot.minorticks_off()
     plot.legend()
-    _plots.save(figure, path)
+    plots.save(figure, path)
 
 
 def main() -> None:

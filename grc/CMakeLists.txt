@@ -1,7 +1,7 @@
 # GRC's block descriptions: those in this folder, and those made from the table of algorithms.
 set(folder ${CMAKE_BINARY_DIR}/python/sparselms/grc)
 file(GLOB written CONFIGURE_DEPENDS *.yml)
-add_custom_command(OUTPUT generated DEPENDS _core generate.py ${written} ../python/sparselms/_catalog.py
+add_custom_command(OUTPUT generated DEPENDS _core generate.py ${written} ../python/sparselms/_filters/catalog.py
     COMMAND ${CMAKE_COMMAND} -E rm -rf ${folder}
     COMMAND ${SPARSELMS_GENERATE} ${CMAKE_CURRENT_SOURCE_DIR}/generate.py ${folder}
     COMMAND ${CMAKE_COMMAND} -E copy ${written} ${folder}

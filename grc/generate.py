@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from sparselms import _catalog
-from sparselms._catalog import Parameter
+from sparselms._filters import catalog
+from sparselms._filters.catalog import Parameter
 
 Block = dict[str, Any]
 
@@ -115,11 +115,11 @@ def conditions(rows: dict[str, Parameter]) -> Iterator[str]:
 
 
 def common(algorithm: str, structure: str, kind: str, folder: str) -> Block:
-    rows = _catalog.parameters(algorithm, structure)
+    rows = catalog.parameters(algorithm, structure)
     live = [f"try_set('{name}', ${{{name}}})" for name, p in rows.items() if p.live]
     notes = [
         USES[structure],
-        _catalog.describe(algorithm, structure, True),
+        catalog.describe(algorithm, structure, True),
         "None lets the filter choose.",
     ]
     return {
@@ -134,8 +134,8 @@ def common(algorithm: str, structure: str, kind: str, folder: str) -> Block:
 
 def filter_block(algorithm: str, structure: str) -> Block:
     rows, real = (
-        _catalog.parameters(algorithm, structure),
-        _catalog.parameters(algorithm, structure, False),
+        catalog.parameters(algorithm, structure),
+        catalog.parameters(algorithm, structure, False),
     )
     block = common(algorithm, structure, f"{algorithm}_{structure}", structure.title() + "s")
     make = [f"sparselms.{algorithm}_{structure}_${{type.suffix}}(", "    ${num_taps},"]
@@ -195,7 +195,7 @@ def filter_block(algorithm: str, structure: str) -> Block:
 
 
 def variable_block(algorithm: str) -> Block:
-    rows, name = _catalog.parameters(algorithm, "updater"), f"adaptive_algorithm_{algorithm}"
+    rows, name = catalog.parameters(algorithm, "updater"), f"adaptive_algorithm_{algorithm}"
     block = common(algorithm, "updater", name, "For Stock Equalizers")
     keywords = "".join(f", {key}=${{{key}}}" for key in rows)
     block["templates"]["var_make"] = (
@@ -215,7 +215,7 @@ def variable_block(algorithm: str) -> Block:
 if __name__ == "__main__":
     target = Path(sys.argv[1])
     target.mkdir(parents=True, exist_ok=True)
-    for each in _catalog.ALGORITHMS:
+    for each in catalog.ALGORITHMS:
         for made in (
             filter_block(each, "estimator"),
             filter_block(each, "equalizer"),

@@ -62,7 +62,7 @@ if(WITH_BLOCKS)
     set(SPARSELMS_GENERATE ${generate} PARENT_SCOPE)
 
     set(stub ${CMAKE_CURRENT_BINARY_DIR}/gnuradio/sparselms/__init__.pyi)
-    add_custom_command(OUTPUT ${stub} DEPENDS _core bindings/generate_stub.py sparselms/_catalog.py
+    add_custom_command(OUTPUT ${stub} DEPENDS _core bindings/generate_stub.py sparselms/_filters/catalog.py
         COMMAND ${generate} ${CMAKE_CURRENT_SOURCE_DIR}/bindings/generate_stub.py ${stub})
     add_custom_target(stub ALL DEPENDS ${stub})
     install(FILES ${stub} DESTINATION ${site}/gnuradio/sparselms)

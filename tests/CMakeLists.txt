@@ -1,14 +1,14 @@
 # C++ tests, which also run under sanitizers and on other processors; and pytest.
-add_executable(test_core core.cc)
+add_executable(test_core filters/core.cc)
 target_link_libraries(test_core PRIVATE sparselms-core)
 add_test(NAME core COMMAND test_core)
 
 if(WITH_BLOCKS)
-    add_executable(test_threads threads.cc)
+    add_executable(test_threads blocks/threads.cc blocks/public_headers.cc)
     target_link_libraries(test_threads PRIVATE gnuradio-sparselms gnuradio::gnuradio-blocks)
     add_test(NAME threads COMMAND test_threads)
     set_tests_properties(threads PROPERTIES TIMEOUT 600
-        ENVIRONMENT TSAN_OPTIONS=suppressions=${CMAKE_CURRENT_SOURCE_DIR}/tsan.supp)
+        ENVIRONMENT TSAN_OPTIONS=suppressions=${CMAKE_CURRENT_SOURCE_DIR}/blocks/tsan.supp)
 endif()
 
 if(WITH_BLOCKS AND SPARSELMS_PYTHON)

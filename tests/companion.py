@@ -6,11 +6,11 @@ import sys
 
 import yaml
 
-from sparselms import _installation
+from sparselms._base import installation
 
 ENVIRONMENT = os.environ | {
-    "GRC_BLOCKS_PATH": str(_installation.grc_folder()),
-    "PYTHONPATH": str(_installation.SITE),
+    "GRC_BLOCKS_PATH": str(installation.grc_folder()),
+    "PYTHONPATH": str(installation.SITE),
     "QT_QPA_PLATFORM": "offscreen",
 }
 

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from sparselms import _catalog
+from sparselms._filters import catalog
 
 HEAD = """\
 from typing import Any
@@ -27,7 +27,7 @@ TYPES = {
 }
 
 
-def annotation(parameter: _catalog.Parameter) -> str:
+def annotation(parameter: catalog.Parameter) -> str:
     if parameter.name in ("constellation", "state_file"):
         return "Any"
     return TYPES.get(parameter.kind, "ArrayLike") + (" | None" if parameter.default is None else "")
@@ -37,7 +37,7 @@ def lines() -> Iterator[str]:
     yield HEAD
     for module, names in PLAIN.items():
         yield from (f"from .{module} import {name} as {name}" for name in names)
-    for member in _catalog.members():
+    for member in catalog.members():
         base, first = (
             ("AdaptiveAlgorithm", "constellation: Any")
             if member.structure == "updater"

@@ -16,7 +16,7 @@ namespace py = pybind11;
 template <class S>
 using Array = py::array_t<S, py::array::c_style | py::array::forcecast>;
 
-//! sparselms._options has already reduced each value to one of these types.
+//! sparselms._base.options has already reduced each value to one of these types.
 inline Value to_value(py::handle object)
 {
     if (object.is_none())

@@ -3,9 +3,9 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from ._catalog import ALGORITHMS
 from ._core import VERSION as __version__
-from ._filter import Filter, FilterWarning
+from ._filters.catalog import ALGORITHMS
+from ._filters.filter import Filter, FilterWarning
 
 __all__ = [
     "ALGORITHMS",

@@ -14,9 +14,10 @@ import numpy as np
 import scipy.signal
 from numpy.typing import ArrayLike, DTypeLike
 
-from . import _options, _paths
-from ._filter import Filter, FilterWarning
-from ._options import Array
+from ._base import options
+from ._base.options import Array
+from ._filters.filter import FilterWarning, InternalFilter
+from .channels import _multipath
 
 __all__ = ["Result", "Scenario", "run"]
 
@@ -75,7 +76,7 @@ def run(
     which by default has a thread for each core. ``progress`` gets the runs of each finished batch.
     """
     for name, value in (("runs", runs), ("samples", scenario.samples)):
-        _options.within(name, _options.count(name, value), 1)
+        options.within(name, options.count(name, value), 1)
     _run_batch(scenario, filters, seed, 0, 0)  # bad settings fail here, and not in a worker
     size = max(1, _BATCH_SAMPLES // (scenario.samples + scenario.num_taps))
     counts = [min(size, runs - first) for first in range(0, runs, size)]
@@ -128,20 +129,20 @@ def _channels(
     """Each run's taps, and the indices of its nonzero coefficients."""
     n, is_complex = scenario.num_taps, dtype.kind == "c"
     if scenario.channel is not None:
-        taps = _options.samples("channel", scenario.channel, dtype)
+        taps = options.samples("channel", scenario.channel, dtype)
         if len(taps) != n:
             raise ValueError(f"channel has {len(taps)} taps, but num_taps is {n}")
-        sizes = np.abs(_paths.coefficients(taps, scenario.basis))
+        sizes = np.abs(_multipath.coefficients(taps, scenario.basis))
         return np.tile(taps, (count, 1)), np.tile(
             np.flatnonzero(sizes > 1e-6 * sizes.max()), (count, 1)
         )
-    places, gains = _paths.draw_coefficients(
+    places, gains = _multipath.draw_coefficients(
         rng, count, n, scenario.active, scenario.values, is_complex
     )
     if scenario.normalize:
         gains /= np.linalg.norm(gains, axis=1, keepdims=True)
     used, which = np.unique(places, return_inverse=True)
-    rows = _paths.basis_rows(scenario.basis, n, used, is_complex).conj()
+    rows = _multipath.basis_rows(scenario.basis, n, used, is_complex).conj()
     taps = np.zeros((count, n), dtype)
     for gain, row in zip(gains.T, which.reshape(places.shape).T, strict=True):
         taps += gain[:, None] * rows[row]
@@ -155,8 +156,8 @@ def _run_batch(
     if scenario.source not in ("bpsk", "gaussian"):
         raise ValueError(f"source must be 'bpsk' or 'gaussian', not {scenario.source!r}")
     rng = np.random.default_rng([seed, index])
-    dtype, n = _options.sample_type(scenario.dtype), scenario.num_taps
-    colour = _options.samples("colour", scenario.colour, dtype)
+    dtype, n = options.sample_type(scenario.dtype), scenario.num_taps
+    colour = options.samples("colour", scenario.colour, dtype)
     truth, supports = _channels(scenario, rng, count, dtype)
     white = _noise(
         rng,
@@ -165,7 +166,7 @@ def _run_batch(
         scenario.source == "bpsk",
     )
     d = _noise(rng, (count, scenario.samples), dtype.kind == "c", False)
-    d *= math.sqrt(_options.within("noise_var", scenario.noise_var, 0))
+    d *= math.sqrt(options.within("noise_var", scenario.noise_var, 0))
     x = white * colour if len(colour) == 1 else white[:, len(colour) - 1 :]
     if count:
         if len(colour) > 1:
@@ -176,10 +177,9 @@ def _run_batch(
     for name, given in filters.items():
         settings = {"basis": scenario.basis, **given}
         algorithm = settings.pop("algorithm", name)
-        core = Filter(algorithm, n, dtype, **settings)._core
+        f = InternalFilter(algorithm, n, dtype, **settings)
         told = supports.tolist() if algorithm == "oracle" and "support" not in settings else []
-        distance, error = np.zeros((2, scenario.samples))
-        taps = core.trace(x.astype(dtype), d.astype(dtype), truth, told, distance, error)
-        results[name] = Result(distance, error, taps[0], taps[1], truth)
-        messages |= {f"{name}: {message}" for message in core.take_warnings()}
+        sums, warned = f.trace(x.astype(dtype), d.astype(dtype), truth, told)
+        results[name] = Result(*sums, truth)
+        messages |= {f"{name}: {message}" for message in warned}
     return results, messages

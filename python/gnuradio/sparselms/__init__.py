@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 try:
     from . import _blocks  # noqa: F401
 except ImportError as error:
-    from sparselms._installation import explain_missing_blocks
+    from sparselms._base.installation import explain_missing_blocks
 
     raise ImportError(explain_missing_blocks(error)) from error
 

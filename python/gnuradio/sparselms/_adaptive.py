@@ -3,8 +3,9 @@
 import os
 from typing import Any, ClassVar
 
-from sparselms import _catalog, _options
-from sparselms._options import Array
+from sparselms._base import options
+from sparselms._base.options import Array
+from sparselms._filters import catalog
 
 from . import _blocks
 from ._base import Wrapper
@@ -16,17 +17,17 @@ class Tunable(Wrapper):
 
     def set(self, **settings: Any) -> None:
         """Changes settings, from any thread: all of them or, if one is refused, none."""
-        self._set(_options.plain(settings))
+        self._set(options.plain(settings))
 
     def settings(self) -> dict[str, Any]:
         """The settings as given; ``None`` where the filter chooses for itself."""
-        return _options.natural(self._settings(), self._complex)
+        return options.natural(self._settings(), self._complex)
 
 
 class FilterBlock(Tunable):
     def __init__(self, num_taps: int, **settings: Any) -> None:
-        length = _options.count("num_taps", num_taps)
-        super().__init__(self._algorithm, length, _options.plain(settings))
+        length = options.count("num_taps", num_taps)
+        super().__init__(self._algorithm, length, options.plain(settings))
 
     def taps(self) -> Array:
         """The taps in FIR order. An equalizer's feedback taps follow its forward taps."""
@@ -54,10 +55,10 @@ class AdaptiveAlgorithm(Tunable):
     def __init__(self, constellation: Any, **settings: Any) -> None:
         if not hasattr(constellation, "points"):
             raise TypeError(f"constellation must be a digital.constellation, not {constellation!r}")
-        super().__init__(self._algorithm, constellation, _options.plain(settings))
+        super().__init__(self._algorithm, constellation, options.plain(settings))
 
 
-def _accessors(parameter: _catalog.Parameter) -> dict[str, Any]:
+def _accessors(parameter: catalog.Parameter) -> dict[str, Any]:
     def getter(self: Tunable) -> Any:
         return self.settings()[parameter.name]
 
@@ -69,14 +70,14 @@ def _accessors(parameter: _catalog.Parameter) -> dict[str, Any]:
     return accessors if parameter.name == "taps" else {**accessors, parameter.name: getter}
 
 
-def _make(member: _catalog.Member) -> type:
+def _make(member: catalog.Member) -> type:
     bases: tuple[type, Any]
     if member.structure == "updater":
         bases = (AdaptiveAlgorithm, _blocks.adaptive_algorithm)
     else:
         bases = (FilterBlock, getattr(_blocks, member.name.removeprefix(f"{member.algorithm}_")))
     body = {
-        "__doc__": _catalog.describe(member.algorithm, member.structure, member.is_complex),
+        "__doc__": catalog.describe(member.algorithm, member.structure, member.is_complex),
         "__module__": __package__,
         "_algorithm": member.algorithm,
         "_complex": member.is_complex,
@@ -88,4 +89,4 @@ def _make(member: _catalog.Member) -> type:
     return made
 
 
-CLASSES = {member.name: _make(member) for member in _catalog.members()}
+CLASSES = {member.name: _make(member) for member in catalog.members()}

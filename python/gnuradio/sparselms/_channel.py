@@ -6,8 +6,10 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparselms import _core, _options, _paths, channels
-from sparselms._options import Array
+from sparselms import _core, channels
+from sparselms._base import options
+from sparselms._base.options import Array
+from sparselms.channels import _multipath
 
 from . import _blocks
 from ._base import Wrapper
@@ -59,34 +61,36 @@ class SparseChannel(Wrapper):
             raise ValueError("give exactly one of active, profile, taps and taps_file")
         whole = {"change_every": change_every, "seed": seed, "interval": interval}
         for name, value in whole.items():
-            whole[name] = _options.count(name, value)
-            _options.within(name, value, 0)
+            whole[name] = options.count(name, value)
+            options.within(name, value, 0)
         rng = np.random.default_rng(whole["seed"])
         if taps_file is not None:
             taps = channels.load_taps(taps_file)
 
-        def draw() -> list[_paths.Path]:
+        def draw() -> list[_multipath.Path]:
             if profile is not None:
-                return _paths.profile(rng, profile, sample_rate or 0, delay_spread, self._complex)
+                return _multipath.profile(
+                    rng, profile, sample_rate or 0, delay_spread, self._complex
+                )
             if num_taps is None or active is None:
                 raise ValueError("active needs num_taps")
-            return _paths.normalized(
-                _paths.sparse(rng, num_taps, active, values, basis, self._complex)
+            return _multipath.normalized(
+                _multipath.sparse(rng, num_taps, active, values, basis, self._complex)
             )
 
         if taps is not None:
-            given = _options.vector("taps", taps).astype(complex)
-            draws, least = [_paths.from_taps(given)], len(given)
+            given = options.vector("taps", taps).astype(complex)
+            draws, least = [_multipath.from_taps(given)], len(given)
         else:
             draws = [draw()]
             size = sum(len(path.taps) + 16 for path in draws[0])
             draws += [draw() for _ in range(min(_DRAWS - 1, max(1, (1 << 20) // size)))]
-            least = _paths.length(draws[0])
-        length = least if num_taps is None else _options.count("num_taps", num_taps)
-        _options.within("num_taps", length, max(least, 1), _core.MAX_TAPS)
+            least = _multipath.length(draws[0])
+        length = least if num_taps is None else options.count("num_taps", num_taps)
+        options.within("num_taps", length, max(least, 1), _core.MAX_TAPS)
         super().__init__(length, draws, *whole.values())
 
-        self._rate = 1.0 if sample_rate is None else _options.positive("sample_rate", sample_rate)
+        self._rate = 1.0 if sample_rate is None else options.positive("sample_rate", sample_rate)
         self._levels: dict[str, Any] = {}
         self.set(snr_db=snr_db, input_power=input_power, noise_power=noise_power, doppler=doppler)
 
@@ -105,15 +109,15 @@ class SparseChannel(Wrapper):
         for name in settings.keys() - {"snr_db", "input_power", "noise_power", "doppler"}:
             raise ValueError(f"{name} cannot change after construction")
         levels = self._levels | settings
-        doppler = _options.within("doppler", levels["doppler"], 0, 0.05 * self._rate)
-        absolute = _options.within("noise_power", levels["noise_power"], 0, 1e30)
-        relative = _options.within("input_power", levels["input_power"], 0, 1e15)
+        doppler = options.within("doppler", levels["doppler"], 0, 0.05 * self._rate)
+        absolute = options.within("noise_power", levels["noise_power"], 0, 1e30)
+        relative = options.within("input_power", levels["input_power"], 0, 1e15)
         snr_db = levels["snr_db"]
         relative *= (
-            0 if snr_db is None else 10 ** -(_options.within("snr_db", snr_db, -150, 300) / 10)
+            0 if snr_db is None else 10 ** -(options.within("snr_db", snr_db, -150, 300) / 10)
         )
         if taps is not None:
-            self._set_taps(_options.vector("taps", taps).astype(complex))
+            self._set_taps(options.vector("taps", taps).astype(complex))
         self._set_noise(absolute, relative)
         self._set_doppler(min(doppler / self._rate, 0.05))
         self._levels = levels

@@ -2,7 +2,7 @@
 
 from numpy.typing import ArrayLike
 
-from sparselms import _options
+from sparselms._base import options
 
 from . import _blocks
 from ._base import Wrapper
@@ -17,9 +17,9 @@ class Misalignment(Wrapper):
     """
 
     def __init__(self, num_taps: int, truth: ArrayLike | None = None, points: int = 256) -> None:
-        given: ArrayLike = [] if truth is None else _options.vector("truth", truth).astype(complex)
+        given: ArrayLike = [] if truth is None else options.vector("truth", truth).astype(complex)
         super().__init__(
-            _options.count("num_taps", num_taps), given, _options.count("points", points)
+            options.count("num_taps", num_taps), given, options.count("points", points)
         )
 
     def db(self) -> float:
@@ -28,7 +28,7 @@ class Misalignment(Wrapper):
 
     def set_truth(self, truth: ArrayLike) -> None:
         """Fewer taps than ``num_taps`` are padded with zeros."""
-        self._set_truth(_options.vector("truth", truth).astype(complex))
+        self._set_truth(options.vector("truth", truth).astype(complex))
 
     def set(self, *, truth: ArrayLike) -> None:
         self.set_truth(truth)

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import scipy.signal
 
-from .._filter import Filter, FilterWarning
-from .._options import Array
+from .._base.options import Array
+from .._filters.filter import Filter, FilterWarning, InternalFilter
 from .._recordings import Recording
 from .planning import Plan
 from .signals import db, energy, finite, read, turned
@@ -135,8 +135,8 @@ def run(
     ``auto`` starts from the plan's taps, and the others, which are asked for by name, from zeros.
     """
     num_taps, fitted = len(plan.taps), algorithm == "auto" and plan.related
-    f = Filter(algorithm, num_taps, plan.dtype, track_dc=True, frozen=True, **settings)
-    f._core.resume({})  # most of the DC is out already, so the rest is averaged slowly
+    f = InternalFilter(algorithm, num_taps, plan.dtype, track_dc=True, frozen=True, **settings)
+    f.resume({})  # most of the DC is out already, so the rest is averaged slowly
     own = _Pass(sent, received, plan, f)
     begin = max(plan.lag, plan.first_lag, 0)
     end = min(received.length, plan.sounding + plan.lag)

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 import scipy.ndimage
 
-from .._options import Array
+from .._base.options import Array
 
 # A path is believed this far above the correlation's noise, in power. Among two million lags
 # of real noise the highest reaches about 26.

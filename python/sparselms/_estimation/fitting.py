@@ -8,7 +8,7 @@ import numpy as np
 import scipy.fft
 import scipy.signal
 
-from .._options import Array
+from .._base.options import Array
 from .correlation import SIGNIFICANT, Repetition, correlate
 from .least_squares import Problem
 from .signals import energy, frequency, piece, turned

@@ -8,9 +8,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .. import _catalog, _options, _output, _recordings
-from .._filter import Filter
-from .._options import Array
+from .. import _recordings
+from .._base import options, output
+from .._base.options import Array
+from .._filters import catalog
+from .._filters.filter import Filter
 from . import cancelling, planning
 from .report import Report, report
 
@@ -18,9 +20,9 @@ Source = str | os.PathLike[str] | ArrayLike
 PerFile = str | Sequence[str] | None
 
 
-def settings_offered() -> dict[str, _catalog.Parameter]:
+def settings_offered() -> dict[str, catalog.Parameter]:
     """Those of any algorithm that an estimate leaves to its user."""
-    rows = {n: p for a in _catalog.ALGORITHMS for n, p in _catalog.parameters(a).items()}
+    rows = {n: p for a in catalog.ALGORITHMS for n, p in catalog.parameters(a).items()}
     return {n: p for n, p in rows.items() if p.kind in ("real", "choice", "basis")}
 
 
@@ -66,12 +68,12 @@ class Job:
     ) -> None:
         if unknown := settings.keys() - settings_offered().keys():
             raise TypeError(f"estimate has no argument {min(unknown)!r}")
-        self._num_taps = None if num_taps is None else _options.count("num_taps", num_taps)
+        self._num_taps = None if num_taps is None else options.count("num_taps", num_taps)
         Filter(algorithm, 1 if self._num_taps is None else self._num_taps, **settings)
         self._algorithm, self._settings, self._plot = algorithm, settings, plot
-        self._lag = _options.count("lag", lag)
+        self._lag = options.count("lag", lag)
         if sample_rate is not None:
-            sample_rate = _options.positive("--sample-rate", sample_rate)
+            sample_rate = options.positive("--sample-rate", sample_rate)
 
         x = self.sent = _open("sent", sent, 0, reading)
         d = self.received = _open("received", received, -1, reading)
@@ -81,11 +83,11 @@ class Job:
         self.is_complex = x.is_complex or d.is_complex
         self._writer = residual and _recordings.Writer(residual, d, self.is_complex, self._rate)
         outputs = (self._writer.files if self._writer else []) + ([plot] if plot else [])
-        _output.check_outputs(outputs, x.files + d.files)
+        output.check_outputs(outputs, x.files + d.files)
         if plot:
-            from .. import _plots
+            from .._base import plots
 
-            _plots.check_name(plot)
+            plots.check_name(plot)
         self._title = " to ".join(
             Path(given).name if isinstance(given, str | os.PathLike) else name
             for name, given in (("SENT", sent), ("RECEIVED", received))

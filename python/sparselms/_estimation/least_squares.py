@@ -5,7 +5,7 @@ import scipy.fft
 import scipy.linalg
 import scipy.signal
 
-from .._options import Array
+from .._base.options import Array
 from .signals import energy, spectrum
 
 _ITERATIONS = 400

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._options import Array
+from .._base.options import Array
 from .._recordings import Recording
 from . import direction
 from .correlation import SIGNIFICANT, correlate

@@ -5,15 +5,15 @@ from pathlib import Path
 import numpy as np
 import scipy.fft
 
-from .. import _plots
+from .._base import plots
 from .cancelling import Outcome
 from .signals import db, spectrum
 
 
 def draw(outcome: Outcome, first_lag: int, rate: float | None, title: str, path: Path) -> None:
     printable = "".join(c if c.isprintable() else "?" for c in title)
-    figure, (taps, curve, spectra) = _plots.figure(1, 3, 13, 4, printable)
-    sizes, colour = np.abs(outcome.taps.astype(complex)), _plots.COLOURS["auto"]
+    figure, (taps, curve, spectra) = plots.figure(1, 3, 13, 4, printable)
+    sizes, colour = np.abs(outcome.taps.astype(complex)), plots.COLOURS["auto"]
     levels = np.maximum(2 * db(sizes, sizes.max() or 1), -70)
     taps.vlines(first_lag + np.arange(len(sizes)), -70, levels, color=colour)
     taps.set(
@@ -34,11 +34,11 @@ def draw(outcome: Outcome, first_lag: int, rate: float | None, title: str, path:
     shown = np.argsort(frequency)[0 if np.iscomplexobj(outcome.taps) else 256 :]
     received, residual = (spectrum(z, len(frequency))[shown] for z in outcome.last)
     for label, power, own in (
-        ("received", received, _plots.COLOURS["lms"]),
+        ("received", received, plots.COLOURS["lms"]),
         ("residual", residual, colour),
     ):
         level = np.maximum(db(power, received.max()), -160)
         spectra.plot(frequency[shown] * (rate or 1), level, label=label, color=own)
     spectra.set(title="Spectra at the end", xlabel="Hz" if rate else "cycles a sample", ylabel="dB")
     spectra.legend()
-    _plots.save(figure, path)
+    plots.save(figure, path)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._options import Array
+from .._base.options import Array
 from .._recordings import Recording
 from .correlation import Repetition, repetition
 from .signals import finite, read, spectrum

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.signal
 
-from .._options import Array
+from .._base.options import Array
 from .correlation import SIGNIFICANT, Repetition, Response, correlate
 from .fitting import Fit, grow, refined
 from .signals import frequency, turned

@@ -7,7 +7,7 @@ import scipy.fft
 import scipy.optimize
 import scipy.signal
 
-from .._options import Array
+from .._base.options import Array
 from .._recordings import Recording
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import scipy.io
 
-from .._options import Array
+from .._base.options import Array
 from .base import Encoding, Recording, from_array
 
 _RATE_NAMES = ("fs", "sample_rate", "samp_rate", "samplerate")

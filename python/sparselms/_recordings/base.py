@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._options import Array, vector
+from .._base.options import Array, vector
 
 
 class Encoding(NamedTuple):

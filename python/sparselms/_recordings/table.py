@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._options import Array
+from .._base.options import Array
 
 Row = tuple[int, list[str]]  # a line number, and its cells
 _BOMS = [

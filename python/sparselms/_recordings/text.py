@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._options import Array
+from .._base.options import Array
 from .base import Recording, from_array
 from .table import Table, parse
 

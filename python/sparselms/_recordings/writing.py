@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._options import Array
-from .._output import replacing
+from .._base.options import Array
+from .._base.output import replacing
 from . import arrays, file_meta, raw, sigmf_files, wav
 from .base import Encoding, Recording
 from .formats import by_extension

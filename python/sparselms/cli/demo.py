@@ -7,9 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import _catalog, _output, _paper, _plots, channels, montecarlo, theory
-from .._options import Array
-from .._paper import MU, TAPS, db
+from .. import channels, montecarlo, theory
+from .._base import output, plots
+from .._base.options import Array
+from .._filters import catalog
+from ..theory import _paper
+from ..theory._paper import MU, TAPS, db
 
 _ACTIVE, _SNR_DB, _SAMPLES, _TRIALS = 2, 20, 600, 200
 _NOISE = 10 ** (-_SNR_DB / 10)
@@ -28,7 +31,7 @@ def _filters(channel: Array) -> dict[str, dict[str, Any]]:
     """The paper's settings where it has them, and otherwise the defaults at its step."""
     filters = {
         name: {"step": "fixed", "mu": MU, **_paper.SETTINGS.get(name, {})}
-        for name in _catalog.ALGORITHMS
+        for name in catalog.ALGORITHMS
     }
     filters["oracle"]["support"] = np.flatnonzero(channel)
     return filters | {"auto": {}}
@@ -77,13 +80,13 @@ def _in_numpy(channel: Array) -> Curves:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    _output.check_outputs([arguments.plot])
-    _plots.check_name(arguments.plot)
+    output.check_outputs([arguments.plot])
+    plots.check_name(arguments.plot)
     channel = channels.random_taps(TAPS, _ACTIVE, values="sign", dtype=float, seed=3)
     try:
         curves, where = _in_flowgraph(channel), "a GNU Radio flowgraph"
     except ImportError as error:
-        from .._installation import explain_missing_blocks
+        from .._base.installation import explain_missing_blocks
 
         print(f"sparselms: {explain_missing_blocks(error)}", file=sys.stderr)
         curves, where = _in_numpy(channel), "NumPy, without the blocks"
@@ -104,7 +107,7 @@ def run(arguments: argparse.Namespace) -> int:
             else f"{db(theory.excess_mse(name, channel, _NOISE, mu=MU, **own)):.1f}"
         )
         print(f"{name:9}{error_db:11.1f}{predicted:>13}{steady['lms'] - error_db:13.1f}")
-    _plots.save(_draw(curves, channel), arguments.plot)
+    plots.save(_draw(curves, channel), arguments.plot)
     print(
         f"\nAll but auto, which sets its own step, use the paper's mu = {MU}. Saved "
         f"{arguments.plot}."
@@ -113,9 +116,9 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _draw(curves: Curves, channel: Array) -> Any:
-    figure, (learning, taps) = _plots.figure(1, 2, 11, 4)
+    figure, (learning, taps) = plots.figure(1, 2, 11, 4)
     for name, (curve, _) in curves.items():
-        learning.plot(db(curve), color=_plots.COLOURS[name], label=name, linewidth=1.3)
+        learning.plot(db(curve), color=plots.COLOURS[name], label=name, linewidth=1.3)
     learning.plot(
         db(theory.lms_learning_curve(channel, _NOISE, _SAMPLES, mu=MU, source="bpsk")),
         "k--",
@@ -131,7 +134,7 @@ def _draw(curves: Curves, channel: Array) -> Any:
             curves[name][1],
             "o",
             markersize=4,
-            color=_plots.COLOURS[name],
+            color=plots.COLOURS[name],
             label=name,
         )
     taps.set(title="Taps after one trial", xlabel="delay (samples)", xticks=range(0, TAPS, 2))

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import __version__, _core, _installation
-from .._installation import BLOCK_FILES, BLOCKS, PACKAGE, REINSTALL, SITE, ask
+from .. import __version__, _core
+from .._base import installation
+from .._base.installation import BLOCK_FILES, BLOCKS, PACKAGE, REINSTALL, SITE, ask
 
 _REGISTER = "sparselms grc --register"
 _TRY_BLOCKS = """
@@ -61,9 +62,9 @@ def _findings() -> Iterator[Finding]:
             "Libraries", f"missing: {', '.join(missing)}", f"pip install {' '.join(missing)}"
         )
 
-    theirs = _installation.gnuradio_extension()
+    theirs = installation.gnuradio_extension()
     if theirs is None:
-        other = _installation.companion_python()
+        other = installation.companion_python()
         fix = (
             f"{other} -m venv --system-site-packages VENV, and install into that"
             if other
@@ -78,10 +79,10 @@ def _findings() -> Iterator[Finding]:
         return
     yield Finding("Interpreter", f"{sys.executable} sees GNU Radio in {theirs.parent.parent}")
     yield _numpy(theirs)
-    if not _installation.has_blocks():
+    if not installation.has_blocks():
         yield Finding("Blocks", "absent: this copy was built without them", REINSTALL)
         return
-    ours, wanted = _installation.abi(next(BLOCKS.glob("_blocks*.so"))), _installation.abi(theirs)
+    ours, wanted = installation.abi(next(BLOCKS.glob("_blocks*.so"))), installation.abi(theirs)
     rebuild = (
         "rebuild with the system's g++ and pybind11 (on Debian: sudo apt install g++ pybind11-dev)"
     )
@@ -134,14 +135,14 @@ def _numpy(extension: Path) -> Finding:
 
 
 def _companion() -> Iterator[Finding]:
-    python = _installation.companion_python()
+    python = installation.companion_python()
     if python is None:
         yield Finding("GRC", "not installed")
         return
-    source = _installation.grc_folder()
+    source = installation.grc_folder()
     folders = {
         file.parent
-        for folder in _installation.grc_search_path()
+        for folder in installation.grc_search_path()
         for file in folder.rglob(BLOCK_FILES)
     }
     names = [file.name for file in source.glob(BLOCK_FILES)]

@@ -8,9 +8,10 @@ from typing import Any
 
 from tqdm import tqdm
 
-from .. import _catalog, _recordings
+from .. import _recordings
 from .._estimation.job import Job, settings_offered
 from .._estimation.signals import db
+from .._filters import catalog
 
 _PER_FILE = ("format", "variable", "columns", "decimal")
 _LISTED = 24
@@ -25,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--algorithm",
         metavar="NAME",
-        choices=_catalog.ALGORITHMS,
+        choices=catalog.ALGORITHMS,
         default="auto",
         help="%(choices)s (default: auto)",
     )

@@ -5,8 +5,8 @@ import os
 import shutil
 from pathlib import Path
 
-from .. import _installation
-from .._installation import BLOCK_FILES, BLOCKS, PACKAGE, SITE
+from .._base import installation
+from .._base.installation import BLOCK_FILES, BLOCKS, PACKAGE, SITE
 
 _FOLDER = "sparselms"  # within GRC's user folder, which it searches to any depth
 
@@ -23,8 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    source = None if arguments.unregister else _installation.grc_folder()
-    python = _installation.companion_python()
+    source = None if arguments.unregister else installation.grc_folder()
+    python = installation.companion_python()
     if python is None:
         raise ValueError(
             "gnuradio-companion is not on the PATH; on Debian: sudo apt install gnuradio"
@@ -32,8 +32,8 @@ def run(arguments: argparse.Namespace) -> int:
     if source and not arguments.register:
         return _start(source, arguments.flowgraph)
 
-    folder = _installation.grc_search_path()[0] / _FOLDER
-    user_site = _installation.ask(python, "import site; print(site.getusersitepackages())")
+    folder = installation.grc_search_path()[0] / _FOLDER
+    user_site = installation.ask(python, "import site; print(site.getusersitepackages())")
     if user_site is None:
         raise ValueError(f"{python}, which GRC runs in, does not start")
     # Links to the two packages alone: the rest of a venv must not shadow the system's NumPy.

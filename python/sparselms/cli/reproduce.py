@@ -9,8 +9,9 @@ from typing import Any
 
 from tqdm import tqdm
 
-from .. import _options, _output, _paper, _plots
-from .._paper import Results
+from .._base import options, output, plots
+from ..theory import _paper
+from ..theory._paper import Results
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,13 +33,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    _options.within("--runs", arguments.runs, 1)
-    _options.within("--seed", arguments.seed, 0)
+    options.within("--runs", arguments.runs, 1)
+    options.within("--seed", arguments.seed, 0)
     folder, experiments = arguments.output, list(_paper.experiments())
     pool = (
         None
         if arguments.workers is None
-        else ThreadPoolExecutor(int(_options.within("--workers", arguments.workers, 1)))
+        else ThreadPoolExecutor(int(options.within("--workers", arguments.workers, 1)))
     )
     folder.mkdir(parents=True, exist_ok=True)
     results: Results = collections.defaultdict(dict)
@@ -64,11 +65,11 @@ def run(arguments: argparse.Namespace) -> int:
         **results,
     }
     for name, text in (("results.json", json.dumps(document)), ("claims.md", table)):
-        with _output.replacing(folder / name) as scratch:
+        with output.replacing(folder / name) as scratch:
             scratch.write_text(text + "\n")
     for group in ("example1", "example2", "example3"):
-        _plots.save(_curves(results[group]), folder / f"{group}.png")
-    _plots.save(_table_1(results["table1"]), folder / "table1.png")
+        plots.save(_curves(results[group]), folder / f"{group}.png")
+    plots.save(_table_1(results["table1"]), folder / "table1.png")
     print(table)
     print(
         f"\n{sum(c.agrees for c in claims)} of {len(claims)} claims agree. Figures and numbers "
@@ -93,11 +94,11 @@ def _curves(cases: Results) -> Any:
         "Solid: simulation. Dashed: LMS's learning curve in theory. Arrows: steady states in "
         "theory."
     )
-    figure, axes = _plots.figure(len(cases) // 2, 2, 10, 0.4 + 1.6 * len(cases), title)
+    figure, axes = plots.figure(len(cases) // 2, 2, 10, 0.4 + 1.6 * len(cases), title)
     for plot, (case, row) in zip(axes, cases.items(), strict=True):
         for name, curve in row["curves_db"].items():
-            plot.plot(curve, color=_plots.COLOURS[name], label=name, linewidth=1.4)
-            plot.plot(len(curve) + 8, row["theory_db"][name], "<", color=_plots.COLOURS[name])
+            plot.plot(curve, color=plots.COLOURS[name], label=name, linewidth=1.4)
+            plot.plot(len(curve) + 8, row["theory_db"][name], "<", color=plots.COLOURS[name])
         plot.plot(row["lms_theory_db"], "k--", linewidth=0.9)
         plot.set(title=case, xlabel="sample", ylabel="$|w-h|^2$ (dB)")
     axes[0].legend(ncols=2)
@@ -105,12 +106,12 @@ def _curves(cases: Results) -> Any:
 
 
 def _table_1(rows: Results) -> Any:
-    figure, (plot,) = _plots.figure(1, 1, 6, 3.6)
+    figure, (plot,) = plots.figure(1, 1, 6, 3.6)
     active = range(1, len(rows) + 1)
     plot.plot(
         active,
         [row["alpha"] for row in rows.values()],
-        color=_plots.COLOURS["rl1"],
+        color=plots.COLOURS["rl1"],
         label="simulated",
     )
     plot.plot(active, _paper.TABLE_1, "ko", fillstyle="none", label="the paper's Table 1")

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 import scipy.stats
 
-from .. import _core, _options, theory
-from .._options import Array
+from .. import _core, theory
+from .._base import options
+from .._base.options import Array
 
 # In units of LMS's noise on one tap. A harder pull at zero than 4 would hold back weak taps
 # as they grow, and the filter would then converge later than LMS.
@@ -79,20 +80,20 @@ def recommend(
 
 
 def run(arguments: argparse.Namespace) -> int:
-    taps = int(_options.within("--taps", arguments.taps, 1, _core.MAX_TAPS))
-    active = int(_options.within("--active", arguments.active, 1, taps))
+    taps = int(options.within("--taps", arguments.taps, 1, _core.MAX_TAPS))
+    active = int(options.within("--active", arguments.active, 1, taps))
     power, energy = (
-        _options.positive("--power", arguments.power),
-        _options.positive("--energy", arguments.energy),
+        options.positive("--power", arguments.power),
+        options.positive("--energy", arguments.energy),
     )
     mu = (
         float(f"{0.5 / (taps * power):.3g}")
         if arguments.mu is None
-        else _options.positive("--mu", arguments.mu)
+        else options.positive("--mu", arguments.mu)
     )
     if mu * power * taps >= 2:
         raise ValueError(f"--mu {mu:g} is unstable: it must be below {2 / (taps * power):.3g}")
-    noise_var = energy * 10 ** (-_options.within("--snr", arguments.snr, -20, 120) / 10)
+    noise_var = energy * 10 ** (-options.within("--snr", arguments.snr, -20, 120) / 10)
     channel = typical_channel(taps, active, energy, arguments.complex)
     ranked = recommend(channel, noise_var, mu * power)
     plain, oracle = ranked["lms"][0], theory.excess_mse("oracle", channel, noise_var, mu=mu * power)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from flowgraphs import Live, finish, make, run, tag, until
 from signals import both_types, every_algorithm, field_pair
-from sparselms import _catalog
+from sparselms._filters import catalog
 
 both_structures = pytest.mark.parametrize("structure", ["estimator", "equalizer"])
 
@@ -68,8 +68,8 @@ values = st.recursive(
 names = st.sampled_from(
     sorted(
         {
-            *_catalog.parameters("lp", "estimator"),
-            *_catalog.parameters("l0", "equalizer"),
+            *catalog.parameters("lp", "estimator"),
+            *catalog.parameters("l0", "equalizer"),
             "reset",
             "save",
             "support",
@@ -81,7 +81,7 @@ names = st.sampled_from(
 
 @hypothesis.settings(max_examples=150)
 @hypothesis.given(
-    st.sampled_from(_catalog.ALGORITHMS),
+    st.sampled_from(catalog.ALGORITHMS),
     st.sampled_from(["estimator", "equalizer"]),
     st.lists(st.dictionaries(names, values, max_size=2) | values, max_size=6),
 )
@@ -124,7 +124,7 @@ NEED_EVENTS = {"interval", "sample_rate", "burst_length", "training_offset", "re
 @both_types
 def test_every_setter_changes_the_output(algorithm, structure, dtype):
     plain = run(*(lambda b, i: (b, *i))(*block_and_inputs(algorithm, structure, dtype))).out[0]
-    rows = _catalog.parameters(algorithm, structure, dtype == "complex64")
+    rows = catalog.parameters(algorithm, structure, dtype == "complex64")
     for name in {name for name, p in rows.items() if p.live} - NEED_EVENTS:
         block, inputs = block_and_inputs(algorithm, structure, dtype)
         getattr(block, f"set_{name}")(CHANGES[name])

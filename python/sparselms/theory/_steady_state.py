@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.special
 
-from ._options import Array
+from .._base.options import Array
 
 # Channels with more sizes of tap than this are interpolated between this many.
 _SIZES = 24

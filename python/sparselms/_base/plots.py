@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
-from ._output import replacing
+from .output import replacing
 
 COLOURS = {
     "lms": "#7f7f7f",

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from . import _core
+from .. import _core
 
 
 class Algorithm(NamedTuple):

@@ -10,9 +10,10 @@ import scipy.linalg
 
 from flowgraphs import make, run, tag
 from signals import db, gaussian, power, symbols
-from sparselms import Filter, FilterWarning, _paper, channels, montecarlo, theory
+from sparselms import Filter, FilterWarning, channels, montecarlo, theory
 from sparselms.cli import main, tune
 from sparselms.montecarlo import Scenario
+from sparselms.theory import _paper
 
 COLOUR = np.array([0.9, 0.4, 0.2])
 INPUTS = {

@@ -5,7 +5,8 @@ import json
 import pytest
 
 from companion import grcc, python
-from sparselms import ALGORITHMS, _installation
+from sparselms import ALGORITHMS
+from sparselms._base import installation
 
 
 class Graph(dict):
@@ -108,9 +109,7 @@ def test_every_block_compiles_runs_and_obeys_its_callbacks(tmp_path):
             ),
             "complex",
         )
-    shipped = {
-        file.name.removesuffix(".block.yml") for file in _installation.grc_folder().iterdir()
-    }
+    shipped = {file.name.removesuffix(".block.yml") for file in installation.grc_folder().iterdir()}
     assert shipped <= {block["id"] for block in graph["blocks"]}
 
     done = grcc(graph, tmp_path)

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.stats
 
-from . import montecarlo, theory
-from .montecarlo import Scenario
+from .. import montecarlo, theory
+from ..montecarlo import Scenario
 
 TAPS, MU, EPS = 16, 0.05, 0.05
 SETTINGS: dict[str, dict[str, Any]] = {

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from . import _core, _options, _paths, _profiles
-from ._options import Array
+from .. import _core
+from .._base import options
+from .._base.options import Array
+from . import _multipath, _profiles
 
 __all__ = ["PROFILES", "load_taps", "misalignment_db", "profile_taps", "random_taps"]
 
@@ -29,10 +31,12 @@ def random_taps(
     ``values`` is "gaussian" (unit variance) or "sign" (+1 or -1). With ``normalize`` the
     taps are then scaled to unit energy.
     """
-    kind = _options.sample_type(dtype)
+    kind = options.sample_type(dtype)
     rng = np.random.default_rng(seed)
-    paths = _paths.sparse(rng, num_taps, active, values, basis, kind.kind == "c")
-    return _cast(_paths.to_taps(_paths.normalized(paths) if normalize else paths, num_taps), kind)
+    paths = _multipath.sparse(rng, num_taps, active, values, basis, kind.kind == "c")
+    return _cast(
+        _multipath.to_taps(_multipath.normalized(paths) if normalize else paths, num_taps), kind
+    )
 
 
 def profile_taps(
@@ -48,10 +52,10 @@ def profile_taps(
     A delay of zero lies at tap 8, which leaves room for the fractional delays' precursors.
     ``delay_spread``, in seconds, scales the TDL profiles.
     """
-    kind = _options.sample_type(dtype)
+    kind = options.sample_type(dtype)
     rng = np.random.default_rng(seed)
-    paths = _paths.profile(rng, name, sample_rate, delay_spread, kind.kind == "c")
-    return _cast(_paths.to_taps(paths, _paths.length(paths)), kind)
+    paths = _multipath.profile(rng, name, sample_rate, delay_spread, kind.kind == "c")
+    return _cast(_multipath.to_taps(paths, _multipath.length(paths)), kind)
 
 
 def load_taps(path: str | os.PathLike[str]) -> Array:
@@ -59,12 +63,12 @@ def load_taps(path: str | os.PathLike[str]) -> Array:
 
     A saved bulk delay becomes leading zeros.
     """
-    from . import _recordings
+    from .. import _recordings
 
     if os.fspath(path).lower().endswith(".json"):
         _, _, dtype, _, settings, _ = _core.read_file(os.fspath(path))
         taps = np.r_[np.zeros(int(settings.get("delay") or 0)), settings["taps"]]
-        return _cast(taps, _options.sample_type(dtype))
+        return _cast(taps, options.sample_type(dtype))
     recording = _recordings.open_recording(path)
     if recording.length > _core.MAX_TAPS:
         raise ValueError(f"{path} holds {recording.length} taps; the limit is {_core.MAX_TAPS}")
@@ -73,7 +77,7 @@ def load_taps(path: str | os.PathLike[str]) -> Array:
 
 def misalignment_db(taps: ArrayLike, truth: ArrayLike) -> float:
     """``|taps - truth|^2 / |truth|^2`` in dB. The shorter of the two is padded with zeros."""
-    w, h = _options.vector("taps", taps), _options.vector("truth", truth).astype(complex)
+    w, h = options.vector("taps", taps), options.vector("truth", truth).astype(complex)
     size = max(len(w), len(h))
     if not h.any():
         raise ValueError("truth is all zeros, so there is nothing to measure against")

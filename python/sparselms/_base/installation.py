@@ -7,7 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-PACKAGE = Path(__file__).absolute().parent
+PACKAGE = Path(__file__).absolute().parents[1]
 SITE = PACKAGE.parent
 BLOCKS = SITE / "gnuradio" / "sparselms"
 BLOCK_FILES = "sparselms*.yml"

@@ -9,7 +9,8 @@ from gnuradio import sparselms as sparse
 import reference
 from flowgraphs import Live, run, source, until
 from signals import db, field_pair, misalignment, power, symbols
-from sparselms import Filter, _profiles, channels
+from sparselms import Filter, channels
+from sparselms.channels import _profiles
 
 
 @pytest.mark.parametrize("basis", ["time", "dct", "dft"])

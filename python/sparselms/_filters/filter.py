@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from . import _catalog, _core, _options
-from ._options import Array
+from .. import _core
+from .._base import options
+from .._base.options import Array
+from . import catalog
 
 # Multiply-adds between two chances for Ctrl-C.
 _WORK_PER_CALL = 1 << 28
@@ -42,11 +44,11 @@ class Filter:
     ) -> None:
         if not isinstance(algorithm, str):
             raise TypeError(f"algorithm must be a name such as 'rl1', not {algorithm!r}")
-        self._dtype = _options.sample_type(dtype)
+        self._dtype = options.sample_type(dtype)
         self._algorithm = algorithm
-        self._num_taps = _options.count("num_taps", num_taps)
+        self._num_taps = options.count("num_taps", num_taps)
         make = getattr(_core, f"Estimator_{self._dtype.name}")
-        self._core = make(algorithm, self._num_taps, _options.plain(settings))
+        self._core = make(algorithm, self._num_taps, options.plain(settings))
         self._lock = threading.Lock()
         matrix = not isinstance(settings.get("basis"), str | None)
         self._chunk = _WORK_PER_CALL // self._num_taps ** (2 if matrix else 1)
@@ -60,8 +62,8 @@ class Filter:
         State carries over from call to call, and the result does not depend on how the
         stream is cut. A NaN or an infinity is skipped, counted and warned of.
         """
-        sent = _options.samples("x", x, self._dtype)
-        received = _options.samples("d", d, self._dtype)
+        sent = options.samples("x", x, self._dtype)
+        received = options.samples("d", d, self._dtype)
         if len(sent) != len(received):
             raise ValueError(f"x has {len(sent)} samples, but d has {len(received)}")
         y, e = np.empty_like(received), np.empty_like(received)
@@ -99,12 +101,12 @@ class Filter:
     def settings(self) -> dict[str, Any]:
         """The settings as given; ``None`` where the filter chooses for itself."""
         with self._lock:
-            return _options.natural(self._core.settings(), self._dtype.kind == "c")
+            return options.natural(self._core.settings(), self._dtype.kind == "c")
 
     def set(self, **settings: Any) -> None:
         """Changes settings: all of them or, if one is refused, none."""
         with self._lock:
-            self._core.configure(_options.plain(settings))
+            self._core.configure(options.plain(settings))
 
     def reset(self) -> None:
         """Returns to the taps given at construction, and forgets the stream."""
@@ -123,11 +125,30 @@ class Filter:
         try:
             if equalizer:
                 raise ValueError("it is from an equalizer; channels.load_taps reads its taps")
-            is_complex = _options.sample_type(dtype).kind == "c"
-            known = _catalog.parameters(algorithm, "filter", is_complex)
+            is_complex = options.sample_type(dtype).kind == "c"
+            known = catalog.parameters(algorithm, "filter", is_complex)
             own = {name: value for name, value in settings.items() if name in known}
-            loaded = cls(algorithm, num_taps, dtype, **_options.natural(own, is_complex))
+            loaded = cls(algorithm, num_taps, dtype, **options.natural(own, is_complex))
         except (TypeError, ValueError) as error:
             raise ValueError(f"cannot load {path}: {error}") from None
         loaded._core.resume(status)
         return loaded
+
+
+class InternalFilter(Filter):
+    """Adds what the package's own tools need of the core, and users do not."""
+
+    def resume(self, status: dict[str, Any]) -> None:
+        """Takes the DC and carrier offsets in ``status``, or zeros, as nearly right."""
+        with self._lock:
+            self._core.resume(status)
+
+    def trace(
+        self, x: Array, d: Array, truth: Array, supports: list[list[int]]
+    ) -> tuple[tuple[Array, Array, Array, Array], list[str]]:
+        """Runs each row from the initial taps, with no guard. Returns the squared distance and
+        error summed over the rows, each row's last and previous taps, and any warnings."""
+        distance, error = np.zeros((2, d.shape[1]))
+        with self._lock:
+            last, previous = self._core.trace(x, d, truth, supports, distance, error)
+            return (distance, error, last, previous), self._core.take_warnings()

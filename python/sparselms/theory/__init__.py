@@ -12,8 +12,9 @@ import numpy as np
 import scipy.optimize
 from numpy.typing import ArrayLike
 
-from . import _options, _steady_state
-from ._options import Array
+from .._base import options
+from .._base.options import Array
+from . import _steady_state
 from ._steady_state import Penalty
 
 __all__ = [
@@ -54,7 +55,7 @@ def lms_excess_mse(
 ) -> float:
     """``eta / (2 - eta) * noise_var``."""
     eta = _stable_eta(_modes(covariance)[0], mu, source, is_complex)
-    return eta / (2 - eta) * _options.within("noise_var", noise_var, 0)
+    return eta / (2 - eta) * options.within("noise_var", noise_var, 0)
 
 
 def lms_learning_curve(
@@ -72,12 +73,12 @@ def lms_learning_curve(
     if len(powers) != len(taps):
         raise ValueError(f"channel has {len(taps)} taps, but covariance is for {len(powers)}")
     _stable_eta(powers, mu, source, np.iscomplexobj(taps))
-    _options.within("noise_var", noise_var, 0)
+    options.within("noise_var", noise_var, 0)
     kept = (
         1 - 2 * mu * powers + _own_share(source, np.iscomplexobj(taps), powers) * (mu * powers) ** 2
     )
     errors = np.abs(taps if vectors is None else vectors.T @ taps) ** 2
-    curve = np.empty(_options.count("samples", samples))
+    curve = np.empty(options.count("samples", samples))
     for k in range(len(curve)):
         curve[k] = powers @ errors
         errors = kept * errors + mu**2 * powers * (curve[k] + noise_var)
@@ -89,7 +90,7 @@ def mean_error_bound(covariance: ArrayLike, *, mu: float, rho: float, eps: float
     powers, vectors = _modes(covariance)
     _check_mean_step(powers, mu)
     widest = 1 if vectors is None else np.abs(vectors).sum(axis=0).max()
-    force = _options.within("rho", rho, 0) / _options.positive("eps", eps)
+    force = options.within("rho", rho, 0) / options.positive("eps", eps)
     return np.asarray(force * widest / (mu * powers))
 
 
@@ -97,7 +98,7 @@ def alpha_prime(
     taps: ArrayLike, previous_taps: ArrayLike, channel: ArrayLike, *, eps: float
 ) -> float:
     """The paper's ``alpha'``, as the mean over rows of simulated taps; see ``montecarlo``."""
-    weights = 1 / (_options.positive("eps", eps) + np.abs(previous_taps))
+    weights = 1 / (options.positive("eps", eps) + np.abs(previous_taps))
     return float(2 * np.mean(np.sum((np.abs(taps) - np.abs(channel)) * weights, axis=-1)))
 
 
@@ -114,7 +115,7 @@ def beta_prime(
     powers, vectors = _modes(w.shape[1] if covariance is None else covariance)
     _check_mean_step(powers, mu)
     gradient = (
-        w / np.maximum(np.abs(w), 1e-300) / (_options.positive("eps", eps) + np.abs(previous_taps))
+        w / np.maximum(np.abs(w), 1e-300) / (options.positive("eps", eps) + np.abs(previous_taps))
     )
     modal = gradient if vectors is None else gradient @ vectors
     return float(np.mean(np.sum(np.abs(modal) ** 2 / (1 - mu * powers), axis=1)))
@@ -124,7 +125,7 @@ def beta_prime_bound(covariance: ArrayLike, *, mu: float, eps: float) -> float:
     """``N / (eps^2 (1 - mu lambda_max))``."""
     powers = _modes(covariance)[0]
     _check_mean_step(powers, mu)
-    return float(len(powers) / (_options.positive("eps", eps) ** 2 * (1 - mu * powers.max())))
+    return float(len(powers) / (options.positive("eps", eps) ** 2 * (1 - mu * powers.max())))
 
 
 def rl1_excess_mse(
@@ -139,7 +140,7 @@ def rl1_excess_mse(
 ) -> float:
     """The paper's formula, for real taps. It is below LMS's for ``0 < rho < alpha / beta``."""
     eta = _stable_eta(_modes(covariance)[0], mu, source, False)
-    change = _options.within("rho", rho, 0) * (beta * rho - alpha) / (mu * (2 - eta))
+    change = options.within("rho", rho, 0) * (beta * rho - alpha) / (mu * (2 - eta))
     return lms_excess_mse(covariance, noise_var, mu=mu, source=source) + change
 
 
@@ -160,7 +161,7 @@ def excess_mse(
     """
     taps = _channel(channel)
     is_complex = np.iscomplexobj(taps)
-    _options.within("noise_var", noise_var, 0)
+    options.within("noise_var", noise_var, 0)
     if settings.pop("step", "fixed") != "fixed":
         raise ValueError("the theory is for step='fixed'")
     adapting: Array = np.ones(len(taps), bool)
@@ -183,13 +184,13 @@ def excess_mse(
 
 def largest_rho(channel: ArrayLike, noise_var: float, *, mu: float, eps: float) -> float:
     """``rl1`` beats LMS on white BPSK for ``rho`` from 0 up to this; 0 if it never does."""
-    plain = excess_mse("lms", channel, _options.positive("noise_var", noise_var), mu=mu)
+    plain = excess_mse("lms", channel, options.positive("noise_var", noise_var), mu=mu)
 
     def loss(log_rho: float) -> float:
         return excess_mse("rl1", channel, noise_var, mu=mu, rho=math.exp(log_rho), eps=eps) - plain
 
     # From a pull of a fiftieth of the taps' noise, upwards.
-    low = math.log(0.02 * mu * _options.positive("eps", eps) * math.sqrt(plain / np.size(channel)))
+    low = math.log(0.02 * mu * options.positive("eps", eps) * math.sqrt(plain / np.size(channel)))
     if loss(low) >= 0:
         return 0.0
     while loss(low + 1) < 0:
@@ -214,7 +215,7 @@ def largest_sparsity(
     wins, loses = 0, num_taps + 1
     while loses - wins > 1:
         active = (wins + loses) // 2
-        size = 1 if energy is None else math.sqrt(_options.positive("energy", energy) / active)
+        size = 1 if energy is None else math.sqrt(options.positive("energy", energy) / active)
         channel = size * (np.arange(num_taps) < active).astype(float)
         if excess_mse("rl1", channel, noise_var, mu=mu, rho=rho, eps=eps) < plain:
             wins = active
@@ -224,7 +225,7 @@ def largest_sparsity(
 
 
 def _channel(channel: ArrayLike) -> Array:
-    taps = _options.vector("channel", channel)
+    taps = options.vector("channel", channel)
     if not (len(taps) and np.isfinite(taps).all()):
         raise ValueError("channel must hold at least one tap, and only finite ones")
     return taps.astype(np.result_type(taps, float))
@@ -233,7 +234,7 @@ def _channel(channel: ArrayLike) -> Array:
 def _support(indices: ArrayLike | None, taps: Array) -> Array:
     if indices is None:
         return np.asarray(taps != 0)
-    given = _options.vector("support", indices)
+    given = options.vector("support", indices)
     if not np.isin(given, np.arange(len(taps))).all():
         raise ValueError(f"support must hold whole numbers of at least 0 and below {len(taps)}")
     return np.isin(np.arange(len(taps)), given)
@@ -259,8 +260,8 @@ def _penalty(algorithm: str, settings: dict[str, Any]) -> Penalty | None:
         )
     if not given:
         return None
-    rho = _options.within("rho", given["rho"], 0)
-    eps, beta, p = (_options.positive(name, given.get(name, 1)) for name in ("eps", "beta", "p"))
+    rho = options.within("rho", given["rho"], 0)
+    eps, beta, p = (options.positive(name, given.get(name, 1)) for name in ("eps", "beta", "p"))
     if algorithm == "lp" and p >= 1:
         raise ValueError(f"p must lie between 0 and 1, not {p:g}")
     pulls = {
@@ -275,10 +276,10 @@ def _penalty(algorithm: str, settings: dict[str, Any]) -> Penalty | None:
 
 def _modes(covariance: ArrayLike) -> tuple[Array, Array | None]:
     """Eigenvalues, and eigenvectors unless the input is white."""
-    matrix = _options.numeric("covariance", covariance)
+    matrix = options.numeric("covariance", covariance)
     if matrix.ndim == 0:
-        size = _options.count("covariance", matrix.item())
-        return np.ones(int(_options.within("the number of taps", size, 1, 1 << 24))), None
+        size = options.count("covariance", matrix.item())
+        return np.ones(int(options.within("the number of taps", size, 1, 1 << 24))), None
     square = matrix.ndim == 2 and 0 < len(matrix) == matrix.shape[1] and np.isfinite(matrix).all()
     if not square or np.abs(matrix - matrix.conj().T).max() > 1e-6 * np.abs(matrix).max():
         raise ValueError("covariance must be a number of taps or a finite Hermitian matrix")
@@ -303,7 +304,7 @@ def _eta(powers: Array, mu: float, own_share: float) -> float:
 
 
 def _stable_eta(powers: Array, mu: float, source: str, is_complex: bool) -> float:
-    eta = _eta(powers, _options.positive("mu", mu), _own_share(source, is_complex, powers))
+    eta = _eta(powers, options.positive("mu", mu), _own_share(source, is_complex, powers))
     if eta >= 2:
         raise ValueError(
             f"mu = {mu:g} is unstable: it must be below about 2 / (taps * input power) = "
@@ -313,5 +314,5 @@ def _stable_eta(powers: Array, mu: float, source: str, is_complex: bool) -> floa
 
 
 def _check_mean_step(powers: Array, mu: float) -> None:
-    if _options.positive("mu", mu) * powers.max() >= 1:
+    if options.positive("mu", mu) * powers.max() >= 1:
         raise ValueError(f"mu = {mu:g} is not below 1 / lambda_max = {1 / powers.max():.3g}")

@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import _core, _options, _profiles
-from ._options import Array
+from .. import _core
+from .._base import options
+from .._base.options import Array
+from . import _profiles
 
 # Taps on each side of a path that its fractional delay reaches. The Kaiser window keeps the
 # response within 0.3% up to three quarters of the Nyquist frequency.
@@ -35,8 +37,8 @@ def draw_coefficients(
     rng: np.random.Generator, count: int, num_taps: int, active: int, values: str, is_complex: bool
 ) -> tuple[Array, Array]:
     """``count`` rows of ``active`` places, and of their values, which have unit variance."""
-    _options.within("num_taps", _options.count("num_taps", num_taps), 1, _core.MAX_TAPS)
-    _options.within("active", _options.count("active", active), 1, num_taps)
+    options.within("num_taps", options.count("num_taps", num_taps), 1, _core.MAX_TAPS)
+    options.within("active", options.count("active", active), 1, num_taps)
     if values not in ("gaussian", "sign"):
         raise ValueError(f"values must be 'gaussian' or 'sign', not {values!r}")
     shape = (count, int(active))
@@ -68,7 +70,7 @@ def basis_rows(basis: Any, size: int, rows: Array, is_complex: bool) -> Array:
     n, m = np.arange(size), rows[:, None]
     if not isinstance(basis, str):
         make = _core.Estimator_complex128 if is_complex else _core.Estimator_float64
-        make("lms", size, _options.plain({"basis": basis}))  # checks the matrix
+        make("lms", size, options.plain({"basis": basis}))  # checks the matrix
         return np.asarray(np.asarray(basis)[rows])
     if basis == "time":
         return np.asarray(m == n, float)
@@ -92,8 +94,8 @@ def profile(
 ) -> list[Path]:
     """A profile's paths at their stated powers, which sum to 1, with random phases."""
     table = _profiles.find(name)
-    _options.positive("sample_rate", sample_rate)
-    _options.positive("delay_spread", delay_spread)
+    options.positive("sample_rate", sample_rate)
+    options.positive("delay_spread", delay_spread)
     unit = delay_spread if table.unit == "delay_spread" else table.unit
     delays = np.array(table.delays) * unit * sample_rate
     if delays.max() + 2 * LEAD >= _core.MAX_TAPS:

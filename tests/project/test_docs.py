@@ -6,7 +6,7 @@ import pytest
 
 from companion import python
 from signals import ROOT
-from sparselms import _catalog
+from sparselms._filters import catalog
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SNIPPETS = [
@@ -32,5 +32,5 @@ def test_links(page):
 
 def test_every_setting_is_documented():
     text = (ROOT / "docs" / "settings.md").read_text()
-    settings = {name for member in _catalog.members() for name in member.parameters()}
+    settings = {name for member in catalog.members() for name in member.parameters()}
     assert set(re.findall(r"^\| `(\w+)` \|", text, re.MULTILINE)) == settings

@@ -1,0 +1,1 @@
+"""What every subject shares: argument checks, output files, plots and the installation."""

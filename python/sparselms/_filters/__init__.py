@@ -1,0 +1,1 @@
+"""The filters for NumPy. The build reads ``catalog`` without NumPy, so import nothing here."""
