@@ -43,18 +43,15 @@ Parameter numbers(const char* name, bool is_live, const char* help)
     return {name, Kind::numbers, {}, is_live, help};
 }
 
-void append(std::vector<Parameter>& list, const std::vector<Parameter>& more)
-{
-    list.insert(list.end(), more.begin(), more.end());
-}
+} // namespace
 
-std::vector<Algorithm> make_algorithms()
+const std::vector<Algorithm>& algorithms()
 {
     const Parameter rho =
         real("rho", {}, not_negative,
              "Strength of the penalty. By default it follows the noise on the taps.");
     const auto eps = [](const char* help) { return real("eps", {}, positive, help); };
-    return {
+    static const std::vector<Algorithm> table{
         {"lms", "LMS",
          "Plain LMS, or NLMS with the normalized step: the baseline for dense channels.",
          gradient},
@@ -128,134 +125,6 @@ std::vector<Algorithm> make_algorithms()
          "first, except on FM, chirps and keyed carriers.",
          EngineKind::automatic},
     };
-}
-
-std::vector<Parameter> step_parameters()
-{
-    return {
-        choice("step", {"normalized", "fixed", "variable"},
-               "Step rule. normalized divides mu by the input's energy; fixed uses mu as "
-               "it is; variable is normalized, and shrinks once the taps have settled."),
-        real("mu", {}, not_negative,
-             "Step size: below 2, or below about 2 / (taps * input power) if fixed. By "
-             "default 0.5, 1 if variable, and 0.25 / (taps * input power) if fixed."),
-        real("delta", {}, not_negative,
-             "Added to the input's energy in a normalized or variable step. By default it "
-             "tops the energy up to the recent level, so that fades do not disturb the "
-             "taps."),
-    };
-}
-
-std::vector<Parameter> tap_parameters()
-{
-    return {
-        {"basis",
-         Kind::basis,
-         std::string("time"),
-         fixed,
-         "Where the taps are sparse: time, dct, dft, or a unitary matrix (up to 1,024 "
-         "taps).",
-         {},
-         {"time", "dct", "dft"}},
-        numbers("taps", live, "Taps to start from, in FIR order. By default zeros."),
-        flag("frozen", live, "Filter without adapting."),
-    };
-}
-
-std::vector<Parameter> channel_parameters(bool complex)
-{
-    std::vector<Parameter> list{
-        integer("delay", 0, live, {0, max_delay},
-                "Bulk delay of x, in samples, ahead of the first tap."),
-        flag("track_dc", live, "Track and cancel a constant offset in d."),
-    };
-    if (complex)
-        list.push_back(
-            flag("track_carrier", live, "Track a carrier offset between x and d."));
-    return list;
-}
-
-std::vector<Parameter> air_parameters()
-{
-    return {
-        text("burst_tag",
-             "If set, adapt only in bursts that start at this tag, on either input. The "
-             "tag's value may be the length, or True and False for start and end."),
-        integer(
-            "burst_length", 0, live, any_count,
-            "Samples in a burst whose tag gives no length; 0 adapts until a False tag."),
-        numbers("preamble", fixed,
-                "Known samples that start at each burst tag. They stand in for x, and the "
-                "filter adapts on them alone."),
-        integer("delay_search", 0, fixed, {0, 1 << 20},
-                "If not 0, find the delay whenever nothing is being cancelled, up to this "
-                "many samples either way."),
-        real("sample_rate", {}, positive,
-             "Lets an rx_time tag tell how many samples were lost. By default the rx_rate "
-             "tag's value."),
-    };
-}
-
-std::vector<Parameter> equalizer_parameters(bool complex, bool stepped)
-{
-    std::vector<Parameter> list{
-        integer("sps", 1, fixed, {1, 64},
-                "Input samples per symbol; the forward taps are one sample apart."),
-        integer("feedback_taps", 0, fixed, {0, max_taps},
-                "Decision-feedback taps, one symbol apart; 0 gives a linear equalizer."),
-        numbers("constellation", fixed,
-                "A GNU Radio constellation, or its points. By default unit-power QPSK, or "
-                "BPSK for real samples."),
-        numbers(
-            "training", fixed,
-            "Known symbols. Without them the equalizer starts blind, from a single tap."),
-        text("training_tag", "Tag that marks the first training symbol. If empty, training "
-                             "starts at the first sample."),
-        integer("training_offset", 0, live, {-double(max_taps), max_delay},
-                "Input samples from the tag to the first training symbol."),
-        {"decision_delay",
-         Kind::integer,
-         {},
-         fixed,
-         "Output k estimates symbol k - decision_delay. By default the middle of the "
-         "forward taps.",
-         {0, 2 * max_taps}},
-        choice("after_training", {"decision", "frozen", "cma"},
-               "After training: adapt on decisions, hold the taps, or adapt blind by "
-               "constant modulus."),
-        integer("burst_length", 0, live, any_count,
-                "Symbols in a burst, training included, after which the taps hold; 0 for "
-                "no end."),
-        flag("reset_on_training", live,
-             "Start each training from the initial taps, for bursts from different "
-             "senders."),
-    };
-    if (stepped)
-        list.push_back(real("tracking", {}, {0, 1},
-                            "Scales the step after training. By default 0.2 on decisions "
-                            "and 0.02 for constant modulus, or 1 if mu is given."));
-    if (complex)
-        list.push_back(real("phase_bandwidth", 0.0, {0, 0.25},
-                            "Natural frequency of the phase loop, in radians a symbol; 0 "
-                            "is off and 0.02 is typical."));
-    return list;
-}
-
-std::vector<Parameter> block_parameters()
-{
-    return {
-        integer("interval", 8192, live, any_count,
-                "Output items between taps and status messages; 0 sends none."),
-        text("state_file", "If set, taps are read from this file at construction and saved "
-                           "to it when the flowgraph stops."),
-    };
-}
-
-} // namespace
-
-const std::vector<Algorithm>& algorithms()
-{
-    static const auto table = make_algorithms();
     return table;
 }
 
@@ -273,18 +142,104 @@ const Algorithm& find_algorithm(const std::string& name)
 std::vector<Parameter> parameters(const Algorithm& algorithm, Structure structure,
                                   bool complex)
 {
-    const bool stepped = algorithm.engine == gradient;
-    auto list = stepped ? step_parameters() : std::vector<Parameter>();
-    append(list, algorithm.parameters);
-    if (structure == Structure::updater)
-        return list;
-    append(list, tap_parameters());
-    append(list, structure == Structure::equalizer ? equalizer_parameters(complex, stepped)
-                                                   : channel_parameters(complex));
-    if (structure == Structure::estimator)
-        append(list, air_parameters());
-    if (structure != Structure::filter)
-        append(list, block_parameters());
+    std::vector<Parameter> list;
+    const auto add = [&](bool wanted, const std::vector<Parameter>& rows) {
+        list.insert(list.end(), rows.begin(), wanted ? rows.end() : rows.begin());
+    };
+    const bool stepped = algorithm.engine == gradient,
+               equalizer = structure == Structure::equalizer,
+               estimator = structure == Structure::estimator,
+               identifies = estimator || structure == Structure::filter;
+    add(stepped,
+        {choice("step", {"normalized", "fixed", "variable"},
+                "Step rule. normalized divides mu by the input's energy; fixed uses mu as "
+                "it is; variable is normalized, and shrinks once the taps have settled."),
+         real("mu", {}, not_negative,
+              "Step size: below 2, or below about 2 / (taps * input power) if fixed. By "
+              "default 0.5, 1 if variable, and 0.25 / (taps * input power) if fixed."),
+         real("delta", {}, not_negative,
+              "Added to the input's energy in a normalized or variable step. By default it "
+              "tops the energy up to the recent level, so that fades do not disturb the "
+              "taps.")});
+    add(true, algorithm.parameters);
+    add(structure != Structure::updater,
+        {{"basis",
+          Kind::basis,
+          std::string("time"),
+          fixed,
+          "Where the taps are sparse: time, dct, dft, or a unitary matrix (up to 1,024 "
+          "taps).",
+          {},
+          {"time", "dct", "dft"}},
+         numbers("taps", live, "Taps to start from, in FIR order. By default zeros."),
+         flag("frozen", live, "Filter without adapting.")});
+    add(identifies, {integer("delay", 0, live, {0, max_delay},
+                             "Bulk delay of x, in samples, ahead of the first tap."),
+                     flag("track_dc", live, "Track and cancel a constant offset in d.")});
+    add(identifies && complex,
+        {flag("track_carrier", live, "Track a carrier offset between x and d.")});
+    add(estimator,
+        {text("burst_tag",
+              "If set, adapt only in bursts that start at this tag, on either input. The "
+              "tag's value may be the length, or True and False for start and end."),
+         integer(
+             "burst_length", 0, live, any_count,
+             "Samples in a burst whose tag gives no length; 0 adapts until a False tag."),
+         numbers("preamble", fixed,
+                 "Known samples that start at each burst tag. They stand in for x, and the "
+                 "filter adapts on them alone."),
+         integer("delay_search", 0, fixed, {0, 1 << 20},
+                 "If not 0, find the delay whenever nothing is being cancelled, up to this "
+                 "many samples either way."),
+         real("sample_rate", {}, positive,
+              "Lets an rx_time tag tell how many samples were lost. By default the rx_rate "
+              "tag's value.")});
+    add(equalizer,
+        {integer("sps", 1, fixed, {1, 64},
+                 "Input samples per symbol; the forward taps are one sample apart."),
+         integer("feedback_taps", 0, fixed, {0, max_taps},
+                 "Decision-feedback taps, one symbol apart; 0 gives a linear equalizer."),
+         numbers("constellation", fixed,
+                 "A GNU Radio constellation, or its points. By default unit-power QPSK, or "
+                 "BPSK for real samples."),
+         numbers(
+             "training", fixed,
+             "Known symbols. Without them the equalizer starts blind, from a single tap."),
+         text("training_tag",
+              "Tag that marks the first training symbol. If empty, training "
+              "starts at the first sample."),
+         integer("training_offset", 0, live, {-double(max_taps), max_delay},
+                 "Input samples from the tag to the first training symbol."),
+         {"decision_delay",
+          Kind::integer,
+          {},
+          fixed,
+          "Output k estimates symbol k - decision_delay. By default the middle of the "
+          "forward taps.",
+          {0, 2 * max_taps}},
+         choice("after_training", {"decision", "frozen", "cma"},
+                "After training: adapt on decisions, hold the taps, or adapt blind by "
+                "constant modulus."),
+         integer("burst_length", 0, live, any_count,
+                 "Symbols in a burst, training included, after which the taps hold; 0 for "
+                 "no end."),
+         flag("reset_on_training", live,
+              "Start each training from the initial taps, for bursts from different "
+              "senders.")});
+    add(equalizer && stepped,
+        {real("tracking", {}, {0, 1},
+              "Scales the step after training. By default 0.2 on decisions "
+              "and 0.02 for constant modulus, or 1 if mu is given.")});
+    add(equalizer && complex,
+        {real("phase_bandwidth", 0.0, {0, 0.25},
+              "Natural frequency of the phase loop, in radians a symbol; 0 "
+              "is off and 0.02 is typical.")});
+    add(estimator || equalizer,
+        {integer("interval", 8192, live, any_count,
+                 "Output items between taps and status messages; 0 sends none."),
+         text("state_file",
+              "If set, taps are read from this file at construction and saved "
+              "to it when the flowgraph stops.")});
     return list;
 }
 

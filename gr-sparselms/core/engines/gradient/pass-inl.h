@@ -1,13 +1,7 @@
 // The sweep over the taps. Included once for each SIMD target.
 
-#if defined(SPARSELMS_PASS_INL_H) == defined(HWY_TARGET_TOGGLE)
-#ifdef SPARSELMS_PASS_INL_H
-#undef SPARSELMS_PASS_INL_H
-#else
-#define SPARSELMS_PASS_INL_H
-#endif
-
 #include "engines/gradient/rules-inl.h"
+#include "engines/gradient/sweeper.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace sparselms::HWY_NAMESPACE {
@@ -22,7 +16,8 @@ struct Sweep {
     const Z gain;
 
     HWY_INLINE Sweep(const Update<T>& update)
-        : rule{RuleBase<S>(update)}, gain{M::all(update.re), M::all(update.im)}
+        : rule{M::all(update.rho), M::all(update.shape), M::all(update.extra)},
+          gain{M::all(update.re), M::all(update.im)}
     {
     }
 
@@ -108,5 +103,3 @@ HWY_INLINE Sums<T> pass(const Span<T>& span, T* memories, const T* before, const
 
 } // namespace sparselms::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
-
-#endif

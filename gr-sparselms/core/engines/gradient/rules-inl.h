@@ -4,15 +4,8 @@
 //
 // tests/reference.py has the plain version of each.
 
-#if defined(SPARSELMS_RULES_INL_H) == defined(HWY_TARGET_TOGGLE)
-#ifdef SPARSELMS_RULES_INL_H
-#undef SPARSELMS_RULES_INL_H
-#else
-#define SPARSELMS_RULES_INL_H
-#endif
-
 #include "base/vectors-inl.h"
-#include "engines/gradient/sweeper.h"
+#include "settings/catalog.h"
 
 #include <hwy/contrib/math/math-inl.h>
 
@@ -26,140 +19,74 @@ constexpr bool looks_ahead(Rule rule)
            rule == Rule::rl1 || rule == Rule::l0;
 }
 
-//! A rule overrides the steps that it needs. `memory` is the vector's own.
-template <class S>
-struct RuleBase {
+//! `memory` is the vector's own.
+template <class S, Rule R>
+struct RuleOf {
     using M = Vectors<S>;
     using T = Real<S>;
     using V = typename M::V;
     using Z = typename M::Z;
 
-    static constexpr bool has_memory = false, has_mass = false, has_energy = false;
-    V rho, shape, extra, mass, energy;
+    static constexpr bool lp = R == Rule::lp || R == Rule::lp_half;
+    static constexpr bool has_energy = R == Rule::ipnlms, has_mass = lp || has_energy,
+                          has_memory = has_mass || R == Rule::rl1;
+    V rho, shape, extra, mass = M::zero(), energy = M::zero();
 
-    HWY_INLINE explicit RuleBase(const Update<T>& update)
-        : rho(M::all(update.rho)), shape(M::all(update.shape)), extra(M::all(update.extra)),
-          mass(M::zero()), energy(M::zero())
+    //! rho |g|, where the penalty's gradient is g = |g| sgn(w).
+    HWY_INLINE V force(V magnitude, V memory) const
     {
-    }
-    HWY_INLINE Z penalize(Z w, V&) const { return w; }
-    HWY_INLINE Z weigh(Z gain, V) const { return gain; }
-    HWY_INLINE void observe(Z, Z, V&) {}
-};
-
-// Names from a base that depends on S must be brought in by hand.
-#define SPARSELMS_RULE                                                                     \
-    using M = Vectors<S>;                                                                  \
-    using T = Real<S>;                                                                     \
-    using V = typename M::V;                                                               \
-    using Z = typename M::Z;                                                               \
-    using RuleBase<S>::rho, RuleBase<S>::shape, RuleBase<S>::extra, RuleBase<S>::mass,     \
-        RuleBase<S>::energy
-
-//! g = 0
-template <class S, Rule R, class = void>
-struct RuleOf : RuleBase<S> {};
-
-//! g = sgn(w)
-template <class S>
-struct RuleOf<S, Rule::za> : RuleBase<S> {
-    SPARSELMS_RULE;
-    HWY_INLINE Z penalize(Z w, V&) const { return M::attract(w, M::size(w), rho); }
-};
-
-//! g = sgn(w) / (1 + shape |w|)
-template <class S>
-struct RuleOf<S, Rule::rza> : RuleBase<S> {
-    SPARSELMS_RULE;
-    HWY_INLINE Z penalize(Z w, V&) const
-    {
-        const auto size = M::size(w);
-        return M::attract(w, size,
-                          hn::Div(rho, hn::MulAdd(shape, size.magnitude, M::all(1))));
-    }
-};
-
-//! g = sgn(w) / (shape + |previous w|). Memory: |previous w|.
-template <class S>
-struct RuleOf<S, Rule::rl1> : RuleBase<S> {
-    SPARSELMS_RULE;
-    static constexpr bool has_memory = true;
-
-    HWY_INLINE Z penalize(Z w, V& memory) const
-    {
-        const V force = hn::Div(rho, hn::Add(shape, memory));
-        const auto size = M::size(w);
-        memory = size.magnitude;
-        return M::attract(w, size, force);
-    }
-};
-
-//! g = sgn(w) / (shape + |w|^(1-p)), with p in `extra`; rho includes the factor of the
-//! norm. Memory: |w|^(1-p). Mass: sum |w|^p.
-template <class S, Rule R>
-struct RuleOf<S, R, std::enable_if_t<R == Rule::lp || R == Rule::lp_half>> : RuleBase<S> {
-    SPARSELMS_RULE;
-    static constexpr bool has_memory = true, has_mass = true;
-
-    HWY_INLINE Z penalize(Z w, V& memory) const
-    {
-        return M::attract(w, M::size(w), hn::Div(rho, hn::Add(shape, memory)));
-    }
-
-    HWY_INLINE void observe(Z w, Z, V& memory)
-    {
-        const V magnitude = M::size(w).magnitude;
-        V raised, rest; // |w|^p and |w|^(1-p)
-        if constexpr (R == Rule::lp_half) {
-            raised = rest = hn::Mul(magnitude, M::inverse_root(magnitude));
-        } else {
-            const typename M::D d;
-            const V safe = hn::Exp(
-                d, hn::Mul(extra, hn::Log(d, hn::Max(magnitude, M::all(T(1e-36))))));
-            raised = hn::IfThenZeroElse(hn::Eq(magnitude, M::zero()), safe);
-            rest = hn::Div(magnitude, safe);
+        switch (R) {
+        case Rule::rza: // |g| = 1 / (1 + shape |w|)
+            return hn::Div(rho, hn::MulAdd(shape, magnitude, M::all(1)));
+        case Rule::rl1: // |g| = 1 / (shape + |previous w|)
+        case Rule::lp: // |g| = 1 / (shape + |w|^(1-p)); rho includes the factor of the norm
+        case Rule::lp_half:
+            return hn::Div(rho, hn::Add(shape, memory));
+        case Rule::l0: // |g| = shape max(0, 1 - shape |w|)
+            return hn::Mul(hn::Mul(rho, shape),
+                           hn::Max(hn::NegMulAdd(shape, magnitude, M::all(1)), M::zero()));
+        default: // za: |g| = 1
+            return rho;
         }
-        mass = hn::Add(mass, raised);
-        memory = rest;
     }
-};
 
-//! g = shape sgn(w) max(0, 1 - shape |w|)
-template <class S>
-struct RuleOf<S, Rule::l0> : RuleBase<S> {
-    SPARSELMS_RULE;
-    HWY_INLINE Z penalize(Z w, V&) const
+    //! w - rho g. rl1's memory: |previous w|.
+    HWY_INLINE Z penalize(Z w, V& memory) const
     {
+        if constexpr (R == Rule::plain || R == Rule::ipnlms)
+            return w;
         const auto size = M::size(w);
-        const V share = hn::Max(hn::NegMulAdd(shape, size.magnitude, M::all(1)), M::zero());
-        return M::attract(w, size, hn::Mul(hn::Mul(rho, shape), share));
+        const V pull = force(size.magnitude, memory);
+        if constexpr (R == Rule::rl1)
+            memory = size.magnitude;
+        return M::attract(w, size, pull);
     }
-};
 
-//! Each tap's step is times (shape + extra |w|). Memory: |w|. Mass: sum |w|.
-//! Energy: sum |w| |x|^2.
-template <class S>
-struct RuleOf<S, Rule::ipnlms> : RuleBase<S> {
-    SPARSELMS_RULE;
-    static constexpr bool has_memory = true, has_mass = true, has_energy = true;
-
+    //! ipnlms multiplies each tap's step by (shape + extra |w|).
     HWY_INLINE Z weigh(Z gain, V memory) const
     {
-        return M::scale(gain, hn::MulAdd(extra, memory, shape));
+        return R == Rule::ipnlms ? M::scale(gain, hn::MulAdd(extra, memory, shape)) : gain;
     }
 
-    HWY_INLINE void observe(Z w, Z x, V& memory)
+    HWY_INLINE void observe(Z w, [[maybe_unused]] Z x, [[maybe_unused]] V& memory)
     {
-        const V magnitude = M::size(w).magnitude;
-        memory = magnitude;
-        mass = hn::Add(mass, magnitude);
-        energy = hn::MulAdd(magnitude, M::norm(x), energy);
+        [[maybe_unused]] const V magnitude = M::size(w).magnitude;
+        if constexpr (R ==
+                      Rule::ipnlms) { // memory: |w|; mass: sum |w|; energy: sum |w| |x|^2
+            mass = hn::Add(mass, memory = magnitude);
+            energy = hn::MulAdd(magnitude, M::norm(x), energy);
+        } else if constexpr (R ==
+                             Rule::lp) { // p is `extra`; memory: |w|^(1-p); mass: sum |w|^p
+            const typename M::D d;
+            const V raised = hn::Exp(
+                d, hn::Mul(extra, hn::Log(d, hn::Max(magnitude, M::all(T(1e-36))))));
+            mass = hn::Add(mass, hn::IfThenZeroElse(hn::Eq(magnitude, M::zero()), raised));
+            memory = hn::Div(magnitude, raised);
+        } else if constexpr (R == Rule::lp_half) {
+            mass = hn::Add(mass, memory = hn::Mul(magnitude, M::inverse_root(magnitude)));
+        }
     }
 };
-
-#undef SPARSELMS_RULE
 
 } // namespace sparselms::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
-
-#endif
