@@ -4,7 +4,6 @@
 #include "filters/filter.h"
 #include "messages.h"
 #include "ports.h"
-#include "settings/values.h"
 #include "tag_cursor.h"
 
 #include <filesystem>

@@ -3,7 +3,7 @@
 #include "fair_mutex.h"
 #include "messages.h"
 #include "ports.h"
-#include "settings/values.h"
+#include "settings/catalog.h"
 
 #include <deque>
 

@@ -1,6 +1,5 @@
 #include "base/kernels.h"
 
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "base/kernels.cc"
 #include <hwy/foreach_target.h>
 
@@ -54,15 +53,9 @@ std::size_t count_finite(const S* x, const S* d, std::size_t count)
 }
 
 template <class S>
-void record(TickLog& log, std::size_t first, const S* d, const S* e,
-            const Correlations* window, std::size_t count)
-{
-    log.record(first, d, e, window, count);
-}
-
-template <class S>
 constexpr BaseKernels<S> table{Vectors<S>::lanes, &dot<S>, &norm<S>, &count_finite<S>,
-                               &record<S>};
+                               [](TickLog& log, auto... samples)
+                                   HWY_ATTR { log.record(samples...); }};
 
 } // namespace
 SPARSELMS_TABLES(BaseKernels)

@@ -1,13 +1,25 @@
 #include "engines/engine.h"
 
 #include "inputs/delay_line.h"
+#include "inputs/matrix_transform.h"
+#include "inputs/sliding_transform.h"
 
 namespace sparselms {
 
 template <class S>
-Engine<S>::Engine(const Settings& settings, std::unique_ptr<Regressor<S>> forward)
+Engine<S>::Engine(const Settings& settings)
 {
-    d_sections.emplace_back(std::move(forward));
+    const std::size_t length = settings.num_taps();
+    if (settings.structure() == Structure::updater)
+        d_sections.emplace_back(std::make_unique<LoadedRegressor<S>>(length));
+    else if (const auto* matrix = settings.find<Numbers>("basis"))
+        d_sections.emplace_back(std::make_unique<MatrixTransform<S>>(length, *matrix));
+    else if (settings.text("basis") == "dct")
+        d_sections.emplace_back(std::make_unique<SlidingDct<S>>(length));
+    else if (settings.text("basis") == "dft")
+        d_sections.emplace_back(std::make_unique<SlidingDft<S>>(length));
+    else
+        d_sections.emplace_back(std::make_unique<DelayLine<S>>(length, settings.hop()));
     if (const auto feedback = settings.integer("feedback_taps"))
         d_sections.emplace_back(std::make_unique<DelayLine<S>>(feedback, 1));
 }

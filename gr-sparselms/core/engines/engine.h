@@ -62,8 +62,8 @@ public:
     double norm() const;
 
 protected:
-    //! Adds a feedback section if the settings have feedback taps.
-    Engine(const Settings& settings, std::unique_ptr<Regressor<S>> forward);
+    //! Makes the forward section in the settings' basis, and any feedback section.
+    explicit Engine(const Settings& settings);
 
     //! Starts afresh from the sections' taps, which have been set.
     virtual void restart() = 0;

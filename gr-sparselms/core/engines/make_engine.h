@@ -9,16 +9,15 @@ namespace sparselms {
 //! It is ready after configure() and set_taps(). `powers` must outlive it.
 template <class S>
 std::unique_ptr<Engine<S>> make_engine(const Settings& settings,
-                                       std::unique_ptr<Regressor<S>> forward,
                                        const PowerEstimates& powers)
 {
     switch (settings.algorithm().engine) {
     case EngineKind::automatic:
-        return std::make_unique<AutoEngine<S>>(settings, std::move(forward));
+        return std::make_unique<AutoEngine<S>>(settings);
     case EngineKind::gradient:
         break;
     }
-    return std::make_unique<GradientEngine<S>>(settings, std::move(forward), powers);
+    return std::make_unique<GradientEngine<S>>(settings, powers);
 }
 
 } // namespace sparselms

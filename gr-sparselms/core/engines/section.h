@@ -2,6 +2,9 @@
 
 #include "inputs/regressor.h"
 
+#include <memory>
+#include <optional>
+
 namespace sparselms {
 
 //! A regressor and the taps that weigh it. An estimator has one section; a
@@ -12,7 +15,13 @@ class Section
 public:
     using T = Real<S>;
 
-    explicit Section(std::unique_ptr<Regressor<S>> regressor);
+    explicit Section(std::unique_ptr<Regressor<S>> regressor)
+        : d_regressor(std::move(regressor)), d_taps(layout().size())
+    {
+        d_norm = complex() ? BaseKernels<std::complex<T>>::best().norm
+                           : BaseKernels<T>::best().norm;
+        list_vectors();
+    }
 
     Regressor<S>& regressor() const { return *d_regressor; }
     const Layout& layout() const { return d_regressor->layout(); }
@@ -29,18 +38,86 @@ public:
     const Aligned<T>& values() const { return d_taps; }
 
     //! Unpacks values(), or an array like it.
-    Numbers coefficients(const T* values) const;
-    void set_coefficients(const Numbers& coefficients);
+    Numbers coefficients(const T* values) const
+    {
+        Numbers result(layout().slots.size());
+        for (std::size_t i = 0; i < result.size(); ++i)
+            result[i] = layout().get(values, i);
+        return result;
+    }
+
+    void set_coefficients(const Numbers& coefficients)
+    {
+        for (std::size_t i = 0; i < coefficients.size(); ++i)
+            layout().put(d_taps.data(), i, coefficients[i]);
+        if (d_support)
+            list_vectors();
+    }
 
     //! Lets only these taps adapt, where its own count from `first`; all if there is no
     //! list.
-    void set_support(const Numbers* indices, std::size_t first);
+    void set_support(const Numbers* indices, std::size_t first)
+    {
+        d_support.reset();
+        if (indices) {
+            d_support.emplace();
+            for (const auto index : *indices)
+                if (const auto i = std::size_t(index.real()) - first;
+                    i < d_regressor->length())
+                    d_support->push_back(i);
+        }
+        list_vectors();
+    }
+
     bool has_support() const { return d_support.has_value(); }
 
-    double norm() const;
+    double norm() const
+    {
+        return d_norm(d_span) + (layout().first_mirrored ? 2 * d_norm(d_mirrored) : 0);
+    }
 
 private:
-    void list_vectors();
+    // A vector in which nothing adapts and every tap is zero is never visited, so that the
+    // oracle's cost follows its support and not its length.
+    void list_vectors()
+    {
+        const Layout& layout = this->layout();
+        const std::size_t lanes = layout.lanes, count = layout.slots.size();
+        std::vector<T> adapts(layout.vectors * lanes);
+        if (d_support)
+            for (const std::size_t i : *d_support)
+                adapts[layout.slots[i < count ? i : d_regressor->length() - i]] = 1;
+        else
+            for (const auto slot : layout.slots)
+                adapts[slot] = 1;
+
+        d_listed.clear();
+        d_masks.clear();
+        d_listed.reserve(layout.vectors); // the spans point into these two
+        d_masks.reserve(adapts.size());
+        const auto make_span = [&](std::size_t first, std::size_t end) {
+            Span<T> span{d_taps.data() + first * layout.stride(), 0, 0,
+                         d_listed.data() + d_listed.size(),
+                         d_masks.data() + d_masks.size()};
+            for (std::size_t j = first; j < end; ++j) {
+                const T *mask = &adapts[j * lanes], *taps = &d_taps[j * layout.stride()];
+                const auto adapting = std::size_t(std::count(mask, mask + lanes, T(1)));
+                if (adapting == lanes && j == first + span.whole) {
+                    ++span.whole;
+                } else if (adapting || std::any_of(taps, taps + layout.stride(),
+                                                   [](T w) { return w != 0; })) {
+                    ++span.partial;
+                    d_listed.push_back(std::uint32_t(j - first));
+                    d_masks.insert(d_masks.end(), mask, mask + lanes);
+                }
+            }
+            return span;
+        };
+        const std::size_t split =
+            layout.first_mirrored ? layout.first_mirrored : layout.vectors;
+        d_span = make_span(0, split);
+        d_mirrored = make_span(split, layout.vectors);
+    }
 
     std::unique_ptr<Regressor<S>> d_regressor;
     decltype(BaseKernels<S>::norm) d_norm;

@@ -216,7 +216,7 @@ void Equalizer<S>::step(S& soft, S& miss)
     if (rotating && d_signal && d_hold == 0)
         d_loop.steer(output, symbol, d_bandwidth);
     else if (rotating)
-        d_loop.coast(1);
+        d_loop.coast();
     if (d_feedback)
         d_feedback->push_plain(symbol * back * d_feedback_scale);
     ++d_in_burst;

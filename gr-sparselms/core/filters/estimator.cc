@@ -28,26 +28,25 @@ Estimator<S>::Estimator(Settings settings)
 template <class S>
 void Estimator<S>::read_settings()
 {
-    const Settings& settings = d_settings;
-    if (const auto delay = std::size_t(settings.integer("delay"));
+    if (const auto delay = std::size_t(d_settings.integer("delay"));
         delay != d_delay.delay()) {
         const std::size_t missing = d_delay.set_delay(delay);
         if (d_supervisor.samples() > 0)
-            d_hold = std::max(d_hold, missing + settings.num_taps() - 1);
+            d_hold = std::max(d_hold, missing + d_settings.num_taps() - 1);
     }
-    d_track_dc = settings.flag("track_dc");
-    if (!d_track_dc) {
+    d_dc.enabled = d_settings.flag("track_dc");
+    if (!d_dc.enabled) {
         d_dc.restart(d_carrier.rotation());
         d_received = 0;
     }
-    const bool track_carrier = settings.flag("track_carrier");
-    if (d_track_carrier && !track_carrier) {
+    const bool track_carrier = d_settings.flag("track_carrier");
+    if (d_carrier.enabled && !track_carrier) {
         const auto taps = this->taps();
         set_taps({taps.begin(), taps.end()});
         d_carrier.restart(false);
     }
-    d_track_carrier = track_carrier;
-    d_guard.set_mode(guard_mode(settings));
+    d_carrier.enabled = track_carrier;
+    d_guard.set_mode(guard_mode(d_settings));
 }
 
 template <class S>
@@ -55,8 +54,9 @@ void Estimator<S>::clear()
 {
     d_delay.clear();
     d_hold = d_received = 0;
-    d_dc.clear();
+    d_dc.reset();
     d_carrier = {};
+    d_carrier.enabled = d_settings.flag("track_carrier");
     d_guard = Guard<S>(d_copy.size());
     d_guard.set_mode(guard_mode(d_settings));
     restart_guard(this->d_initial_taps);
@@ -76,7 +76,7 @@ template <class S>
 {
     const Powers& tick = d_supervisor.last_tick();
     const double received =
-        d_track_dc ? std::exchange(d_received, 0) / tick_length : tick.desired;
+        d_dc.enabled ? std::exchange(d_received, 0) / tick_length : tick.desired;
     const auto requests =
         d_guard.end_tick(tick, received, d_supervisor.adapted_in_last_tick());
     if (requests.restart_dc)
@@ -103,7 +103,7 @@ template <class S>
 void Estimator<S>::process(const S* x, const S* d, S* y, S* e, std::size_t count)
 {
     const FlushDenormals flush;
-    const bool tracking = d_track_dc || d_track_carrier;
+    const bool tracking = d_dc.enabled || d_carrier.enabled;
     for (std::size_t done = 0; done < count;) {
         const std::size_t first = d_supervisor.place_in_tick(),
                           n = std::min(count - done, tick_length - first);
@@ -141,31 +141,25 @@ template <class S>
     const bool adapt = known && adapting();
     d_hold -= d_hold > 0;
 
-    d_engine.input().push(good ? x : zero);
-    S echo = d_engine.filter();
-    const bool turning = is_complex<S> && d_track_carrier;
     const std::size_t place = d_supervisor.place_in_tick();
-    const S rotation = d_rotations[place] = narrow<S>(d_carrier.rotation());
-    const S dc = d_offsets[place] = narrow<S>(d_dc.offset());
-    if (turning)
-        echo *= rotation;
+    d_engine.input().push(good ? x : zero);
+    S echo = d_carrier.rotate(d_engine.filter());
+    d_rotations[place] = narrow<S>(d_carrier.rotation());
+    const S dc = d_offsets[place] = d_dc.offset();
     const S d = known ? desired : is_finite(echo) ? echo + dc : dc;
-    y = d_track_dc ? echo + dc : echo;
+    y = d_dc.add_to(echo);
     e = d - y;
-    if (d_track_dc && known)
+    if (d_dc.enabled && known)
         d_received += power(d);
 
-    const S engine_error = turning ? e * conjugate(rotation) : e;
-    if (!d_supervisor.adapt(e, known ? d - dc : zero, engine_error, adapt)) {
+    if (!d_supervisor.adapt(e, known ? d - dc : zero, d_carrier.unrotate(e), adapt)) {
         echo = 0;
         y = dc;
         e = d - y;
         d_dc.restart(d_carrier.rotation());
-    } else if (d_track_dc && adapt) {
-        d_dc.update(e, rotation);
+    } else if (adapt) {
+        d_dc.update(e, d_rotations[place]);
     }
-    if (!turning)
-        return;
     d_carrier.update(echo, d - dc, adapt, powers().smooth());
     if (place + 1 == tick_length)
         d_carrier.end_tick(d_engine.sections()[0]);
@@ -178,9 +172,8 @@ void Estimator<S>::skip(const S* x, std::size_t count)
     for (std::size_t done = 0; done < count; done += tick_length) {
         const std::size_t n = std::min(count - done, tick_length);
         d_engine.skip(d_guard.take_input(d_delay(x + done, d_delayed, n), n, false), n);
-        for (std::size_t i = 0; d_track_carrier && i < n; ++i)
-            d_carrier.skip();
     }
+    d_carrier.skip(count);
 }
 
 template <class S>
@@ -216,9 +209,8 @@ void Estimator<S>::read_taps(S* taps, TapsOf which) const
         d_guard.fallback(taps);
     else
         d_engine.read_taps(taps, which);
-    if (d_track_carrier)
-        for (std::size_t i = 0; i < d_settings.num_taps(); ++i)
-            taps[i] *= narrow<S>(d_carrier.rotation());
+    for (std::size_t i = 0; d_carrier.enabled && i < d_settings.num_taps(); ++i)
+        taps[i] = d_carrier.rotate(taps[i]);
 }
 
 template <class S>
@@ -235,12 +227,8 @@ Options Estimator<S>::status() const
     Options status = Filter<S>::status();
     d_guard.report(status);
     status["delay"] = std::int64_t(d_delay.delay());
-    if (d_track_dc) {
-        status["dc_real"] = d_dc.offset().real();
-        status["dc_imag"] = d_dc.offset().imag();
-    }
-    if (d_track_carrier)
-        status["carrier_offset"] = d_carrier.offset();
+    d_dc.report(status);
+    d_carrier.report(status);
     return status;
 }
 
@@ -262,10 +250,8 @@ void Estimator<S>::resume(const Options& status)
             entry == status.end() ? nullptr : std::get_if<double>(&entry->second);
         return value && std::abs(*value) < 1e18 ? *value : 0;
     };
-    if (d_track_dc)
-        d_dc.resume({number("dc_real"), number("dc_imag")});
-    if (d_track_carrier)
-        d_carrier.resume(number("carrier_offset"));
+    d_dc.resume({number("dc_real"), number("dc_imag")});
+    d_carrier.resume(number("carrier_offset"));
 }
 
 SPARSELMS_FOR_ALL_SAMPLES(Estimator);

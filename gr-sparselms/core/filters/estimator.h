@@ -58,14 +58,13 @@ private:
     BulkDelay<S> d_delay;
     S d_delayed[tick_length], d_unused[tick_length];
     std::size_t d_hold = 0;
-    bool d_gate = true, d_track_dc = false, d_track_carrier = false;
-    DcTracker<S> d_dc{d_engine, d_settings.num_taps()};
+    bool d_gate = true;
+    DcTracker<S> d_dc{d_engine};
     CarrierTracker<S> d_carrier;
 
     Guard<S> d_guard;
     std::vector<S> d_copy;
-    // For the guard: what was tracked at each sample of the tick, and d's energy with its
-    // DC.
+    // For the guard: the trackers' part in each sample of the tick, and d's energy with DC.
     S d_rotations[tick_length], d_offsets[tick_length];
     double d_received = 0;
 };

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "base/flush_denormals.h"
 #include "filters/supervisor.h"
 #include "settings/taps_file.h"
 
@@ -18,27 +19,88 @@ public:
     const Settings& settings() const { return d_settings; }
 
     //! Makes all of the changes, or throws std::invalid_argument and makes none.
-    void configure(const Options& changes);
+    void configure(const Options& changes)
+    {
+        d_settings.change(changes);
+        const FlushDenormals flush;
+        d_frozen = d_settings.flag("frozen");
+        d_supervisor.configure(d_settings);
+        read_settings();
+        if (changes.count("taps"))
+            set_taps(d_settings.numbers("taps"));
+    }
 
     //! Returns to the taps given at construction, and forgets the stream.
-    void reset();
+    void reset()
+    {
+        d_supervisor.reset(d_initial_taps);
+        d_bad_samples = d_reported_bad_samples = 0;
+        clear();
+    }
 
     //! Forward taps in FIR order, then any feedback taps.
-    std::vector<S> taps() const;
-    virtual void read_taps(S* taps, TapsOf which) const = 0;
-    virtual Options status() const;
+    std::vector<S> taps() const
+    {
+        const FlushDenormals flush;
+        std::vector<S> taps(d_settings.total_taps());
+        read_taps(taps.data(), TapsOf::next_output);
+        return taps;
+    }
 
-    Stored snapshot() const;
-    void restore(const Stored& stored, Restore what);
+    virtual void read_taps(S* taps, TapsOf which) const = 0;
+
+    virtual Options status() const
+    {
+        Options status{{"bad_samples", d_bad_samples}, {"frozen", d_frozen}};
+        d_supervisor.report(status);
+        return status;
+    }
+
+    Stored snapshot() const
+    {
+        const auto dtype =
+            (is_complex<S> ? "complex" : "float") + std::to_string(8 * sizeof(S));
+        Stored stored{d_settings.algorithm().name,
+                      dtype,
+                      std::int64_t(d_settings.num_taps()),
+                      d_settings.structure() == Structure::equalizer,
+                      d_settings.values(),
+                      status()};
+        const auto now = taps();
+        stored.settings["taps"] = Numbers(now.begin(), now.end());
+        return stored;
+    }
+
+    void restore(const Stored& stored, Restore what)
+    {
+        configure(changes_for(d_settings, stored, what));
+        resume(stored.status);
+    }
 
     //! Takes up what an earlier filter was tracking, from its status().
     virtual void resume(const Options&) {}
 
     //! What the user should hear of since the last call.
-    virtual std::vector<std::string> take_warnings();
+    virtual std::vector<std::string> take_warnings()
+    {
+        std::vector<std::string> warnings;
+        if (auto warning = d_supervisor.take_warning(); !warning.empty())
+            warnings.push_back(std::move(warning));
+        // At each tenfold, so that a broken source cannot flood the log.
+        if (d_bad_samples > 0 && d_bad_samples >= 10 * d_reported_bad_samples) {
+            d_reported_bad_samples = d_bad_samples;
+            warnings.push_back("skipped NaN or infinite input: " +
+                               std::to_string(d_bad_samples) + " so far");
+        }
+        return warnings;
+    }
 
 protected:
-    explicit Filter(Settings settings);
+    explicit Filter(Settings settings)
+        : d_settings(std::move(settings)), d_supervisor(d_settings),
+          d_initial_taps(d_settings.numbers("taps")), d_frozen(d_settings.flag("frozen"))
+    {
+    }
 
     virtual void read_settings() = 0;
     virtual void set_taps(const Numbers& taps) = 0;

@@ -8,9 +8,8 @@ namespace sparselms {
 constexpr double active_share = 1e-3;
 
 template <class S>
-Supervisor<S>::Supervisor(const Settings& settings, std::unique_ptr<Regressor<S>> forward)
-    : d_taps(settings.total_taps()),
-      d_engine(make_engine(settings, std::move(forward), d_powers))
+Supervisor<S>::Supervisor(const Settings& settings)
+    : d_taps(settings.total_taps()), d_engine(make_engine<S>(settings, d_powers))
 {
     configure(settings);
     set_taps(settings.numbers("taps"));

@@ -9,7 +9,7 @@ template <class S>
 class Supervisor
 {
 public:
-    Supervisor(const Settings& settings, std::unique_ptr<Regressor<S>> forward);
+    explicit Supervisor(const Settings& settings);
     Supervisor(const Supervisor&) = delete;
 
     void configure(const Settings& settings);

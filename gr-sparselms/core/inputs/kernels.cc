@@ -1,6 +1,5 @@
 #include "inputs/kernels.h"
 
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "inputs/kernels.cc"
 #include <hwy/foreach_target.h>
 
@@ -64,14 +63,9 @@ void project(T* to, const T* matrix, std::size_t vectors, const S* x, std::size_
 }
 
 template <class S>
-void correlate(WindowSums<S>& window, const S* x, Correlations* sums, std::size_t count)
-{
-    window.push(x, sums, count);
-}
-
-template <class S>
-constexpr InputKernels<S> table{&correlate<S>, &Vectors<S>::shift, &slide_dct<S>,
-                                &slide_dft<S>, &project<S>};
+constexpr InputKernels<S> table{
+    [](WindowSums<S>& window, auto... run) HWY_ATTR { window.push(run...); },
+    &Vectors<S>::shift, &slide_dct<S>, &slide_dft<S>, &project<S>};
 
 } // namespace
 SPARSELMS_TABLES(InputKernels)

@@ -22,27 +22,23 @@ public:
                                    std::conj(d_matrix[row * length + i]));
     }
 
-    Numbers coefficients(const Numbers& taps) override
-    {
-        Numbers result(taps.size());
-        for (std::size_t row = 0; row < taps.size(); ++row)
-            for (std::size_t i = 0; i < taps.size(); ++i)
-                result[row] += d_matrix[row * taps.size() + i] * taps[i];
-        return result;
-    }
-
-    Numbers taps(const Numbers& coefficients) override
-    {
-        Numbers result(coefficients.size());
-        for (std::size_t row = 0; row < result.size(); ++row)
-            for (std::size_t i = 0; i < result.size(); ++i)
-                result[i] +=
-                    std::conj(d_matrix[row * result.size() + i]) * coefficients[row];
-        return result;
-    }
+    Numbers coefficients(const Numbers& taps) override { return times(taps, false); }
+    Numbers taps(const Numbers& coefficients) override { return times(coefficients, true); }
 
 private:
-    void compute(T* to, const S&, const S&) override
+    Numbers times(const Numbers& v, bool adjoint) const
+    {
+        Numbers result(v.size());
+        for (std::size_t row = 0; row < v.size(); ++row)
+            for (std::size_t i = 0; i < v.size(); ++i) {
+                const auto entry = d_matrix[row * v.size() + i];
+                result[adjoint ? i : row] +=
+                    adjoint ? std::conj(entry) * v[row] : entry * v[i];
+            }
+        return result;
+    }
+
+    void recompute(T* to) override
     {
         this->d_kernels.project(to, d_columns.data(), this->d_layout.vectors,
                                 this->samples(), this->d_length);

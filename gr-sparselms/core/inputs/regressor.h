@@ -2,9 +2,8 @@
 
 #include "inputs/kernels.h"
 #include "inputs/layout.h"
-#include "settings/settings.h"
 
-#include <memory>
+#include <sparselms/options.h>
 
 namespace sparselms {
 
@@ -72,8 +71,33 @@ protected:
     T* d_before = nullptr;
 };
 
-//! The regressor for the forward taps, in the basis that the settings name.
+//! A regressor that is handed over whole.
 template <class S>
-std::unique_ptr<Regressor<S>> make_regressor(const Settings& settings);
+class LoadedRegressor final : public Regressor<S>
+{
+public:
+    explicit LoadedRegressor(std::size_t length)
+        : Regressor<S>(length, Layout::in_order<S>(length)), d_buffers(2 * d_layout.size())
+    {
+        d_now = d_before = d_buffers.data();
+    }
+
+    void load(const S* input)
+    {
+        d_now = d_buffers.data() + (d_before == d_buffers.data() ? d_layout.size() : 0);
+        for (std::size_t i = 0; i < this->d_length; ++i) {
+            d_layout.put(d_now, i, input[i]);
+            d_window.push_energy(input[i]);
+        }
+    }
+
+    void shift(const S&) override {}
+    void clear() override { d_window.clear(); }
+
+private:
+    using Regressor<S>::d_layout, Regressor<S>::d_now, Regressor<S>::d_before,
+        Regressor<S>::d_window;
+    Aligned<Real<S>> d_buffers;
+};
 
 } // namespace sparselms

@@ -73,13 +73,7 @@ public:
         d_energy *= by;
     }
 
-    void clear()
-    {
-        std::fill(d_terms.begin(), d_terms.end(), Correlations{});
-        d_at = 0;
-        d_prefix = Correlations{};
-        d_previous = d_energy = 0;
-    }
+    void clear() { *this = WindowSums(d_length); }
 
 private:
     std::vector<Correlations> d_terms; // terms before d_at, suffix sums from there on

@@ -1,6 +1,7 @@
 #include "settings/catalog.h"
 
 #include <limits>
+#include <optional>
 #include <stdexcept>
 
 namespace sparselms {
@@ -17,10 +18,11 @@ Parameter flag(const char* name, bool is_live, const char* help)
     return {name, Kind::flag, false, is_live, help};
 }
 
-Parameter integer(const char* name, std::int64_t fallback, bool is_live, Range range,
-                  const char* help)
+Parameter integer(const char* name, std::optional<std::int64_t> fallback, bool is_live,
+                  Range range, const char* help)
 {
-    return {name, Kind::integer, fallback, is_live, help, range};
+    return {name,    Kind::integer, fallback ? Value(*fallback) : Value(),
+            is_live, help,          range};
 }
 
 Parameter real(const char* name, Value fallback, Range range, const char* help)
@@ -210,13 +212,10 @@ std::vector<Parameter> parameters(const Algorithm& algorithm, Structure structur
               "starts at the first sample."),
          integer("training_offset", 0, live, {-double(max_taps), max_delay},
                  "Input samples from the tag to the first training symbol."),
-         {"decision_delay",
-          Kind::integer,
-          {},
-          fixed,
-          "Output k estimates symbol k - decision_delay. By default the middle of the "
-          "forward taps.",
-          {0, 2 * max_taps}},
+         integer(
+             "decision_delay", {}, fixed, {0, 2 * max_taps},
+             "Output k estimates symbol k - decision_delay. By default the middle of the "
+             "forward taps."),
          choice("after_training", {"decision", "frozen", "cma"},
                 "After training: adapt on decisions, hold the taps, or adapt blind by "
                 "constant modulus."),

@@ -1,7 +1,6 @@
 #include "settings/settings.h"
 
 #include "base/sample.h"
-#include "settings/values.h"
 
 #include <stdexcept>
 

@@ -20,7 +20,6 @@ public:
 
     const Algorithm& algorithm() const { return *d_algorithm; }
     Structure structure() const { return d_structure; }
-    bool complex() const { return d_complex; }
     const Options& values() const { return d_values; }
     bool is_live(const std::string& name) const { return parameter(name).live; }
 

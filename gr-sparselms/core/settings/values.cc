@@ -1,4 +1,5 @@
-#include "settings/values.h"
+// Checks one value against its row in the catalog.
+#include "settings/catalog.h"
 
 #include "base/sample.h"
 

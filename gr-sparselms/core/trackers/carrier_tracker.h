@@ -10,18 +10,19 @@ template <class S>
 class CarrierTracker
 {
 public:
-    std::complex<double> rotation() const { return d_loop.rotation(); }
-    //! In cycles a sample.
-    double offset() const { return d_loop.frequency() / (2 * pi); }
+    bool enabled = false;
 
-    //! `echo` includes rotation(), and `powers` are the filter's smoothed ones.
+    std::complex<double> rotation() const { return d_loop.rotation(); }
+    S rotate(const S& z) const { return on() ? z * narrow<S>(rotation()) : z; }
+    S unrotate(const S& z) const { return on() ? z * narrow<S>(std::conj(rotation())) : z; }
+
+    //! `echo` has been rotated, and `powers` are the filter's smoothed ones.
     [[gnu::always_inline]] void update(const S& echo, const S& target, bool adapting,
                                        const Powers& powers)
     {
-        if (adapting)
-            d_loop.steer(echo, target, bandwidth);
-        else
-            d_loop.coast(1);
+        if (!on())
+            return;
+        adapting ? d_loop.steer(echo, target, bandwidth) : d_loop.coast();
         d_locked = powers.error < 0.1 * powers.desired;
         if (d_locked)
             d_locked_frequency += (d_loop.frequency() - d_locked_frequency) / 1024;
@@ -30,6 +31,8 @@ public:
     //! Taps that are quicker than the loop turn by themselves, and so hide the offset.
     void end_tick(const Section<S>& section)
     {
+        if (!on())
+            return;
         const auto& taps = section.values();
         if (d_locked && d_last_taps.size() == taps.size()) {
             std::complex<double> turn;
@@ -46,11 +49,13 @@ public:
     //! Returns to the offset of the last time that the filter was cancelling.
     void restore() { d_loop.set_frequency(d_locked_frequency); }
 
-    //! Runs on through a sample that was lost.
-    void skip()
+    //! Runs on through samples that were lost.
+    void skip(std::size_t count)
     {
-        restore();
-        d_loop.coast(1);
+        for (; on() && count > 0; --count) {
+            restore();
+            d_loop.coast();
+        }
     }
 
     //! The taps have jumped, which is no turn.
@@ -60,17 +65,25 @@ public:
     void restart(bool keep_offset)
     {
         forget_taps();
-        const double frequency = keep_offset ? d_loop.frequency() : 0;
-        (d_loop = {}).set_frequency(frequency);
+        const PhaseLoop old = std::exchange(d_loop, {});
+        d_loop.set_frequency(keep_offset ? old.frequency() : 0);
+    }
+
+    void report(Options& status) const
+    {
+        if (on())
+            status["carrier_offset"] = d_loop.frequency() / (2 * pi);
     }
 
     void resume(double offset)
     {
-        d_locked_frequency = 2 * pi * offset;
-        restore();
+        if (on())
+            d_loop.set_frequency(d_locked_frequency = 2 * pi * offset);
     }
 
 private:
+    bool on() const { return is_complex<S> && enabled; }
+
     //! Pulls in an offset of a few 1e-3 cycles a sample, and adds under 1% to the noise.
     static constexpr double bandwidth = 0.005;
 

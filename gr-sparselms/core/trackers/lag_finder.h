@@ -1,10 +1,13 @@
 #pragma once
 
 #include "base/fft.h"
+#include "base/sample.h"
 #include "base/tick.h"
 
 #include <sparselms/options.h>
 
+#include <algorithm>
+#include <numeric>
 #include <optional>
 
 namespace sparselms {
@@ -14,7 +17,14 @@ class LagFinder
 {
 public:
     //! Searches lags from -range to range.
-    explicit LagFinder(std::size_t range);
+    explicit LagFinder(std::size_t range)
+        : d_range(range), d_length(std::max<std::size_t>(8192, 2 * range)),
+          d_size(power_of_two_from(d_length + range)), d_room(check_interval),
+          d_product(d_size), d_fft(d_size)
+    {
+        d_x.reserve(d_length);
+        d_d.reserve(d_length);
+    }
 
     //! Samples that watch() may take before its next decision.
     std::size_t room() const { return d_room; }
@@ -33,7 +43,13 @@ public:
     }
 
     //! Drops a capture that the streams have slipped under.
-    void restart();
+    void restart()
+    {
+        d_x.clear();
+        d_d.clear();
+        d_capturing = false;
+        d_room = check_interval;
+    }
 
 private:
     struct Peak {
@@ -41,8 +57,90 @@ private:
         double prominence = 0;
     };
 
-    std::optional<std::int64_t> decide(const Powers& powers);
-    Peak correlate();
+    std::optional<std::int64_t> decide(const Powers& powers)
+    {
+        const double share = powers.desired > 0 ? powers.error / powers.desired : 0;
+        const bool lost = share > std::min(0.5, 10 * d_best);
+        if (!lost) {
+            d_best = share > 0 ? std::min(d_best, share) : d_best;
+            restart();
+            return {};
+        }
+        if (!d_capturing) {
+            d_capturing = true;
+            d_room = d_length;
+            return {};
+        }
+        const Peak plain = correlate();
+        differentiate(d_x);
+        differentiate(d_d);
+        const Peak differential = correlate();
+        restart();
+        d_best = 1;
+        d_room = d_length; // time to converge, or a rest for the processor
+        const Peak& peak =
+            plain.prominence > differential.prominence ? plain : differential;
+        return peak.prominence > least_prominence ? std::optional(peak.lag) : std::nullopt;
+    }
+
+    Peak correlate()
+    {
+        remove_mean(d_x);
+        remove_mean(d_d);
+        std::copy_n(d_fft(d_length, [&](std::size_t k) { return d_x[k]; }), d_size,
+                    d_product.begin());
+        const auto* spectrum = d_fft(d_length, [&](std::size_t k) { return d_d[k]; });
+        for (std::size_t m = 0; m < d_size; ++m)
+            d_product[m] *= std::conj(spectrum[m]);
+        const auto* correlation =
+            d_fft(d_size, [&](std::size_t m) { return d_product[m]; });
+
+        Peak peak;
+        double total = 0;
+        const auto range = std::int64_t(d_range), size = std::int64_t(d_size);
+        for (std::int64_t lag = -size / 2; lag < size / 2; ++lag) {
+            const double strength = power(correlation[(lag + size) % size]);
+            total += strength;
+            if (std::abs(lag) <= range && strength > peak.prominence)
+                peak = {lag, strength};
+        }
+        // With no relation, the power at a lag falls linearly to zero at a lag of d_length.
+        peak.prominence = total > 0 ? peak.prominence * double(d_length) / total : 0;
+        return peak;
+    }
+
+    static constexpr std::size_t check_interval = 1024;
+
+    //! Unrelated signals reach about ln(lags), or twice that if real, times the mean power.
+    static constexpr double least_prominence = 50;
+
+    static std::size_t power_of_two_from(std::size_t least)
+    {
+        std::size_t size = 1;
+        while (size < least)
+            size *= 2;
+        return size;
+    }
+
+    static void remove_mean(Numbers& signal)
+    {
+        for (auto& z : signal)
+            z = is_finite(z) ? z : 0;
+        const auto mean =
+            std::accumulate(signal.begin(), signal.end(), std::complex<double>()) /
+            double(signal.size());
+        for (auto& z : signal)
+            z -= mean;
+    }
+
+    //! z[k] conj(z[k+1]) keeps a signal's timing, and turns a carrier offset into a
+    //! constant.
+    static void differentiate(Numbers& signal)
+    {
+        for (std::size_t k = 0; k + 1 < signal.size(); ++k)
+            signal[k] *= std::conj(signal[k + 1]);
+        signal.back() = 0;
+    }
 
     std::size_t d_range, d_length, d_size, d_room;
     bool d_capturing = false;

@@ -31,7 +31,7 @@ public:
     }
 
     //! Runs on without a measurement.
-    void coast(double steps) { turn(d_frequency * steps); }
+    void coast() { turn(d_frequency); }
 
 private:
     void turn(double angle)

@@ -1,6 +1,5 @@
 #include "engines/auto/kernels.h"
 
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "engines/auto/kernels.cc"
 #include <hwy/foreach_target.h>
 

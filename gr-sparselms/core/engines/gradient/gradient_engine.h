@@ -16,17 +16,77 @@ class GradientEngine final : public Engine<S>
 public:
     using T = Real<S>;
 
-    GradientEngine(const Settings& settings, std::unique_ptr<Regressor<S>> forward,
-                   const PowerEstimates& powers);
+    GradientEngine(const Settings& settings, const PowerEstimates& powers)
+        : Engine<S>(settings), d_powers(powers), d_taps(double(settings.total_taps()))
+    {
+        for (auto& section : d_sections)
+            d_sweepers.emplace_back(
+                section, section.complex() ? GradientKernels<std::complex<T>>::best().passes
+                                           : GradientKernels<T>::best().passes);
+    }
 
-    std::size_t run(const Run<S>& run) override;
-    const S& filter() override;
-    void adapt(const S& error, double energy, bool adapting) override;
-    void skip(const S* x, std::size_t count) override;
+    std::size_t run(const Run<S>& run) override
+    {
+        return d_kernels.run(d_sweepers[0], d_step, d_pending, run);
+    }
+
+    const S& filter() override
+    {
+        d_sweepers[0].pass(d_step.rule(), d_pending, d_sums);
+        if (d_sweepers.size() > 1) {
+            Sums<T> more;
+            d_sweepers[1].pass(d_step.rule(), d_pending, more);
+            d_sums.add(more, 1);
+        }
+        return reinterpret_cast<const S&>(d_sums.output); // or its real part
+    }
+
+    void adapt(const S& error, double energy, bool adapting) override
+    {
+        d_pending = d_step.update(d_step.rule(), error, energy, d_sums, adapting);
+    }
+
+    void skip(const S* x, std::size_t count) override
+    {
+        apply_pending();
+        for (std::size_t i = 0; i < count; ++i) {
+            this->input().push(x[i]);
+            this->input().mark();
+        }
+    }
+
     void reset() override { d_variable = {}; }
-    void configure(const Settings& settings) override;
-    void end_tick(const Powers& tick, bool adapted) override;
-    void scale_step(double scale) override;
+
+    void configure(const Settings& settings) override
+    {
+        d_step.configure(settings);
+        if (settings.real("p"))
+            d_pending.extra = d_step.idle().extra; // the next pass prepares the next update
+        if (settings.values().count("support")) {
+            apply_pending();
+            std::size_t first = 0;
+            for (auto& section : d_sections) {
+                section.set_support(settings.find<Numbers>("support"), first);
+                first += section.regressor().length();
+            }
+        }
+        scale_step(d_scale);
+    }
+
+    void end_tick(const Powers& tick, bool adapted) override
+    {
+        if (adapted && d_step.variable())
+            d_variable.tick(d_sections, tick, d_powers,
+                            d_step.mu() * tick.energy / d_powers.input() / d_taps);
+        scale_step(d_scale);
+    }
+
+    void scale_step(double scale) override
+    {
+        d_scale = scale;
+        d_step.follow(d_powers, scale * (d_step.variable() ? d_variable.scale() : 1));
+    }
+
     const T* updated(std::size_t i) const override
     {
         return d_sweepers[i].preview(d_step.rule(), d_pending);
@@ -35,8 +95,21 @@ public:
 private:
     using Engine<S>::d_sections;
 
-    void restart() override;
-    void apply_pending();
+    void restart() override
+    {
+        for (auto& sweeper : d_sweepers)
+            std::fill(sweeper.memory().begin(), sweeper.memory().end(), T(0));
+        d_pending = d_step.idle();
+        d_variable.restart(this->norm() > 0 ? 0.125 : 1);
+        scale_step(d_scale);
+    }
+
+    void apply_pending()
+    {
+        for (auto& sweeper : d_sweepers)
+            sweeper.pass(d_step.rule(), d_pending, d_sums);
+        d_pending = d_step.idle();
+    }
 
     const GradientKernels<S>& d_kernels = GradientKernels<S>::best();
     const PowerEstimates& d_powers;

@@ -3,7 +3,6 @@
 
 #include "inputs/delay_line.h"
 
-#undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "engines/gradient/kernels.cc"
 #include <hwy/foreach_target.h>
 
@@ -24,12 +23,15 @@ struct LineWalk {
     DelayLine<S>& line;
     const Span<T> span;
     T* const memories;
-    const std::size_t reach;
+    const std::size_t reach = line.reach();
     T* now;
     typename M::Z taps[Count + !Count]{};
     typename M::V memory[Count + !Count]{};
 
-    HWY_INLINE void fetch()
+    HWY_INLINE LineWalk(Sweeper<S>& sweeper, std::size_t count)
+        : line(static_cast<DelayLine<S>&>(sweeper.section().regressor())),
+          span(sweeper.section().span()), memories(sweeper.memory().data()),
+          now(line.reserve(count))
     {
         for (std::size_t j = 0; j != Count; ++j) {
             taps[j] = M::load(span.taps + j * M::stride);
@@ -38,21 +40,21 @@ struct LineWalk {
     }
 
     template <Order order>
-    HWY_INLINE Sums<T> next(const S& x, const Update<T>& update)
+    HWY_INLINE void next(const S& x, const Update<T>& update, Sums<T>& sums)
     {
         now -= M::stride;
         M::shift(now, now + reach, x);
         const T* before = now + (order == Order::ahead ? 2 : 1) * M::stride;
         if constexpr (Count == 0) {
-            return pass<S, R, order, order == Order::ahead>(span, memories, before, now,
-                                                            update);
+            pass<S, R, order, order == Order::ahead>(span, memories, before, now, update,
+                                                     sums);
         } else {
             Sweep<S, R, order> sweep(update);
-            typename M::Z sums[2]{sweep.nothing(), sweep.nothing()};
+            typename M::Z dots[2]{sweep.nothing(), sweep.nothing()};
             _Pragma("GCC unroll 8") for (std::size_t j = 0; j < Count; ++j)
                 sweep.visit(M::load(before + j * M::stride), M::load(now + j * M::stride),
-                            sweep.gain, taps[j], memory[j], sums[j % 2]);
-            return sweep.finish(Count > 1 ? M::add(sums[0], sums[1]) : sums[0]);
+                            sweep.gain, taps[j], memory[j], dots[j % 2]);
+            sums = sweep.finish(Count > 1 ? M::add(dots[0], dots[1]) : dots[0]);
         }
     }
 
@@ -79,16 +81,13 @@ struct AnyWalk {
     const T* previous = regressor.now();
 
     template <Order order>
-    HWY_INLINE Sums<T> next(const S& x, const Update<T>& update)
+    HWY_INLINE void next(const S& x, const Update<T>& update, Sums<T>& sums)
     {
         regressor.shift(x);
         const T* older = std::exchange(previous, regressor.before());
         regressor.mark();
-        Sums<T> sums;
         sweeper.sweep(rule, order, order == Order::ahead ? older : previous, update, sums);
-        return sums;
     }
-    HWY_INLINE void fetch() {}
     HWY_INLINE const T* finish() { return previous; }
 };
 
@@ -102,7 +101,7 @@ HWY_INLINE std::size_t run_direct(Walk walk, StepRule<T>& step, Update<T>& pendi
     const std::size_t taken = run_samples(
         run,
         [&](const S& x) HWY_ATTR {
-            sums = walk.template next<Order::direct>(x, update);
+            walk.template next<Order::direct>(x, update, sums);
             return make_sample<S>(sums.output.real(), sums.output.imag());
         },
         [&](const S&, const S& e, double energy, bool adapting)
@@ -128,33 +127,29 @@ HWY_INLINE std::size_t run_ahead(Walk walk, Sweeper<S>& sweeper, const StepRule<
     }
     step.plan(window, adapting, steps, rhos, count);
 
-    walk.fetch();
     const Update<T>& idle = step.idle();
     Update<T> update = pending; // its gain lags a sample behind the rest
     T gain_re = std::exchange(update.re, 0), gain_im = std::exchange(update.im, 0);
+    Sums<T> sums;
     std::size_t i = 0;
     for (; i < count; ++i) {
-        const Sums<T> sums = walk.template next<Order::ahead>(x[i], update);
+        walk.template next<Order::ahead>(x[i], update, sums);
+        const T re = sums.output.real(), im = sums.output.imag();
         const T late_re =
             is_complex<S> ? gain_re * lag_re[i] - gain_im * lag_im[i] : gain_re * lag_re[i];
         const T late_im = is_complex<S> ? gain_re * lag_im[i] + gain_im * lag_re[i] : 0;
-        const S output = make_sample<S>(sums.output.real() + late_re,
-                                        sums.output.imag() + late_im),
-                error = d[i] - output;
+        const S output = make_sample<S>(re + late_re, im + late_im), error = d[i] - output;
         update = {gain_re, gain_im, rhos[i], idle.shape, idle.extra};
         // step * error, ordered so that the sums are needed last
-        gain_re = steps[i] * ((std::real(d[i]) - late_re) - sums.output.real());
-        gain_im = is_complex<S>
-                      ? steps[i] * ((std::imag(d[i]) - late_im) - sums.output.imag())
-                      : 0;
+        gain_re = steps[i] * ((std::real(d[i]) - late_re) - re);
+        gain_im = is_complex<S> ? steps[i] * ((std::imag(d[i]) - late_im) - im) : 0;
         if (check.fails(error, d[i], window[i].energy()))
             break;
         y[i] = output;
         e[i] = error;
     }
     // Catch up, so that the filter is left as run_direct() would leave it.
-    Sums<T> unused;
-    sweeper.sweep(Rule::plain, Order::direct, walk.finish(), update, unused);
+    sweeper.sweep(Rule::plain, Order::direct, walk.finish(), update, sums);
     pending = {gain_re, gain_im, update.rho, update.shape, update.extra};
     return i;
 }
@@ -163,11 +158,11 @@ template <class S, Rule R, std::size_t Count = 0, class T = Real<S>>
 HWY_NOINLINE std::size_t run_line(Sweeper<S>& sweeper, StepRule<T>& step,
                                   Update<T>& pending, const Run<S>& run)
 {
-    const Span<T>& span = sweeper.section().span();
     // Each length adds build time, so only the commonest short filters have their own loop.
     if constexpr (Count == 0 && (R == Rule::plain || R == Rule::rl1) && sizeof(T) == 4 &&
                   Vectors<S>::lanes > 1) {
-        switch (span.partial ? 0 : span.whole) {
+        switch (const auto& span = sweeper.section().span();
+                span.partial ? 0 : span.whole) {
         case 1:
             return run_line<S, R, 1>(sweeper, step, pending, run);
         case 2:
@@ -178,9 +173,7 @@ HWY_NOINLINE std::size_t run_line(Sweeper<S>& sweeper, StepRule<T>& step,
             return run_line<S, R, 8>(sweeper, step, pending, run);
         }
     }
-    auto& line = static_cast<DelayLine<S>&>(sweeper.section().regressor());
-    const LineWalk<S, R, Count> walk{line, span, sweeper.memory().data(), line.reach(),
-                                     line.reserve(run.count)};
+    const LineWalk<S, R, Count> walk(sweeper, run.count);
     if constexpr (looks_ahead(R))
         return run_ahead(walk, sweeper, step, pending, run);
     else
@@ -201,21 +194,13 @@ std::size_t run_any(Sweeper<S>& sweeper, StepRule<Real<S>>& step, Update<Real<S>
     return run_direct(AnyWalk<S>{sweeper, rule}, step, pending, run);
 }
 
-//! Returned by value, the sums would be packed and unpacked while the next sample waits.
-template <class S, Rule R, Order order, class T = Real<S>>
-void store_pass(const Span<T>& span, T* memory, const T* before, const T* now,
-                const Update<T>& update, Sums<T>& sums)
-{
-    sums = pass<S, R, order>(span, memory, before, now, update);
-}
-
 template <class S, std::size_t... R>
 constexpr GradientKernels<S> make_table(std::index_sequence<R...>)
 {
-    return {{{{&store_pass<S, Rule(R), Order::direct>...},
-              {&store_pass<S, Rule(R),
-                           (looks_ahead(Rule(R)) ? Order::ahead : Order::direct)>...}}},
-            &run_any<S, R...>};
+    return {
+        {{{&pass<S, Rule(R), Order::direct>...},
+          {&pass<S, Rule(R), (looks_ahead(Rule(R)) ? Order::ahead : Order::direct)>...}}},
+        &run_any<S, R...>};
 }
 
 template <class S>

@@ -45,8 +45,8 @@ struct Sweep {
 //! w <- w + gain conj(before) - rho g(w), in the given order; then w^T now.
 //! With `sliding`, before is now moved on by two vectors, so each is loaded once for both.
 template <class S, Rule R, Order order, bool sliding = false, class T = Real<S>>
-HWY_INLINE Sums<T> pass(const Span<T>& span, T* memories, const T* before, const T* now,
-                        const Update<T>& update)
+HWY_INLINE void pass(const Span<T>& span, T* memories, const T* before, const T* now,
+                     const Update<T>& update, Sums<T>& sums)
 {
     using M = Vectors<S>;
     using Z = typename M::Z;
@@ -98,7 +98,7 @@ HWY_INLINE Sums<T> pass(const Span<T>& span, T* memories, const T* before, const
                    M::scale(sweep.gain, M::get(span.masks + i * M::lanes)), b);
         std::swap(a, b);
     }
-    return sweep.finish(M::add(a, b));
+    sums = sweep.finish(M::add(a, b));
 }
 
 } // namespace sparselms::HWY_NAMESPACE

@@ -10,8 +10,8 @@ namespace sparselms {
 enum class Order { direct, ahead };
 
 //! Applies `update` along the regressor `before`, and in the same sweep takes the dot
-//! product with the regressor `now`. `memory` has one real number a tap, for the rule's
-//! use.
+//! product with the regressor `now`. `memory` is the rule's, one real number a tap.
+//! Returned by value, the sums would be packed and unpacked while the next sample waits.
 template <class T>
 using Pass = void (*)(const Span<T>&, T* memory, const T* before, const T* now,
                       const Update<T>& update, Sums<T>&);
