@@ -130,9 +130,9 @@ HWY_INLINE std::size_t run_ahead(Walk walk, Sweeper<S>& sweeper, const StepRule<
     const Update<T>& idle = step.idle();
     Update<T> update = pending; // its gain lags a sample behind the rest
     T gain_re = std::exchange(update.re, 0), gain_im = std::exchange(update.im, 0);
-    Sums<T> sums;
     std::size_t i = 0;
     for (; i < count; ++i) {
+        Sums<T> sums;
         walk.template next<Order::ahead>(x[i], update, sums);
         const T re = sums.output.real(), im = sums.output.imag();
         const T late_re =
@@ -149,7 +149,8 @@ HWY_INLINE std::size_t run_ahead(Walk walk, Sweeper<S>& sweeper, const StepRule<
         e[i] = error;
     }
     // Catch up, so that the filter is left as run_direct() would leave it.
-    sweeper.sweep(Rule::plain, Order::direct, walk.finish(), update, sums);
+    Sums<T> unused;
+    sweeper.sweep(Rule::plain, Order::direct, walk.finish(), update, unused);
     pending = {gain_re, gain_im, update.rho, update.shape, update.extra};
     return i;
 }
@@ -173,7 +174,7 @@ HWY_NOINLINE std::size_t run_line(Sweeper<S>& sweeper, StepRule<T>& step,
             return run_line<S, R, 8>(sweeper, step, pending, run);
         }
     }
-    const LineWalk<S, R, Count> walk(sweeper, run.count);
+    LineWalk<S, R, Count> walk(sweeper, run.count);
     if constexpr (looks_ahead(R))
         return run_ahead(walk, sweeper, step, pending, run);
     else

@@ -55,7 +55,7 @@ struct RuleOf {
     {
         if constexpr (R == Rule::plain || R == Rule::ipnlms)
             return w;
-        const auto size = M::size(w);
+        auto size = M::size(w); // if const, GCC keeps it in memory
         const V pull = force(size.magnitude, memory);
         if constexpr (R == Rule::rl1)
             memory = size.magnitude;
