@@ -20,6 +20,7 @@ import contestants
 from contestants import Contestant, kernel
 from sparselms import ALGORITHMS, _core
 from sparselms._base import plots
+from sparselms._filters.catalog import STEPPED
 
 LENGTHS = (16, 64, 256, 1024, 8192)
 Entries = Iterator[tuple[str, Contestant | None]]
@@ -49,11 +50,8 @@ def suffix(dtype: str) -> str:
 
 
 def settings_for(algorithm: str, taps: int, step: str = "fixed", **more: Any) -> dict[str, Any]:
-    return (
-        more
-        if algorithm == "auto"
-        else {"step": step, "mu": 0.1 / taps if step == "fixed" else None, **more}
-    )
+    stepping = {"step": step, "mu": 0.1 / taps if step == "fixed" else None}
+    return stepping | more if algorithm in STEPPED else more
 
 
 def block(
@@ -93,8 +91,8 @@ def everything(taps: int) -> Entries:
     for algorithm, step, basis, dtype in itertools.product(
         ALGORITHMS, ("fixed", "normalized", "variable"), ("time", "dct", "dft"), dtypes
     ):
-        if algorithm != "auto" or step == "fixed":
-            name = f"{algorithm} {'' if algorithm == 'auto' else step} {basis} {dtype}"
+        if algorithm in STEPPED or step == "fixed":
+            name = f"{algorithm} {step if algorithm in STEPPED else ''} {basis} {dtype}"
             yield (
                 f"{name} kernel",
                 kernel(algorithm, taps, dtype, **settings_for(algorithm, taps, step, basis=basis)),

@@ -18,26 +18,10 @@ Block = dict[str, Any]
 IMPORTS = "from gnuradio import sparselms"
 SHOWN = {"step", "mu", "rho", "eps", "p", "beta", "alpha", "support", "sps", "feedback_taps"}
 TABS = {
-    "Taps": ("basis", "taps", "frozen", "interval", "state_file"),
-    "Training": (
-        "training",
-        "training_tag",
-        "training_offset",
-        "after_training",
-        "tracking",
-        "reset_on_training",
-    ),
-    "Radio": (
-        "delay",
-        "delay_search",
-        "track_dc",
-        "track_carrier",
-        "phase_bandwidth",
-        "sample_rate",
-        "burst_tag",
-        "burst_length",
-        "preamble",
-    ),
+    "Taps": "basis taps frozen interval state_file",
+    "Training": "training training_tag training_offset after_training tracking reset_on_training",
+    "Radio": "delay delay_search track_dc track_carrier phase_bandwidth sample_rate burst_tag "
+    "burst_length preamble",
 }
 LABELS = {
     "sps": "Samples per Symbol",
@@ -87,7 +71,7 @@ def field(p: Parameter, complex_only: bool) -> Block:
             "options": [repr(c) if p.kind == "basis" else c for c in p.choices],
             "option_labels": list(p.choices),
         }
-    return block | {"category": next((tab for tab in TABS if p.name in TABS[tab]), "General")}
+    return block | {"category": next((t for t in TABS if p.name in TABS[t].split()), "General")}
 
 
 def conditions(rows: dict[str, Parameter]) -> Iterator[str]:
@@ -133,10 +117,7 @@ def common(algorithm: str, structure: str, kind: str, folder: str) -> Block:
 
 
 def filter_block(algorithm: str, structure: str) -> Block:
-    rows, real = (
-        catalog.parameters(algorithm, structure),
-        catalog.parameters(algorithm, structure, False),
-    )
+    rows, real = (catalog.parameters(algorithm, structure, kind) for kind in (True, False))
     block = common(algorithm, structure, f"{algorithm}_{structure}", structure.title() + "s")
     make = [f"sparselms.{algorithm}_{structure}_${{type.suffix}}(", "    ${num_taps},"]
     for name in rows:
@@ -146,10 +127,8 @@ def filter_block(algorithm: str, structure: str) -> Block:
 
     estimator = structure == "estimator"
     length = "${ num_taps }" if estimator else "${ num_taps + feedback_taps }"
-    stream, message = (
-        {"domain": "stream", "dtype": "${ type }"},
-        {"domain": "message", "optional": True},
-    )
+    stream = {"domain": "stream", "dtype": "${ type }"}
+    message = {"domain": "message", "optional": True}
     return block | {
         "label": f"{algorithm} {structure.title()}",
         "flags": ["python"],
@@ -216,9 +195,6 @@ if __name__ == "__main__":
     target = Path(sys.argv[1])
     target.mkdir(parents=True, exist_ok=True)
     for each in catalog.ALGORITHMS:
-        for made in (
-            filter_block(each, "estimator"),
-            filter_block(each, "equalizer"),
-            variable_block(each),
-        ):
+        filters = [filter_block(each, structure) for structure in ("estimator", "equalizer")]
+        for made in (*filters, variable_block(each)):
             (target / f"{made['id']}.block.yml").write_text(json.dumps(made, indent=2) + "\n")

@@ -11,23 +11,8 @@ import sparselms
 import waveforms
 
 ROOT = Path(__file__).parent.parent
-DTYPES = ["float32", "float64", "complex64", "complex128"]
-SINGLE = ["float32", "complex64"]
 
 misalignment = sparselms.channels.misalignment_db
-every_algorithm = pytest.mark.parametrize("algorithm", sparselms.ALGORITHMS)
-both_types = pytest.mark.parametrize("dtype", SINGLE)
-STEPPED = [name for name in sparselms.ALGORITHMS if name != "auto"]
-every_stepped_algorithm = pytest.mark.parametrize("algorithm", STEPPED)
-every_algorithm_and_step = pytest.mark.parametrize(
-    ("algorithm", "step"),
-    [
-        pytest.param(a, {"step": s}, id=f"{a}-{s}")
-        for a in STEPPED
-        for s in ("normalized", "fixed", "variable")
-    ]
-    + [pytest.param("auto", {}, id="auto")],
-)
 
 
 def is_complex(dtype):

@@ -48,14 +48,9 @@ void bind_filter(py::module_& m, const std::string& name)
              [](const Block& self) {
                  return to_dict(without_gil([&] { return self.status(); }));
              })
-        .def(
-            "_reset", [](Block& self) { self.reset(); }, no_gil())
-        .def(
-            "_save", [](const Block& self, const std::string& path) { self.save(path); },
-            no_gil())
-        .def(
-            "_load", [](Block& self, const std::string& path) { self.load(path); },
-            no_gil());
+        .def("_reset", &Block::reset, no_gil())
+        .def("_save", &Block::save, no_gil())
+        .def("_load", &Block::load, no_gil());
 }
 
 template <class S>

@@ -9,7 +9,8 @@ import pytest
 from hypothesis import strategies as st
 
 from flowgraphs import Live, finish, make, run, tag, until
-from signals import both_types, every_algorithm, field_pair
+from marks import both_types, every_algorithm
+from signals import field_pair
 from sparselms._filters import catalog
 
 both_structures = pytest.mark.parametrize("structure", ["estimator", "equalizer"])

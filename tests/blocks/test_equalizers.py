@@ -6,7 +6,8 @@ from gnuradio import digital
 from gnuradio import sparselms as sparse
 
 from flowgraphs import make, run, tag
-from signals import both_types, db, every_algorithm, gaussian, is_complex, power, symbols, through
+from marks import both_types, every_algorithm
+from signals import db, gaussian, is_complex, power, symbols, through
 
 DELAY = 4
 CHANNEL = np.r_[1, np.zeros(6), 0.4]

@@ -6,17 +6,8 @@ import pytest
 from gnuradio import sparselms as sparse
 
 from flowgraphs import Live, make, run, tag
-from signals import (
-    both_types,
-    db,
-    every_algorithm,
-    field_channel,
-    field_pair,
-    misalignment,
-    power,
-    symbols,
-    through,
-)
+from marks import both_types, every_algorithm
+from signals import db, field_channel, field_pair, misalignment, power, symbols, through
 from sparselms import Filter
 
 

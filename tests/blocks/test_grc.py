@@ -5,7 +5,7 @@ import json
 import pytest
 
 from companion import grcc, python
-from sparselms import ALGORITHMS
+from marks import ALGORITHMS, STEPPED
 from sparselms._base import installation
 
 
@@ -64,7 +64,7 @@ def test_every_block_compiles_runs_and_obeys_its_callbacks(tmp_path):
             )
         for algorithm in ALGORITHMS:
             own = {"type": kind, "num_taps": 8, "frozen": "frozen", "taps_stream": True} | (
-                {} if algorithm == "auto" else {"mu": "mu"}
+                {"mu": "mu"} if algorithm in STEPPED else {}
             )
             graph.end(
                 graph.add(

@@ -11,7 +11,8 @@ import pytest
 import scipy.io.wavfile
 
 from flowgraphs import until
-from signals import data, db, every_algorithm, field_pair, gaussian, power, speech
+from marks import every_algorithm
+from signals import data, db, field_pair, gaussian, power, speech
 from sparselms.cli import main
 
 

@@ -5,18 +5,8 @@ import pytest
 
 import rivals
 import scenes
-from signals import (
-    both_types,
-    data,
-    db,
-    field_channel,
-    gaussian,
-    misalignment,
-    power,
-    speech,
-    symbols,
-    through,
-)
+from marks import both_types
+from signals import data, db, field_channel, gaussian, misalignment, power, speech, symbols, through
 from sparselms import Filter, channels, montecarlo
 
 

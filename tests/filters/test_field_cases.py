@@ -7,13 +7,16 @@ import scipy.stats
 
 import drift
 import sparselms
-from signals import (
+from marks import (
     DTYPES,
+    STEPPED,
     both_types,
-    db,
     every_algorithm,
     every_algorithm_and_step,
     every_stepped_algorithm,
+)
+from signals import (
+    db,
     field_channel,
     field_pair,
     gaussian,
@@ -170,7 +173,7 @@ def test_denormals_never_arise_and_the_callers_mode_stays(algorithm, dtype):
 def test_chunks_do_not_matter(algorithm, dtype, settings):
     x, d, _ = field_pair(2500, dtype)
     x[1000:1050] = 0
-    if algorithm == "auto":
+    if algorithm not in STEPPED:
         settings = {name: value for name, value in settings.items() if name != "step"}
     results = []
     for chunk in (1, 7, 8192):

@@ -9,12 +9,9 @@ import pytest
 from hypothesis import strategies as st
 
 import sparselms
+from marks import DTYPES, both_types, every_algorithm, every_stepped_algorithm
 from signals import (
-    DTYPES,
-    both_types,
     db,
-    every_algorithm,
-    every_stepped_algorithm,
     field_channel,
     field_pair,
     gaussian,

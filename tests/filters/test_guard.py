@@ -6,16 +6,8 @@ import pytest
 import harm
 import waveforms
 from flowgraphs import make, run, tag
-from signals import (
-    both_types,
-    db,
-    every_algorithm,
-    every_stepped_algorithm,
-    is_complex,
-    misalignment,
-    power,
-    speech,
-)
+from marks import both_types, every_algorithm, every_stepped_algorithm
+from signals import db, is_complex, misalignment, power, speech
 from sparselms import Filter, FilterWarning
 
 may_fall_back = pytest.mark.filterwarnings("ignore:the taps stopped helping")

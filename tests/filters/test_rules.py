@@ -6,7 +6,8 @@ import scipy.stats
 
 import reference
 import sparselms
-from signals import DTYPES, db, gaussian, is_complex, power, symbols, through
+from marks import DTYPES
+from signals import db, gaussian, is_complex, power, symbols, through
 
 # The paper's settings, at 16 taps.
 PAPER = {

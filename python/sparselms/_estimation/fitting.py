@@ -125,10 +125,8 @@ def _missed_paths(fit: Fit, peak: int, most: int) -> Iterator[int]:
     """Lags outside the window at which x is clearly in the residual, the clearest first."""
     low, high = fit.first - _REACH, fit.first + fit.length + _REACH
     if fit.repeats:
-        low, high = (
-            max(low, peak - fit.repeats.span // 4),
-            min(high, peak + fit.repeats.span * 3 // 4),
-        )
+        low = max(low, peak - fit.repeats.span // 4)
+        high = min(high, peak + fit.repeats.span * 3 // 4)
     low, high = max(low, fit.first + fit.length - most), min(high, fit.first + most)
     residual, start = fit.residual, fit.rows.start
     x = turned(piece(fit.x - fit.x.mean(), start - high, len(residual) + high - low), fit.carrier)

@@ -38,6 +38,9 @@ def parameters(
     return {row[0]: Parameter(*row) for row in rows}
 
 
+STEPPED = tuple(name for name in ALGORITHMS if "step" in parameters(name))
+
+
 class Member(NamedTuple):
     """One class of ``gnuradio.sparselms``."""
 

@@ -70,10 +70,8 @@ def _axes(table: Table) -> list[int]:
 
 def _sample_rate(table: Table, axes: list[int]) -> float | None:
     for i in axes:
-        column, words = (
-            table.columns[i].real,
-            _words(table.header.names[i]) if table.header.names else [],
-        )
+        column = table.columns[i].real
+        words = _words(table.header.names[i]) if table.header.names else []
         steps = np.diff(column)
         if len(steps) and not _is_even(column) and np.all(steps != 0):
             line = table.lines[1 + int(np.argmax(np.abs(steps - abs(np.median(steps)))))]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import channels, montecarlo, theory
-from .._base import output, plots
+from .._base import installation, output, plots
 from .._base.options import Array
 from .._filters import catalog
 from ..theory import _paper
@@ -29,12 +29,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _filters(channel: Array) -> dict[str, dict[str, Any]]:
     """The paper's settings where it has them, and otherwise the defaults at its step."""
-    filters = {
-        name: {"step": "fixed", "mu": MU, **_paper.SETTINGS.get(name, {})}
-        for name in catalog.ALGORITHMS
-    }
-    filters["oracle"]["support"] = np.flatnonzero(channel)
-    return filters | {"auto": {}}
+    paper = _paper.SETTINGS | {"oracle": {"support": np.flatnonzero(channel)}}
+    step = {"step": "fixed", "mu": MU}
+    return {n: step | paper.get(n, {}) if n in catalog.STEPPED else {} for n in catalog.ALGORITHMS}
 
 
 def _in_flowgraph(channel: Array) -> Curves:
@@ -53,30 +50,23 @@ def _in_flowgraph(channel: Array) -> Curves:
     graph.connect(source, model)
     parts = {}
     for name, settings in _filters(channel).items():
-        estimator, sink = (
-            getattr(sparse, f"{name}_estimator_ff")(TAPS, **settings),
-            blocks.vector_sink_f(),
-        )
+        estimator = getattr(sparse, f"{name}_estimator_ff")(TAPS, **settings)
+        sink = blocks.vector_sink_f()
         graph.connect(source, estimator, blocks.null_sink(gr.sizeof_float))
         graph.connect(model, (estimator, 1), blocks.null_sink(gr.sizeof_float))
         graph.connect((estimator, 2), meter := sparse.misalignment_f(TAPS, channel), sink)
         parts[name] = estimator, sink, meter
     graph.run()
     return {
-        name: (
-            np.mean(10 ** (np.reshape(sink.data(), (_TRIALS, _SAMPLES)) / 10), axis=0),
-            estimator.taps(),
-        )
-        for name, (estimator, sink, _) in parts.items()
+        name: (np.mean(10 ** (np.reshape(sink.data(), (_TRIALS, -1)) / 10), axis=0), block.taps())
+        for name, (block, sink, _) in parts.items()
     }
 
 
 def _in_numpy(channel: Array) -> Curves:
     scenario = montecarlo.Scenario(TAPS, _NOISE, _SAMPLES, channel=channel)
-    return {
-        name: (r.distance, r.taps[-1])
-        for name, r in montecarlo.run(scenario, _filters(channel), _TRIALS).items()
-    }
+    results = montecarlo.run(scenario, _filters(channel), _TRIALS)
+    return {name: (r.distance, r.taps[-1]) for name, r in results.items()}
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -86,26 +76,18 @@ def run(arguments: argparse.Namespace) -> int:
     try:
         curves, where = _in_flowgraph(channel), "a GNU Radio flowgraph"
     except ImportError as error:
-        from .._base.installation import explain_missing_blocks
-
-        print(f"sparselms: {explain_missing_blocks(error)}", file=sys.stderr)
+        print(f"sparselms: {installation.explain_missing_blocks(error)}", file=sys.stderr)
         curves, where = _in_numpy(channel), "NumPy, without the blocks"
 
-    print(
-        f"BPSK through {_ACTIVE} of {TAPS} taps at {_SNR_DB} dB SNR: {_TRIALS} trials in {where}.\n"
-    )
-    print(
-        "           steady-state error (dB)    gain over\nalgorithm  simulated       theory     "
-        "LMS (dB)"
-    )
+    print(f"BPSK through {_ACTIVE} of {TAPS} taps at {_SNR_DB} dB SNR:", end=" ")
+    print(f"{_TRIALS} trials in {where}.\n")
+    print("           steady-state error (dB)    gain over")
+    print("algorithm  simulated       theory     LMS (dB)")
     steady = {name: db(curve[_STEADY].mean()) for name, (curve, _) in curves.items()}
     for name, error_db in steady.items():
-        own = _paper.SETTINGS.get(name)
-        predicted = (
-            "-"
-            if own is None
-            else f"{db(theory.excess_mse(name, channel, _NOISE, mu=MU, **own)):.1f}"
-        )
+        predicted = "-"
+        if (own := _paper.SETTINGS.get(name)) is not None:
+            predicted = f"{db(theory.excess_mse(name, channel, _NOISE, mu=MU, **own)):.1f}"
         print(f"{name:9}{error_db:11.1f}{predicted:>13}{steady['lms'] - error_db:13.1f}")
     plots.save(_draw(curves, channel), arguments.plot)
     print(
@@ -119,24 +101,14 @@ def _draw(curves: Curves, channel: Array) -> Any:
     figure, (learning, taps) = plots.figure(1, 2, 11, 4)
     for name, (curve, _) in curves.items():
         learning.plot(db(curve), color=plots.COLOURS[name], label=name, linewidth=1.3)
-    learning.plot(
-        db(theory.lms_learning_curve(channel, _NOISE, _SAMPLES, mu=MU, source="bpsk")),
-        "k--",
-        linewidth=0.9,
-        label="lms in theory",
-    )
+    predicted = theory.lms_learning_curve(channel, _NOISE, _SAMPLES, mu=MU, source="bpsk")
+    learning.plot(db(predicted), "k--", linewidth=0.9, label="lms in theory")
     learning.set(title="Learning curves", xlabel="sample", ylabel="misalignment (dB)")
     learning.legend(ncols=3)
     taps.bar(range(TAPS), channel, color="#dddddd", label="channel")
     for shift, name in zip((-0.22, 0, 0.22), ("lms", "rl1", "auto"), strict=True):
-        taps.plot(
-            np.arange(TAPS) + shift,
-            curves[name][1],
-            "o",
-            markersize=4,
-            color=plots.COLOURS[name],
-            label=name,
-        )
+        delays, colour = np.arange(TAPS) + shift, plots.COLOURS[name]
+        taps.plot(delays, curves[name][1], "o", markersize=4, color=colour, label=name)
     taps.set(title="Taps after one trial", xlabel="delay (samples)", xticks=range(0, TAPS, 2))
     taps.legend()
     return figure

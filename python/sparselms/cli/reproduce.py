@@ -36,11 +36,9 @@ def run(arguments: argparse.Namespace) -> int:
     options.within("--runs", arguments.runs, 1)
     options.within("--seed", arguments.seed, 0)
     folder, experiments = arguments.output, list(_paper.experiments())
-    pool = (
-        None
-        if arguments.workers is None
-        else ThreadPoolExecutor(int(options.within("--workers", arguments.workers, 1)))
-    )
+    pool = None
+    if arguments.workers is not None:
+        pool = ThreadPoolExecutor(int(options.within("--workers", arguments.workers, 1)))
     folder.mkdir(parents=True, exist_ok=True)
     results: Results = collections.defaultdict(dict)
     costs = [len(e.settings) * e.scenario.samples for e in experiments]
@@ -57,13 +55,8 @@ def run(arguments: argparse.Namespace) -> int:
 
     claims = list(_paper.claims(results))
     table = _table(claims)
-    document = {
-        "version": 1,
-        "runs": arguments.runs,
-        "seed": arguments.seed,
-        "claims": [c._asdict() for c in claims],
-        **results,
-    }
+    document = {"version": 1, "runs": arguments.runs, "seed": arguments.seed}
+    document |= {"claims": [c._asdict() for c in claims], **results}
     for name, text in (("results.json", json.dumps(document)), ("claims.md", table)):
         with output.replacing(folder / name) as scratch:
             scratch.write_text(text + "\n")
@@ -71,18 +64,14 @@ def run(arguments: argparse.Namespace) -> int:
         plots.save(_curves(results[group]), folder / f"{group}.png")
     plots.save(_table_1(results["table1"]), folder / "table1.png")
     print(table)
-    print(
-        f"\n{sum(c.agrees for c in claims)} of {len(claims)} claims agree. Figures and numbers "
-        f"are in {folder}/."
-    )
+    agreed = sum(c.agrees for c in claims)
+    print(f"\n{agreed} of {len(claims)} claims agree. Figures and numbers are in {folder}/.")
     return 0
 
 
 def _table(claims: list[_paper.Claim]) -> str:
-    rows = [
-        ("Claim", "Paper", "Here", "Agrees"),
-        *((*c[:3], "yes" if c.agrees else "NO") for c in claims),
-    ]
+    rows = [("Claim", "Paper", "Here", "Agrees")]
+    rows += [(*c[:3], "yes" if c.agrees else "NO") for c in claims]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [" | ".join(map(str.ljust, row, widths)) for row in rows]
     lines.insert(1, " | ".join("-" * width for width in widths))
@@ -107,13 +96,8 @@ def _curves(cases: Results) -> Any:
 
 def _table_1(rows: Results) -> Any:
     figure, (plot,) = plots.figure(1, 1, 6, 3.6)
-    active = range(1, len(rows) + 1)
-    plot.plot(
-        active,
-        [row["alpha"] for row in rows.values()],
-        color=plots.COLOURS["rl1"],
-        label="simulated",
-    )
+    active, alphas = range(1, len(rows) + 1), [row["alpha"] for row in rows.values()]
+    plot.plot(active, alphas, color=plots.COLOURS["rl1"], label="simulated")
     plot.plot(active, _paper.TABLE_1, "ko", fillstyle="none", label="the paper's Table 1")
     plot.set(xlabel="active taps of 16", ylabel=r"$\alpha'$")
     plot.legend()

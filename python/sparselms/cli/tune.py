@@ -82,15 +82,10 @@ def recommend(
 def run(arguments: argparse.Namespace) -> int:
     taps = int(options.within("--taps", arguments.taps, 1, _core.MAX_TAPS))
     active = int(options.within("--active", arguments.active, 1, taps))
-    power, energy = (
-        options.positive("--power", arguments.power),
-        options.positive("--energy", arguments.energy),
-    )
-    mu = (
-        float(f"{0.5 / (taps * power):.3g}")
-        if arguments.mu is None
-        else options.positive("--mu", arguments.mu)
-    )
+    power = options.positive("--power", arguments.power)
+    energy = options.positive("--energy", arguments.energy)
+    usual = float(f"{0.5 / (taps * power):.3g}")
+    mu = usual if arguments.mu is None else options.positive("--mu", arguments.mu)
     if mu * power * taps >= 2:
         raise ValueError(f"--mu {mu:g} is unstable: it must be below {2 / (taps * power):.3g}")
     noise_var = energy * 10 ** (-options.within("--snr", arguments.snr, -20, 120) / 10)
@@ -123,10 +118,8 @@ def _text(report: dict[str, Any], rows: list[dict[str, Any]], taps: int, is_comp
     def keywords(row: dict[str, Any]) -> str:
         return ", ".join(f"{key}={json.dumps(value)}" for key, value in row["settings"].items())
 
-    name, dtype, suffix = (
-        report["algorithm"],
-        *(("complex64", "cc") if is_complex else ("float32", "ff")),
-    )
+    name = report["algorithm"]
+    dtype, suffix = ("complex64", "cc") if is_complex else ("float32", "ff")
     fields = "   ".join(f"{key}: {value}" for key, value in report["settings"].items())
     return "\n".join(
         [
