@@ -57,19 +57,10 @@ def draw(families: dict[str, list[Scores]], path: Path) -> None:
     for shift, name in zip((-0.25, 0, 0.25), ("rl1", "ipnlms", "auto"), strict=True):
         gains = [np.mean([s["lms"] - s[name] for s in rows]) for rows in families.values()]
         label = "auto, one setting for all" if name == "auto" else f"{name}, tuned to each scene"
-        plot.bar(
-            np.arange(len(gains)) + shift,
-            gains,
-            0.25,
-            color=plots.COLOURS[name],
-            label=label,
-            zorder=2,
-        )
-    plot.set(
-        ylabel="dB better than tuned NLMS",
-        xticks=range(len(families)),
-        xticklabels=[titles.get(f, f) for f in families],
-    )
+        places = np.arange(len(gains)) + shift
+        plot.bar(places, gains, 0.25, color=plots.COLOURS[name], label=label, zorder=2)
+    plot.set_xticks(range(len(families)), [titles.get(f, f) for f in families])
+    plot.set(ylabel="dB better than tuned NLMS")
     plot.margins(y=0.25)
     plot.legend(ncols=3, loc="upper center")
     plots.save(figure, path)
@@ -87,32 +78,22 @@ def main() -> None:
     columns, chosen = [*RIVALS, "oracle", "auto"], scenes.scenes(given.development)
     families: dict[str, list[Scores]] = {}
     print(f"{'':52}", *(f"{name:>7}" for name in columns))
+
+    def cells(scores: Scores) -> list[str]:
+        return [f"{scores[name]:7.1f}" if name in scores else " " * 7 for name in columns]
+
     with ProcessPoolExecutor() as pool:
-        for scene, scores in zip(
-            chosen, pool.map(partial(score, given.development), range(len(chosen))), strict=True
-        ):
+        results = pool.map(partial(score, given.development), range(len(chosen)))
+        for scene, scores in zip(chosen, results, strict=True):
             families.setdefault(scene.family, []).append(scores)
-            cells = (f"{scores[name]:7.1f}" if name in scores else " " * 7 for name in columns)
-            print(
-                f"{scene.family:10}{scene.name:42}",
-                *cells,
-                *misses(scene.family, scores),
-                flush=True,
-            )
+            title = f"{scene.family:10}{scene.name:42}"
+            print(title, *cells(scores), *misses(scene.family, scores), flush=True)
     for family, rows in families.items():
-        print(
-            f"{'mean of ' + family:52}",
-            *(
-                f"{np.mean([s[name] for s in rows]):7.1f}" if name in rows[0] else " " * 7
-                for name in columns
-            ),
-        )
-    for is_complex in (False, True):
-        times = scenes.convergence_samples(is_complex, range(100, 132))
-        print(
-            f"Samples to -20 dB at first and after a change, {'complex' if is_complex else 'real'}"
-            f": {times}"
-        )
+        means = {name: float(np.mean([s[name] for s in rows])) for name in rows[0]}
+        print(f"{'mean of ' + family:52}", *cells(means))
+    for kind in ("real", "complex"):
+        times = scenes.convergence_samples(kind == "complex", range(100, 132))
+        print(f"Samples to -20 dB at first and after a change, {kind}: {times}")
     if given.plot:
         draw(families, given.plot)
 

@@ -93,10 +93,8 @@ def everything(taps: int) -> Entries:
     ):
         if algorithm in STEPPED or step == "fixed":
             name = f"{algorithm} {step if algorithm in STEPPED else ''} {basis} {dtype}"
-            yield (
-                f"{name} kernel",
-                kernel(algorithm, taps, dtype, **settings_for(algorithm, taps, step, basis=basis)),
-            )
+            settings = settings_for(algorithm, taps, step, basis=basis)
+            yield f"{name} kernel", kernel(algorithm, taps, dtype, **settings)
             if dtype in dtypes[:2]:
                 yield f"{name} flowgraph", block(algorithm, taps, dtype, step=step, basis=basis)
 
@@ -114,15 +112,10 @@ def race(entries: Entries, rounds: int, seconds: float) -> dict[str, float]:
 def measure(field: Any, rounds: int, seconds: float) -> Rates:
     rates: Rates = {}
     for taps in LENGTHS:
-        result = race(
-            itertools.chain(field(taps), [("peak", contestants.multiply_adds)]), rounds, seconds
-        )
-        peak = 1000 * result.pop(
-            "peak"
-        )  # LMS needs 8 multiply-adds a complex tap, and 2 a real one
-        for name, rate in (
-            result | {"peak for cc": peak / (8 * taps), "peak for ff": peak / (2 * taps)}
-        ).items():
+        result = race(iter([*field(taps), ("peak", contestants.multiply_adds)]), rounds, seconds)
+        peak = 1000 * result.pop("peak")  # LMS needs 8 multiply-adds a complex tap, 2 a real one
+        result |= {"peak for cc": peak / (8 * taps), "peak for ff": peak / (2 * taps)}
+        for name, rate in result.items():
             rates.setdefault(name, {})[taps] = rate
     return rates
 
@@ -199,13 +192,8 @@ def draw(rates: Rates, path: Path) -> None:
     }
     for name, (colour, style) in lines.items():
         if name in rates:
-            plot.loglog(
-                LENGTHS,
-                list(rates[name].values()),
-                "o" + style,
-                color=colour,
-                label=name.replace(" kernel", ""),
-            )
+            label = name.replace(" kernel", "")
+            plot.loglog(LENGTHS, list(rates[name].values()), "o" + style, color=colour, label=label)
     plot.set(xlabel="complex taps", ylabel="MS/s", xticks=LENGTHS, xticklabels=LENGTHS)
     plot.minorticks_off()
     plot.legend()
@@ -237,13 +225,8 @@ def main() -> None:
     side_checks(given.rounds)
     for name in ("rl1_estimator_cc", "auto_estimator_cc", "rl1_estimator_ff"):
         slowness = [1 / rate for rate in rates[name].values()]
-        print(
-            f"taps that fit, {name}:",
-            ", ".join(
-                f"{np.interp(1 / r, slowness, LENGTHS, left=0):.0f} at {r} MS/s"
-                for r in (2.4, 10, 20)
-            ),
-        )
+        fit = {r: np.interp(1 / r, slowness, LENGTHS, left=0) for r in (2.4, 10, 20)}
+        print(f"taps that fit, {name}:", ", ".join(f"{n:.0f} at {r} MS/s" for r, n in fit.items()))
     if given.plot:
         draw(rates, given.plot)
     return None

@@ -10,12 +10,8 @@ using namespace gr::sparselms;
 template <class Filter, class Channel, class Meter, class S>
 double use(const std::string& text, const std::vector<S>& taps, const Numbers& numbers)
 {
-    const Options options{{"a", ::sparselms::Value()},
-                          {"b", true},
-                          {"c", std::int64_t(1)},
-                          {"d", 0.5},
-                          {"e", text},
-                          {"f", numbers}};
+    Options options{{"a", ::sparselms::Value()}, {"b", true}, {"c", std::int64_t(1)}};
+    options.insert({{"d", 0.5}, {"e", text}, {"f", numbers}});
     const typename Filter::sptr filter = Filter::make(text, 1, options);
     controls<S>& c = *Filter::make(text, 1);
     c.set(c.settings()), c.set(c.status()), c.reset(), c.save(text), c.load(text);

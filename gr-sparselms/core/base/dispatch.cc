@@ -5,15 +5,12 @@
 #include <stdexcept>
 
 namespace sparselms {
-namespace {
 
-const std::vector<std::int64_t>& usable_targets()
+static const std::vector<std::int64_t>& usable_targets()
 {
     static const auto targets = hwy::SupportedAndGeneratedTargets();
     return targets;
 }
-
-} // namespace
 
 std::vector<std::string> simd_targets()
 {

@@ -40,8 +40,7 @@
     SPARSELMS_INSTANTIATE(Table);                                                          \
     }
 
-// A large file is compiled once for each sample type too, which SPARSELMS_SAMPLES then
-// names.
+// A large file is also compiled once for each sample type, which SPARSELMS_SAMPLES names.
 #ifdef SPARSELMS_SAMPLES
 #define SPARSELMS_INSTANTIATE(Table) template class Table<SPARSELMS_SAMPLES>
 #else

@@ -6,8 +6,7 @@
 
 namespace sparselms {
 
-//! What the filter knows of its signals' scale. The defaults of delta, rho and eps follow
-//! it.
+//! The signals' scale, which the defaults of delta, rho and eps follow.
 class PowerEstimates
 {
 public:
@@ -44,8 +43,7 @@ public:
         const double drowned = gain > 0 ? d_taps * d_recent_error / gain : d_input;
         double least =
             tick.energy < drowned / 100 ? d_input : std::min(d_input, 10 * drowned);
-        // An error above the known noise may be a new, stronger channel, so give way in
-        // time.
+        // An error above the known noise may be a stronger channel, so give way in time.
         if (d_recent_error > 4 * d_trusted_error) {
             const double patience = (d_trusted_gain > 0 ? 32 : 1) * (1024 + 2 * d_taps);
             least = std::min(least, d_input * (1 - weight(patience)));

@@ -3,7 +3,6 @@
 #include "inputs/regressor.h"
 
 #include <memory>
-#include <optional>
 
 namespace sparselms {
 
@@ -20,7 +19,7 @@ public:
     {
         d_norm = complex() ? BaseKernels<std::complex<T>>::best().norm
                            : BaseKernels<T>::best().norm;
-        list_vectors();
+        set_support(nullptr, 0);
     }
 
     Regressor<S>& regressor() const { return *d_regressor; }
@@ -50,26 +49,24 @@ public:
     {
         for (std::size_t i = 0; i < coefficients.size(); ++i)
             layout().put(d_taps.data(), i, coefficients[i]);
-        if (d_support)
+        if (d_has_support)
             list_vectors();
     }
 
-    //! Lets only these taps adapt, where its own count from `first`; all if there is no
-    //! list.
+    //! Lets only these taps adapt, or all if there is no list. Its own count from `first`.
     void set_support(const Numbers* indices, std::size_t first)
     {
-        d_support.reset();
-        if (indices) {
-            d_support.emplace();
-            for (const auto index : *indices)
-                if (const auto i = std::size_t(index.real()) - first;
-                    i < d_regressor->length())
-                    d_support->push_back(i);
-        }
+        const auto& slots = layout().slots;
+        const std::size_t length = d_regressor->length();
+        d_has_support = indices;
+        d_adapts.assign(layout().vectors * layout().lanes, 0);
+        for (std::size_t k = 0; k < (indices ? indices->size() : length); ++k)
+            if (const auto i = indices ? std::size_t((*indices)[k].real()) - first : k;
+                i < length)
+                d_adapts[slots[i < slots.size() ? i : length - i]] = 1;
         list_vectors();
     }
-
-    bool has_support() const { return d_support.has_value(); }
+    bool has_support() const { return d_has_support; }
 
     double norm() const
     {
@@ -82,25 +79,17 @@ private:
     void list_vectors()
     {
         const Layout& layout = this->layout();
-        const std::size_t lanes = layout.lanes, count = layout.slots.size();
-        std::vector<T> adapts(layout.vectors * lanes);
-        if (d_support)
-            for (const std::size_t i : *d_support)
-                adapts[layout.slots[i < count ? i : d_regressor->length() - i]] = 1;
-        else
-            for (const auto slot : layout.slots)
-                adapts[slot] = 1;
-
+        const std::size_t lanes = layout.lanes;
         d_listed.clear();
         d_masks.clear();
         d_listed.reserve(layout.vectors); // the spans point into these two
-        d_masks.reserve(adapts.size());
+        d_masks.reserve(d_adapts.size());
         const auto make_span = [&](std::size_t first, std::size_t end) {
             Span<T> span{d_taps.data() + first * layout.stride(), 0, 0,
                          d_listed.data() + d_listed.size(),
                          d_masks.data() + d_masks.size()};
             for (std::size_t j = first; j < end; ++j) {
-                const T *mask = &adapts[j * lanes], *taps = &d_taps[j * layout.stride()];
+                const T *mask = &d_adapts[j * lanes], *taps = &d_taps[j * layout.stride()];
                 const auto adapting = std::size_t(std::count(mask, mask + lanes, T(1)));
                 if (adapting == lanes && j == first + span.whole) {
                     ++span.whole;
@@ -121,9 +110,9 @@ private:
 
     std::unique_ptr<Regressor<S>> d_regressor;
     decltype(BaseKernels<S>::norm) d_norm;
-    Aligned<T> d_taps, d_masks;
+    Aligned<T> d_taps, d_adapts, d_masks; // d_adapts is 1 in each slot that does
     std::vector<std::uint32_t> d_listed;
-    std::optional<std::vector<std::size_t>> d_support;
+    bool d_has_support = false;
     Span<T> d_span{}, d_mirrored{};
 };
 

@@ -24,8 +24,7 @@ public:
     //! Adapts only while the gate is open, as it is at first.
     void set_gate(bool open) { d_gate = open; }
 
-    //! Stops adapting until a break in x, `gap` samples long, has left the delay and the
-    //! taps.
+    //! Stops adapting until a break of `gap` samples in x has left the delay and the taps.
     void hold(std::size_t gap);
 
     //! Returns to the carrier offset of the last time that the filter was cancelling.
@@ -64,7 +63,7 @@ private:
 
     Guard<S> d_guard;
     std::vector<S> d_copy;
-    // For the guard: the trackers' part in each sample of the tick, and d's energy with DC.
+    // For the guard: the trackers' part in each sample, and d's energy with its DC.
     S d_rotations[tick_length], d_offsets[tick_length];
     double d_received = 0;
 };

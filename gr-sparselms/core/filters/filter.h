@@ -58,17 +58,14 @@ public:
 
     Stored snapshot() const
     {
+        const auto now = taps();
+        Options values = d_settings.values();
+        values["taps"] = Numbers(now.begin(), now.end());
         const auto dtype =
             (is_complex<S> ? "complex" : "float") + std::to_string(8 * sizeof(S));
-        Stored stored{d_settings.algorithm().name,
-                      dtype,
-                      std::int64_t(d_settings.num_taps()),
-                      d_settings.structure() == Structure::equalizer,
-                      d_settings.values(),
-                      status()};
-        const auto now = taps();
-        stored.settings["taps"] = Numbers(now.begin(), now.end());
-        return stored;
+        const bool equalizer = d_settings.structure() == Structure::equalizer;
+        const auto length = std::int64_t(d_settings.num_taps());
+        return {d_settings.algorithm().name, dtype, length, equalizer, values, status()};
     }
 
     void restore(const Stored& stored, Restore what)

@@ -1,7 +1,6 @@
 #pragma once
 
 #include "base/fft.h"
-#include "base/sample.h"
 #include "base/tick.h"
 
 #include <sparselms/options.h>
@@ -133,8 +132,7 @@ private:
             z -= mean;
     }
 
-    //! z[k] conj(z[k+1]) keeps a signal's timing, and turns a carrier offset into a
-    //! constant.
+    //! z[k] conj(z[k+1]) keeps the timing, and turns a carrier offset into a constant.
     static void differentiate(Numbers& signal)
     {
         for (std::size_t k = 0; k + 1 < signal.size(); ++k)

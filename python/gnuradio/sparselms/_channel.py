@@ -69,14 +69,12 @@ class SparseChannel(Wrapper):
 
         def draw() -> list[_multipath.Path]:
             if profile is not None:
-                return _multipath.profile(
-                    rng, profile, sample_rate or 0, delay_spread, self._complex
-                )
+                rate = sample_rate or 0
+                return _multipath.profile(rng, profile, rate, delay_spread, self._complex)
             if num_taps is None or active is None:
                 raise ValueError("active needs num_taps")
-            return _multipath.normalized(
-                _multipath.sparse(rng, num_taps, active, values, basis, self._complex)
-            )
+            paths = _multipath.sparse(rng, num_taps, active, values, basis, self._complex)
+            return _multipath.normalized(paths)
 
         if taps is not None:
             given = options.vector("taps", taps).astype(complex)

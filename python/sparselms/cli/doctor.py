@@ -38,44 +38,28 @@ def run(arguments: argparse.Namespace) -> int:
     print(f"sparselms {__version__} in {SITE}")
     findings = list(_findings())
     for topic, text, fix in findings:
-        print(
-            f"{'FAULT' if fix else 'ok':6}{topic:13}{text}"
-            + (f"\n{'':6}{'fix':13}{fix}" if fix else "")
-        )
+        print(f"{'FAULT' if fix else 'ok':6}{topic:13}{text}")
+        if fix:
+            print(f"{'':6}{'fix':13}{fix}")
     return int(any(finding.fix for finding in findings))
 
 
 def _findings() -> Iterator[Finding]:
     best, *others = _core.simd_targets()
     slow = "expect about a quarter of the speed; in a virtual machine, pass the host's CPU through"
-    yield Finding(
-        "SIMD",
-        f"{best}; also {', '.join(others) or 'no other'}",
-        slow if best in ("SCALAR", "EMU128") else "",
-    )
+    targets = f"{best}; also {', '.join(others) or 'no other'}"
+    yield Finding("SIMD", targets, slow if best in ("SCALAR", "EMU128") else "")
     yield _copies()
-    missing = [
-        name for name in ("scipy", "matplotlib", "tqdm") if not importlib.util.find_spec(name)
-    ]
-    if missing:
-        yield Finding(
-            "Libraries", f"missing: {', '.join(missing)}", f"pip install {' '.join(missing)}"
-        )
+    if absent := [n for n in ("scipy", "matplotlib", "tqdm") if not importlib.util.find_spec(n)]:
+        fix = f"pip install {' '.join(absent)}"
+        yield Finding("Libraries", f"missing: {', '.join(absent)}", fix)
 
     theirs = installation.gnuradio_extension()
     if theirs is None:
         other = installation.companion_python()
-        fix = (
-            f"{other} -m venv --system-site-packages VENV, and install into that"
-            if other
-            else REINSTALL
-        )
-        yield Finding(
-            "Interpreter",
-            f"{sys.executable} has the NumPy API only: it cannot see GNU Radio, so the blocks are "
-            "absent",
-            fix,
-        )
+        venv = f"{other} -m venv --system-site-packages VENV, and install into that"
+        text = "has the NumPy API only: it cannot see GNU Radio, so the blocks are absent"
+        yield Finding("Interpreter", f"{sys.executable} {text}", venv if other else REINSTALL)
         return
     yield Finding("Interpreter", f"{sys.executable} sees GNU Radio in {theirs.parent.parent}")
     yield _numpy(theirs)
@@ -83,14 +67,12 @@ def _findings() -> Iterator[Finding]:
         yield Finding("Blocks", "absent: this copy was built without them", REINSTALL)
         return
     ours, wanted = installation.abi(next(BLOCKS.glob("_blocks*.so"))), installation.abi(theirs)
-    rebuild = (
-        "rebuild with the system's g++ and pybind11 (on Debian: sudo apt install g++ pybind11-dev)"
-    )
-    yield (
-        Finding("ABI", str(ours))
-        if ours == wanted
-        else Finding("ABI", f"the blocks have {ours}, but GNU Radio has {wanted}", rebuild)
-    )
+    if ours == wanted:
+        yield Finding("ABI", str(ours))
+    else:
+        fix = "rebuild with the system's g++ and pybind11 "
+        fix += "(on Debian: sudo apt install g++ pybind11-dev)"
+        yield Finding("ABI", f"the blocks have {ours}, but GNU Radio has {wanted}", fix)
     # In a process of its own, since a bad mix of libraries can crash.
     code = f"import sys; sys.path[:] = {sys.path!r}" + _TRY_BLOCKS
     failure = ask(sys.executable, code)
@@ -98,11 +80,8 @@ def _findings() -> Iterator[Finding]:
         yield Finding("Blocks", "they import and construct")
         yield from _companion()
     else:
-        yield Finding(
-            "Blocks",
-            f"the import fails: {failure or 'Python crashed'}",
-            "mend any fault above; if GNU Radio was upgraded, rebuild this package",
-        )
+        fix = "mend any fault above; if GNU Radio was upgraded, rebuild this package"
+        yield Finding("Blocks", f"the import fails: {failure or 'Python crashed'}", fix)
 
 
 def _copies() -> Finding:
@@ -126,11 +105,8 @@ def _numpy(extension: Path) -> Finding:
     own = Path(np.__file__).parent
     beside = extension.parents[2] / "numpy"
     if beside.is_dir() and not beside.samefile(own):
-        return Finding(
-            "NumPy",
-            f"{np.__version__} in {own} hides the one that GNU Radio was built for",
-            f"{sys.executable} -m pip uninstall numpy",
-        )
+        text = f"{np.__version__} in {own} hides the one that GNU Radio was built for"
+        return Finding("NumPy", text, f"{sys.executable} -m pip uninstall numpy")
     return Finding("NumPy", f"{np.__version__} in {own}")
 
 
@@ -140,11 +116,8 @@ def _companion() -> Iterator[Finding]:
         yield Finding("GRC", "not installed")
         return
     source = installation.grc_folder()
-    folders = {
-        file.parent
-        for folder in installation.grc_search_path()
-        for file in folder.rglob(BLOCK_FILES)
-    }
+    searched = installation.grc_search_path()
+    folders = {file.parent for folder in searched for file in folder.rglob(BLOCK_FILES)}
     names = [file.name for file in source.glob(BLOCK_FILES)]
     stale = sorted(
         str(folder)
@@ -152,25 +125,17 @@ def _companion() -> Iterator[Finding]:
         if len(filecmp.cmpfiles(source, folder, names, shallow=False)[0]) < len(names)
     )
     if stale:
-        yield Finding(
-            "GRC path",
-            f"stale block descriptions in {', '.join(stale)}",
-            f"delete {BLOCK_FILES} there, then run: {_REGISTER}",
-        )
+        fix = f"delete {BLOCK_FILES} there, then run: {_REGISTER}"
+        yield Finding("GRC path", f"stale block descriptions in {', '.join(stale)}", fix)
     elif folders:
         yield Finding("GRC path", ", ".join(sorted(map(str, folders))))
     else:
         yield Finding("GRC path", "GRC does not find the blocks", _REGISTER)
-    seen = ask(
-        python,
-        "import os; from gnuradio import sparselms as s; print(os.path.realpath(s.__path__[0]))",
-    )
-    if seen == str(BLOCKS.resolve()):
+    code = "import os; from gnuradio import sparselms as s; print(os.path.realpath(s.__path__[0]))"
+    if (seen := ask(python, code)) == str(BLOCKS.resolve()):
         yield Finding("GRC's Python", f"{python} imports this copy")
+    elif seen:
+        yield Finding("GRC's Python", f"{python} imports another copy, {seen}", _REGISTER)
     else:
-        problem = (
-            f"imports another copy, {seen}"
-            if seen
-            else "cannot import the blocks, so generated programs will not run in it"
-        )
+        problem = "cannot import the blocks, so generated programs will not run in it"
         yield Finding("GRC's Python", f"{python} {problem}", _REGISTER)

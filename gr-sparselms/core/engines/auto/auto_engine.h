@@ -10,9 +10,8 @@ namespace sparselms {
 //! The `auto` algorithm.
 //!
 //! A surge in the error is either interference or a new channel. The main learner takes it
-//! for interference and holds its taps, while a background one takes it for a new channel.
-//! The output comes from whichever does better, and a clear winner becomes the main
-//! learner.
+//! for interference and holds its taps, and the background one for a new channel. The
+//! output comes from whichever does better, and a clear winner becomes the main learner.
 template <class S>
 class AutoEngine final : public Engine<S>
 {
@@ -38,10 +37,8 @@ public:
             input.mark();
             return predict(x);
         };
-        return run_samples(run, filter,
-                           [&](const S& d, const S&, double energy, bool adapting) {
-                               learn(d, energy, adapting);
-                           });
+        const auto adapt = [&](const S& d, const S&, auto... rest) { learn(d, rest...); };
+        return run_samples(run, filter, adapt);
     }
 
     const S& filter() override
@@ -187,9 +184,8 @@ private:
         const double channel =
             std::max(d_main.energy(), std::min(unexplained, 2 * d_recent_desired / input));
         if (d_main.age() < 128 + d_taps && d_recent_error > 0.25 * d_recent_desired &&
-            !d_proven)
-            return d_main.inflate_variance(channel,
-                                           unexplained / channel); // it has nothing to lose
+            !d_proven) // it has nothing to lose
+            return d_main.inflate_variance(channel, unexplained / channel);
         d_background.assign(d_main);
         d_background.limit_noise(usual_error);
         d_background.inflate_variance(channel, unexplained / channel);
@@ -199,9 +195,8 @@ private:
     }
 
     //! On coloured input, interference such as speech looks like echo for hundreds of
-    //! samples. So there the background learner is judged on taps that are held still, and
-    //! must beat a main learner that has done well, which sits the surge out, by a wide
-    //! margin.
+    //! samples. So there the background learner is judged on held taps, and must beat
+    //! by a wide margin a main one that has done well, which sits the surge out.
     void compete(const S& target, double energy)
     {
         Contest& contest = d_contest;
@@ -219,8 +214,7 @@ private:
             rival.lasting /= excess;
         }
 
-        // An untried background learner is worth the risk only if little else is being
-        // cancelled.
+        // An untried rival is worth the risk only if little else is being cancelled.
         const double margin = guarded ? 0.1 : 0.4;
         const bool surging = main.brief > 4 * contest.usual_error;
         const bool ahead = rival.brief < (contest.leading ? 1 : 0.9) * main.brief &&
@@ -246,9 +240,8 @@ private:
         if (won || over || (late && main.lasting < 4 * contest.usual_error) ||
             !std::isfinite(own)) {
             contest = {};
-        } else if (late) {
-            challenge(energy,
-                      2 * contest.usual_error); // noise that stays is accepted in time
+        } else if (late) { // noise that stays is accepted in time
+            challenge(energy, 2 * contest.usual_error);
         } else if (d_background.alarmed() && d_background.age() > 16) {
             const double unexplained = rival.brief * d_filled / energy;
             d_background.inflate_variance(std::max(d_background.energy(), unexplained),

@@ -315,13 +315,12 @@ void Learner<S>::follow_noise(const Period& period)
                  prediction_variance = period.prediction_variance / period.samples,
                  error = period.error / period.samples;
     if (d_main && d_state.age > 256 && surprise > 2.2) {
-        noise =
-            std::max(error - prediction_variance, 0.1 * error); // not the background filter
+        // The background learner tries the other reading.
+        noise = std::max(error - prediction_variance, 0.1 * error);
     } else if (error < (period.samples < 32 ? 0.15 : 0.4) * noise) {
         noise = std::max(error, 1e-6 * noise);
     } else if (d_main) {
-        const double typical =
-            surprise * (prediction_variance + noise); // the error without its outliers
+        const double typical = surprise * (prediction_variance + noise); // no outliers
         noise += period.samples / 256 * noise / (noise + prediction_variance) *
                  (std::max(typical - prediction_variance, 0.1 * typical) - noise);
     }

@@ -68,15 +68,15 @@ struct RuleOf {
         return R == Rule::ipnlms ? M::scale(gain, hn::MulAdd(extra, memory, shape)) : gain;
     }
 
+    //! ipnlms: the memory is |w|, the mass sum |w|, and the energy sum |w| |x|^2.
+    //! lp, with p in `extra`: the memory is |w|^(1-p), and the mass sum |w|^p.
     HWY_INLINE void observe(Z w, [[maybe_unused]] Z x, [[maybe_unused]] V& memory)
     {
         [[maybe_unused]] const V magnitude = M::size(w).magnitude;
-        if constexpr (R ==
-                      Rule::ipnlms) { // memory: |w|; mass: sum |w|; energy: sum |w| |x|^2
+        if constexpr (R == Rule::ipnlms) {
             mass = hn::Add(mass, memory = magnitude);
             energy = hn::MulAdd(magnitude, M::norm(x), energy);
-        } else if constexpr (R ==
-                             Rule::lp) { // p is `extra`; memory: |w|^(1-p); mass: sum |w|^p
+        } else if constexpr (R == Rule::lp) {
             const typename M::D d;
             const V raised = hn::Exp(
                 d, hn::Mul(extra, hn::Log(d, hn::Max(magnitude, M::all(T(1e-36))))));

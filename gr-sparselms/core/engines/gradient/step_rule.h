@@ -143,8 +143,8 @@ private:
         double knee = std::max(least_tap, d_default.knee * sigma), divisor = 1;
         if (lp)
             knee = std::pow(knee, 1 - d_p);
-        if (d_given_rho &&
-            d_rule != Rule::rza) { // the knee then keeps the force at most the default's
+        // With a given rho, the knee keeps the force at most the default's.
+        if (d_given_rho && d_rule != Rule::rza) {
             const double force = std::max(least_tap, pull_per_rate * step * energy);
             knee =
                 std::max(knee, *d_given_rho * (lp ? std::max(d_lp_norm, 1e-3) : 1) / force);
