@@ -5,8 +5,6 @@
 #include "base/dispatch.h"
 #include "base/tick.h"
 
-#include <cstdint>
-
 namespace sparselms {
 
 //! The vectors of taps that are in use: `whole` ones from the start, then `partial` listed
