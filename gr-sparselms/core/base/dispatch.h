@@ -25,7 +25,7 @@
 //! Ends a target's namespace, in which `table<S>` has been filled in.
 #define SPARSELMS_TABLES(Table)                                                            \
     template <class... S>                                                                  \
-    constexpr std::tuple<Table<S>...> tables_of{table<S>...};                              \
+    static constexpr std::tuple<Table<S>...> tables_of{table<S>...};                       \
     static const auto* tables() { return &tables_of<SPARSELMS_SAMPLES>; }
 
 //! Defines Table<S>::best().

@@ -45,7 +45,7 @@ std::size_t count_finite(const S* x, const S* d, std::size_t count)
     const auto *a = reinterpret_cast<const T*>(x), *b = reinterpret_cast<const T*>(d);
     hwy::MakeSigned<T> suspects = 0;
     for (std::size_t i = 0; i < count * (sizeof(S) / sizeof(T)); ++i)
-        suspects += !(std::abs(a[i]) <= safe) | !(std::abs(b[i]) <= safe);
+        suspects += int(!(std::abs(a[i]) <= safe)) | !(std::abs(b[i]) <= safe);
     std::size_t good = suspects ? 0 : count;
     while (good < count && is_finite(x[good]) && is_finite(d[good]))
         ++good;

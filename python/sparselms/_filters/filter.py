@@ -144,7 +144,7 @@ class InternalFilter(Filter):
             self._core.resume(status)
 
     def trace(
-        self, x: Array, d: Array, truth: Array, supports: list[list[int]]
+        self, x: Array, d: Array, truth: Array, supports: list[Any]
     ) -> tuple[tuple[Array, Array, Array, Array], list[str]]:
         """Runs each row from the initial taps, with no guard. Returns the squared distance and
         error summed over the rows, each row's last and previous taps, and any warnings."""
