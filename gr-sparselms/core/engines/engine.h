@@ -22,12 +22,9 @@ public:
     virtual std::size_t run(const Run<S>& run) = 0;
 
     //! One sample in two halves, for a target that depends on the output: a decision, or d
-    //! less what a tracker follows. The caller pushes into the inputs first.
+    //! less what a tracker follows. The caller pushes the inputs; filter() marks them.
     virtual const S& filter() = 0;
     virtual void adapt(const S& error, double energy, bool adapting) = 0;
-
-    //! Pushes samples that have no target into input().
-    virtual void skip(const S* x, std::size_t count) = 0;
 
     //! Forgets the stream. set_taps() follows.
     virtual void reset() = 0;
@@ -35,9 +32,18 @@ public:
     // The rest suits an engine with no settings, step or pending update, that adapts on the
     // plain error.
 
-    virtual void configure(const Settings&) {}
+    virtual void configure(const Settings&) {} //!< scale_step() follows
     virtual void end_tick(const Powers&, bool /* adapted */) {}
     virtual void scale_step(double) {}
+
+    //! Pushes samples that have no target into input().
+    virtual void skip(const S* x, std::size_t count)
+    {
+        for (std::size_t i = 0; i < count; ++i) {
+            input().push(x[i]);
+            input().mark();
+        }
+    }
 
     //! A section's coefficients with any pending update, until the next call.
     virtual const T* updated(std::size_t i) const { return d_sections[i].values().data(); }

@@ -1,4 +1,4 @@
-// The only file outside an engine's folder that names it.
+// The only file outside an engine's folder that includes it.
 #pragma once
 
 #include "engines/auto/auto_engine.h"

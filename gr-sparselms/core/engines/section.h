@@ -53,17 +53,20 @@ public:
             list_vectors();
     }
 
-    //! Lets only these taps adapt, or all if there is no list. Its own count from `first`.
+    //! Lets only the listed taps adapt, or all. This section's first tap has index `first`.
     void set_support(const Numbers* indices, std::size_t first)
     {
         const auto& slots = layout().slots;
         const std::size_t length = d_regressor->length();
         d_has_support = indices;
         d_adapts.assign(layout().vectors * layout().lanes, 0);
-        for (std::size_t k = 0; k < (indices ? indices->size() : length); ++k)
-            if (const auto i = indices ? std::size_t((*indices)[k].real()) - first : k;
-                i < length)
-                d_adapts[slots[i < slots.size() ? i : length - i]] = 1;
+        if (!indices)
+            for (const auto slot : slots)
+                d_adapts[slot] = 1;
+        else
+            for (const auto index : *indices)
+                if (const auto i = std::size_t(index.real()) - first; i < length)
+                    d_adapts[slots[i < slots.size() ? i : length - i]] = 1; // or its mirror
         list_vectors();
     }
     bool has_support() const { return d_has_support; }

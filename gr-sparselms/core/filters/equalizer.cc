@@ -12,7 +12,7 @@ Equalizer<S>::Equalizer(Settings given)
         d_training.push_back(narrow<S>(symbol));
     if (d_settings.integer("feedback_taps"))
         d_feedback = static_cast<DelayLine<S>*>(&d_engine.input(1));
-    d_sps = std::size_t(d_settings.integer("sps"));
+    d_sps = d_settings.hop();
     d_forward_taps = d_settings.num_taps();
     d_decision_delay = d_settings.decision_delay();
     read_settings();

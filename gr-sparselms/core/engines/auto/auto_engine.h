@@ -55,13 +55,10 @@ public:
 
     void skip(const S* x, std::size_t count) override
     {
-        for (std::size_t i = 0; i < count; ++i) {
-            this->input().push(x[i]);
-            this->input().mark();
-            if (d_whitener)
-                d_whitened = d_whitener->push(x[i]);
-            d_blind = Whitener<S>::length;
-        }
+        Engine<S>::skip(x, count);
+        for (std::size_t i = 0; d_whitener && i < count; ++i)
+            d_whitened = d_whitener->push(x[i]);
+        d_blind = Whitener<S>::length;
     }
 
     void reset() override

@@ -48,11 +48,9 @@ public:
 
     void skip(const S* x, std::size_t count) override
     {
-        apply_pending();
-        for (std::size_t i = 0; i < count; ++i) {
-            this->input().push(x[i]);
-            this->input().mark();
-        }
+        if (d_pending.re || d_pending.im || d_pending.rho) // a long gap takes many calls
+            apply_pending();
+        Engine<S>::skip(x, count);
     }
 
     void reset() override { d_variable = {}; }
@@ -70,7 +68,6 @@ public:
                 first += section.regressor().length();
             }
         }
-        scale_step(d_scale);
     }
 
     void end_tick(const Powers& tick, bool adapted) override
