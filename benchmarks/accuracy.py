@@ -6,6 +6,7 @@ Scores are in dB, and lower is better. Without SPARSELMS_DATA the measured scene
 """
 
 import argparse
+import itertools
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -26,14 +27,14 @@ def score(development: bool, index: int) -> Scores:
         range(1) if scene.family == "amplifier" else range(3) if development else range(100, 104)
     )
     draws = [scene.draw(np.random.default_rng(seed)) for seed in seeds]
-    tuned = [*RIVALS, "oracle"] if scene.family == "moving" else RIVALS
+    tuned = [*RIVALS, *["oracle"] * (scene.family == "moving"), *["rls"] * (not scene.white)]
     return {name: rivals.tuned_db(scene, draws, name) for name in tuned} | {
         "auto": rivals.score_db(scene, draws, "auto", {})
     }
 
 
 def misses(family: str, scores: Scores) -> list[str]:
-    limits = {"the best rival": min(scores[name] for name in RIVALS) + 0.5}
+    limits = {"the best rival": min(scores.get(name, 0) for name in (*RIVALS, "rls")) + 0.5}
     if family == "moving":
         limits["the oracle"] = scores["oracle"] + 2
     if family == "g168":
@@ -47,22 +48,24 @@ def misses(family: str, scores: Scores) -> list[str]:
 
 def draw(families: dict[str, list[Scores]], path: Path) -> None:
     titles = {
-        "moving": "moving,\nsparse",
-        "abrupt": "abrupt\nchanges",
-        "profile": "delay\nprofiles",
-        "uwb": "measured\nUWB",
+        "still 30": "PSK, OFDM, FSK, FM\nat 30 dB SNR",
+        "still 60": "the same\nat 60 dB SNR",
+        "periodic": "swept and\nperiodic",
+        "fading": "fading\npaths",
         "g168": "speech,\nG.168",
     }
+    shown = [family for family in titles if family in families]
     figure, (plot,) = plots.figure(1, 1, 9, 3.6)
-    for shift, name in zip((-0.25, 0, 0.25), ("rl1", "ipnlms", "auto"), strict=True):
-        gains = [np.mean([s["lms"] - s[name] for s in rows]) for rows in families.values()]
-        label = "auto, one setting for all" if name == "auto" else f"{name}, tuned to each scene"
+    for shift, name in zip((-0.3, -0.1, 0.1, 0.3), ("rl1", "ipnlms", "rls", "auto"), strict=True):
+        gains = [np.mean([s["lms"] - s[name] for s in families[family]]) for family in shown]
+        label = "auto, no settings" if name == "auto" else f"{name}, tuned"
         places = np.arange(len(gains)) + shift
-        plot.bar(places, gains, 0.25, color=plots.COLOURS[name], label=label, zorder=2)
-    plot.set_xticks(range(len(families)), [titles.get(f, f) for f in families])
+        bars = plot.bar(places, gains, 0.2, color=plots.COLOURS[name], label=label, zorder=2)
+        plot.bar_label(bars, fmt="%.0f", fontsize=8)
+    plot.set_xticks(range(len(shown)), [titles[family] for family in shown])
     plot.set(ylabel="dB better than tuned NLMS")
     plot.margins(y=0.25)
-    plot.legend(ncols=3, loc="upper center")
+    plot.legend(ncols=4, loc="upper center")
     plots.save(figure, path)
 
 
@@ -75,7 +78,7 @@ def main() -> None:
     )
     parser.add_argument("--plot", type=Path)
     given = parser.parse_args()
-    columns, chosen = [*RIVALS, "oracle", "auto"], scenes.scenes(given.development)
+    columns, chosen = [*RIVALS, "rls", "oracle", "auto"], scenes.scenes(given.development)
     families: dict[str, list[Scores]] = {}
     print(f"{'':52}", *(f"{name:>7}" for name in columns))
 
@@ -94,6 +97,11 @@ def main() -> None:
     for kind in ("real", "complex"):
         times = scenes.convergence_samples(kind == "complex", range(100, 132))
         print(f"Samples to -20 dB at first and after a change, {kind}: {times}")
+    for name, primed in itertools.product(("psk2", "psk4", "ofdm"), (False, True)):
+        until = partial(scenes.samples_to_floor, name=name, primed=primed, seeds=range(100, 116))
+        start = "a full delay line" if primed else "mid-stream"
+        print(f"Samples to 3 dB over the noise, {name} from {start}:", end=" ")
+        print(f"auto {until('auto')}, rls {until('rls', forgetting=1)}", flush=True)
     if given.plot:
         draw(families, given.plot)
 

@@ -52,8 +52,10 @@ def draw(seed: int, count: int = 12_000) -> Scene:
     rng = np.random.default_rng(seed)
     name, other = map(str, rng.choice(list(WAVEFORMS), 2))
     mishap = str(rng.choice(MISHAPS)) if rng.random() < 0.75 else "none"
-    algorithm = "auto" if rng.random() < 0.4 else str(rng.choice(sparselms.ALGORITHMS))
-    num_taps, is_complex = int(2 ** rng.uniform(0, 12)), rng.random() < 0.6
+    names = sparselms.ALGORITHMS + sparselms.LEAST_SQUARES
+    algorithm = "auto" if rng.random() < 0.4 else str(rng.choice(names))
+    num_taps = int(2 ** rng.uniform(0, 8 if algorithm == "rls" else 12))
+    is_complex = rng.random() < 0.6
     link, second = (
         waveforms.link(kind, num_taps, rng.uniform(-20, 90), count, rng, is_complex)
         for kind in (name, other)
@@ -75,7 +77,9 @@ def draw(seed: int, count: int = 12_000) -> Scene:
     }[mishap]()
 
     settings: dict[str, Any] = {"basis": str(rng.choice(["time", "dct", "dft"], p=[0.8, 0.1, 0.1]))}
-    if algorithm != "auto" and rng.random() < 0.3:
+    if algorithm in sparselms.LEAST_SQUARES:
+        settings = {}
+    elif algorithm != "auto" and rng.random() < 0.3:
         settings["step"] = "variable"
     if is_complex and rng.random() < 0.3:
         settings["track_carrier"] = True

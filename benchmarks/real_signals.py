@@ -4,7 +4,7 @@
 
 Five still paths at fractional delays in 128 complex taps, from mid-stream. The figure is the noise
 plus the error against the noiseless echo, over the noise alone, in the second half of 30,000
-samples: the median of nine draws, in dB. Least squares is fitted to the first half and held.
+samples: the median of nine draws, in dB.
 """
 
 import warnings
@@ -13,24 +13,15 @@ import numpy as np
 
 import waveforms
 from sparselms import Filter
-from waveforms import Array, Link, power
+from waveforms import Link, power
 
 NUM_TAPS, COUNT, SNRS_DB = 128, 30_000, (30, 60)
-SIGNALS = ("white", "pn", "psk2", "psk8", "ofdm", "fsk", "fm", "chirps", "square", "keyed")
-FILTERS = ("lms", "ipnlms", "auto", "least squares")
-
-
-def output(name: str, link: Link) -> Array:
-    if name != "least squares":
-        return Filter(name, NUM_TAPS).process(link.x, link.d)[0]
-    rows = np.lib.stride_tricks.sliding_window_view(link.x[: COUNT // 2], NUM_TAPS)[:, ::-1]
-    gram = rows.conj().T @ rows + NUM_TAPS * power(link.noise) * np.eye(NUM_TAPS)
-    taps = np.linalg.solve(gram, rows.conj().T @ link.d[NUM_TAPS - 1 : COUNT // 2])
-    return waveforms.convolve(link.x, taps)
+SIGNALS = ("white", "pn", "psk2", "psk8", "ofdm", "fsk", "fm", "chirps", "square", "keyed", "sweep")
+FILTERS = ("lms", "ipnlms", "rls", "block_ls", "auto")
 
 
 def excess_db(name: str, link: Link) -> float:
-    error = (output(name, link) - link.echo)[COUNT // 2 :]
+    error = (Filter(name, NUM_TAPS).process(link.x, link.d)[0] - link.echo)[COUNT // 2 :]
     return float(10 * np.log10(1 + power(error) / power(link.noise)))
 
 

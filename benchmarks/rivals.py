@@ -50,9 +50,22 @@ def grid(algorithm: str, coloured: bool) -> list[Settings]:
     return [{"delta_share": share, **shape} for shape in shapes for share in shares]
 
 
+def _tuned_rls_db(scene: Scene, draws: list[Draw]) -> float:
+    """Memories are tried from 1/4 to 256 filter lengths, and then close to the best."""
+
+    def score(exponent: float) -> float:
+        return score_db(scene, draws, "rls", {"forgetting": 1 - 2**-exponent / scene.num_taps})
+
+    coarse = {exponent: score(exponent) for exponent in range(-2, 9, 2)}
+    best = min(coarse, key=coarse.__getitem__)
+    return min(coarse[best], *(score(best + shift) for shift in (-1, -0.5, 0.5, 1)))
+
+
 def tuned_db(scene: Scene, draws: list[Draw], algorithm: str) -> float:
     """The best score. Steps are tried a factor of 2.8 apart, then 1.4 around the best three."""
-    entries = grid(algorithm, scene.family in ("g168", "amplifier"))
+    if algorithm == "rls":
+        return _tuned_rls_db(scene, draws)
+    entries = grid(algorithm, not scene.white)
     steps = [0.0001 * 2 ** (k / 2) for k in range(27)] if algorithm == "oracle" else STEPS
     scores: dict[tuple[int, int], float] = {}
 

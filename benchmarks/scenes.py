@@ -11,7 +11,7 @@ import numpy as np
 import scipy.signal
 
 from sparselms import Filter, channels
-from waveforms import SPEECH, Array, convolve, gaussian, power, symbols
+from waveforms import SPEECH, Array, convolve, gaussian, link, power, symbols
 
 
 @dataclass
@@ -34,6 +34,10 @@ class Scene:
     num_taps: int
     draw: Callable[[np.random.Generator], Draw]
     whole: bool = False
+
+    @property
+    def white(self) -> bool:
+        return self.family in ("moving", "dense", "abrupt", "profile", "uwb")
 
     def score(self, draw: Draw, y: Array) -> float:
         part = slice(0 if self.whole else len(y) // 2, None)
@@ -85,6 +89,33 @@ def g168(path: Array, talker: str, seconds: float, rng: np.random.Generator) -> 
     x = np.fromfile(SPEECH / f"{talker}.raw", "<i2")[: int(8000 * seconds)] / 32768
     taps = np.r_[np.zeros(rng.integers(512 - len(path))), path]
     return noisy(rng, x, convolve(x, taps), 30)
+
+
+def radio(
+    name: str, n: int, snr_db: float, count: int, doppler: float, rng: np.random.Generator
+) -> Draw:
+    own = link(name, n, snr_db, count, rng, most_paths=6, doppler=doppler)
+    return Draw(own.x.astype("c8"), own.d.astype("c8"), own.echo)
+
+
+def samples_to_floor(algorithm: str, name: str, primed: bool, seeds: range, **settings: float) -> int:
+    """Until the error stays within 3 dB of the noise, for six paths in 512 taps at 30 dB SNR.
+
+    It is read from the mean over the seeds. The stream begins in the middle of the signal, and
+    if ``primed`` the filter has been frozen for a filter length of it.
+    """
+    errors, first = [], 512 * primed
+    for seed in seeds:
+        own = link(name, 512, 30, first + 2400, seed, most_paths=6)
+        f = Filter(algorithm, 512, frozen=True, **settings)
+        f.process(own.x[:first], own.d[:first])
+        f.set(frozen=False)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "the taps stopped helping")
+            y, _ = f.process(own.x[first:], own.d[first:])
+        errors.append(np.abs(y - own.echo[first:]) ** 2 / power(own.noise))
+    curve = np.mean(errors, axis=0).reshape(-1, 20).mean(axis=1)
+    return 20 * (int(np.flatnonzero(curve > 1)[-1]) + 1)
 
 
 def convergence_samples(is_complex: bool, seeds: range) -> dict[str, list[int]]:
@@ -158,6 +189,18 @@ def synthetic(development: bool) -> Iterator[Scene]:
             yield Scene("profile", name, n, partial(static, make, snr))
 
 
+def radios() -> Iterator[Scene]:
+    """Six paths in 128 taps, from mid-stream. The still ones are scored after 16 filter lengths."""
+    for snr in (30, 60):
+        for name in ("psk2", "psk8", "ofdm", "fsk", "fm"):
+            yield Scene(f"still {snr}", f"{name}, {snr} dB", 128, partial(radio, name, 128, snr, 4096, 0))
+    for name, doppler, snr in (("psk2", 1e-5, 40), ("psk4", 1e-4, 30), ("ofdm", 1e-4, 30), ("ofdm", 1e-3, 30), ("fm", 1e-5, 40)):
+        title = f"{name}, Doppler {doppler:g}, {snr} dB"
+        yield Scene("fading", title, 128, partial(radio, name, 128, snr, 20_000, doppler))
+    for name in ("sweep", "chirps", "square", "keyed"):
+        yield Scene("periodic", f"{name}, 45 dB", 128, partial(radio, name, 128, 45, 20_000, 0))
+
+
 def measured(folder: Path, development: bool) -> Iterator[Scene]:
     for i, taps in enumerate(np.load(folder / "uwb_channels.npy")):
         if (i == 0) == development:
@@ -188,7 +231,7 @@ def measured(folder: Path, development: bool) -> Iterator[Scene]:
 def scenes(development: bool = False) -> list[Scene]:
     """``auto`` was designed on the development scenes, and is reported on the others.
 
-    There is one amplifier pair, so it is in both.
+    The amplifier pair is in both, and the radio scenes differ only in their seeds.
     """
     folder = data_folder()
-    return [*synthetic(development), *(measured(folder, development) if folder else ())]
+    return [*radios(), *synthetic(development), *(measured(folder, development) if folder else ())]

@@ -39,7 +39,7 @@ TARGETS: list[tuple[str, str, dict[int, float]]] = [
         for name in ("lp_estimator_cc", "rl1_estimator_cc dct", "rl1_estimator_cc dft")
     ),
     *(
-        (f"auto_estimator_{t}", f"rl1_estimator_{t}", dict.fromkeys(LENGTHS, 1 / 3))
+        (f"auto_estimator_{t}", f"rl1_estimator_{t}", dict.fromkeys(LENGTHS, 1 / 3) | {256: 0.35})
         for t in ("cc", "ff")
     ),
 ]

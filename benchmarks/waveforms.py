@@ -165,25 +165,42 @@ class Link(NamedTuple):
         return np.asarray(self.echo + self.noise)
 
 
-def paths(rng: Generator, num_taps: int, is_complex: bool = True) -> tuple[Array, Array]:
-    """Taps of unit energy for up to five paths, 5 dB apart at fractional delays; and the delays."""
+def _path_rows(rng: Generator, num_taps: int, is_complex: bool, most: int) -> tuple[Array, Array]:
     reach = min(_INTERPOLATOR_REACH, num_taps // 4)
-    delays = rng.uniform(reach, num_taps - 1 - reach, min(5, num_taps // 16 + 1))
+    delays = rng.uniform(reach, num_taps - 1 - reach, min(most, num_taps // 16 + 1))
     gains = symbols(rng, len(delays), is_complex) * 10 ** (-np.arange(len(delays)) / 4)
     offsets = np.arange(num_taps) - delays[:, None]
     taper = np.cos(np.pi / 2 * np.clip(offsets / (reach + 1), -1, 1)) ** 2
-    taps = gains @ (np.sinc(offsets) * taper)
-    return taps / np.linalg.norm(taps), delays
+    rows = gains[:, None] * np.sinc(offsets) * taper
+    return rows / np.linalg.norm(rows.sum(axis=0)), delays
+
+
+def paths(rng: Generator, num_taps: int, is_complex: bool = True) -> tuple[Array, Array]:
+    """Taps of unit energy for up to five paths, 5 dB apart at fractional delays; and the delays."""
+    rows, delays = _path_rows(rng, num_taps, is_complex, 5)
+    return rows.sum(axis=0), delays
+
+
+def _fading(rng: Generator, count: int, doppler: float) -> Array:
+    """A gain of unit power, from rays that come from all around."""
+    shifts = doppler * np.cos(rng.uniform(0, 2 * np.pi, 12))
+    cycles = np.outer(np.arange(count), shifts) + rng.random(len(shifts))
+    return np.asarray(np.exp(2j * np.pi * cycles).sum(axis=1) / np.sqrt(len(shifts)))
 
 
 def link(
-    name: str, num_taps: int, snr_db: float, count: int, seed: Any, is_complex: bool = True
+    name: str, num_taps: int, snr_db: float, count: int, seed: Any, is_complex: bool = True, *, most_paths: int = 5, doppler: float = 0,
 ) -> Link:
-    """A waveform, or its real part, through random paths. The echo is there from the start."""
+    """A waveform, or its real part, through random paths. The echo is there from the start.
+
+    With a ``doppler`` in cycles a sample, each path of a complex link fades about its taps.
+    """
     rng = np.random.default_rng(seed)
     x = WAVEFORMS[name](rng, num_taps + count)
     x = x.astype(complex) if is_complex else _unit(x.real)
-    taps, delays = paths(rng, num_taps, is_complex)
-    echo = convolve(x, taps)[num_taps:]
+    rows, delays = _path_rows(rng, num_taps, is_complex, most_paths)
+    taps = rows.sum(axis=0)
+    echoes = [convolve(x, row) * _fading(rng, len(x), doppler) for row in rows if doppler]
+    echo = np.sum(echoes or [convolve(x, taps)], axis=0)[num_taps:]
     noise = gaussian(rng, count, is_complex) * np.sqrt(power(echo) * 10 ** (-snr_db / 10))
     return Link(x[num_taps:], echo, noise, taps, delays)

@@ -16,12 +16,12 @@ from sparselms._filters.catalog import Parameter
 Block = dict[str, Any]
 
 IMPORTS = "from gnuradio import sparselms"
-SHOWN = {"step", "mu", "rho", "eps", "p", "beta", "alpha", "support", "sps", "feedback_taps"}
+SHOWN = {"step", "mu", "rho", "eps", "p", "beta", "alpha", "support", "sps", "feedback_taps", "forgetting"}
 TABS = {
     "Taps": "basis taps frozen interval state_file",
     "Training": "training training_tag training_offset after_training tracking reset_on_training",
     "Radio": "delay delay_search track_dc track_carrier phase_bandwidth sample_rate burst_tag "
-    "burst_length preamble",
+    "burst_length preamble max_doppler",
 }
 LABELS = {
     "sps": "Samples per Symbol",
@@ -74,7 +74,7 @@ def field(p: Parameter, complex_only: bool) -> Block:
     return block | {"category": next((t for t in TABS if p.name in TABS[t].split()), "General")}
 
 
-def conditions(rows: dict[str, Parameter]) -> Iterator[str]:
+def conditions(rows: dict[str, Parameter], most_taps: int) -> Iterator[str]:
     for name, p in rows.items():
         if p.kind in ("integer", "real"):
             below = "<" if p.open else "<="
@@ -88,7 +88,7 @@ def conditions(rows: dict[str, Parameter]) -> Iterator[str]:
         yield "mu is None or mu < 2 or step == 'fixed'"
     total = "num_taps + feedback_taps" if "feedback_taps" in rows else "num_taps"
     if "taps" in rows:
-        yield "1 <= num_taps <= 65536"
+        yield f"1 <= num_taps <= {most_taps}"
         yield f"taps is None or len(taps) == {total}"
         if "support" in rows:
             yield f"support is None or max(support, default=0) < {total}"
@@ -100,6 +100,7 @@ def conditions(rows: dict[str, Parameter]) -> Iterator[str]:
 
 def common(algorithm: str, structure: str, kind: str, folder: str) -> Block:
     rows = catalog.parameters(algorithm, structure)
+    most_taps = catalog.TABLE[algorithm].most_taps
     live = [f"try_set('{name}', ${{{name}}})" for name, p in rows.items() if p.live]
     notes = [
         USES[structure],
@@ -110,7 +111,7 @@ def common(algorithm: str, structure: str, kind: str, folder: str) -> Block:
         "file_format": 1,
         "id": "sparselms_" + kind,
         "category": f"[Sparse LMS]/{folder}",
-        "asserts": [f"${{ {condition} }}" for condition in conditions(rows)],
+        "asserts": [f"${{ {condition} }}" for condition in conditions(rows, most_taps)],
         "templates": {"imports": IMPORTS, "callbacks": live},
         "documentation": "\n\n".join(notes if structure == "updater" else [*notes, MESSAGES]),
     }
@@ -194,7 +195,7 @@ def variable_block(algorithm: str) -> Block:
 if __name__ == "__main__":
     target = Path(sys.argv[1])
     target.mkdir(parents=True, exist_ok=True)
-    for each in catalog.ALGORITHMS:
-        filters = [filter_block(each, structure) for structure in ("estimator", "equalizer")]
-        for made in (*filters, variable_block(each)):
+    for each, entry in catalog.TABLE.items():
+        for kind in entry.structures:
+            made = variable_block(each) if kind == "updater" else filter_block(each, kind)
             (target / f"{made['id']}.block.yml").write_text(json.dumps(made, indent=2) + "\n")

@@ -2,10 +2,12 @@
 
 import pytest
 
-from sparselms._filters.catalog import ALGORITHMS, STEPPED
+from sparselms._filters.catalog import LEAST_SQUARES, STEPPED, TABLE
 
 DTYPES = ["float32", "float64", "complex64", "complex128"]
-every_algorithm = pytest.mark.parametrize("algorithm", ALGORITHMS)
+EQUALIZING = [name for name, entry in TABLE.items() if entry.equalizes]
+every_algorithm = pytest.mark.parametrize("algorithm", TABLE)
+every_equalizer = pytest.mark.parametrize("algorithm", EQUALIZING)
 both_types = pytest.mark.parametrize("dtype", ["float32", "complex64"])
 every_stepped_algorithm = pytest.mark.parametrize("algorithm", STEPPED)
 every_algorithm_and_step = pytest.mark.parametrize(
@@ -15,5 +17,11 @@ every_algorithm_and_step = pytest.mark.parametrize(
         for a in STEPPED
         for s in ("normalized", "fixed", "variable")
     ]
-    + [pytest.param(a, {}, id=a) for a in ALGORITHMS if a not in STEPPED],
+    + [pytest.param(a, {}, id=a) for a in TABLE if a not in STEPPED],
 )
+
+
+def taken(algorithm, **settings):
+    """The settings, less any step or basis that the algorithm lacks."""
+    lacking = {"step": algorithm not in STEPPED, "basis": algorithm in LEAST_SQUARES}
+    return {name: value for name, value in settings.items() if not lacking.get(name)}

@@ -40,6 +40,35 @@ def basis_matrix(basis, n):
     return np.fft.fft(eye, norm="ortho", axis=0) if basis == "dft" else eye
 
 
+def rls(n, x, d, forgetting, most_variance=1e4):
+    """Returns y and the taps. It begins when x has reached every tap."""
+    w, y, weight, level, checked = np.zeros(n, d.dtype), np.zeros_like(d), 0, 0, 0
+    for k in range(n - 1, len(x)):
+        u = x[k - n + 1 : k + 1][::-1]
+        if k == n - 1:
+            p = 1e3 / np.mean(np.abs(u) ** 2) * np.eye(n)
+        y[k], product = w @ u, p @ u.conj()
+        share = 1 / (forgetting + (u @ product).real)
+        w = w + share * (d[k] - y[k]) * product
+        p = (p - share * np.outer(product, product.conj())) / forgetting
+        p = (p + p.conj().T) / 2
+
+        weight = forgetting * weight + 1
+        level += (np.mean(np.abs(u) ** 2) - level) / weight
+        for _ in range(1 + int(-np.log(forgetting) * n / 2)):
+            checked = (checked + 1) % n
+            if (variance := p[checked, checked].real) * level > most_variance:
+                p = p - 0.99 / variance * np.outer(p[:, checked], p[checked])
+    return y, w
+
+
+def least_squares(n, x, d, forgetting):
+    """The taps that block_ls stands for, from the samples that x has reached every tap in."""
+    rows = np.lib.stride_tricks.sliding_window_view(x, n)[:, ::-1]
+    weights = forgetting ** (np.arange(len(rows))[::-1] / 2)
+    return np.linalg.lstsq(rows * weights[:, None], d[n - 1 :] * weights, rcond=None)[0]
+
+
 def run(
     algorithm,
     n,

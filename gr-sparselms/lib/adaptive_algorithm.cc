@@ -19,7 +19,8 @@ public:
                             const Options& options)
         : sparselms::adaptive_algorithm(digital::adaptive_algorithm_t::LMS,
                                         std::move(constellation)),
-          d_settings(algorithm, core::max_taps, core::Structure::updater, true, options),
+          d_settings(algorithm, std::int64_t(core::find_algorithm(algorithm).most_taps),
+                     core::Structure::updater, true, options),
           d_logger(algorithm + "_adaptive_algorithm")
     {
     }

@@ -16,7 +16,8 @@ void bind_catalog(py::module_& m)
     m.def("algorithms", [] {
         py::list rows;
         for (const auto& algorithm : algorithms())
-            rows.append(py::make_tuple(algorithm.name, algorithm.title, algorithm.help));
+            rows.append(py::make_tuple(algorithm.name, algorithm.title, algorithm.help,
+                                       algorithm.most_taps, algorithm.equalizes));
         return rows;
     });
     m.def("parameters", [](const std::string& algorithm, Structure structure,

@@ -4,11 +4,12 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from ._core import VERSION as __version__
-from ._filters.catalog import ALGORITHMS
+from ._filters.catalog import ALGORITHMS, LEAST_SQUARES
 from ._filters.filter import Filter, FilterWarning
 
 __all__ = [
     "ALGORITHMS",
+    "LEAST_SQUARES",
     "Filter",
     "FilterWarning",
     "__version__",

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from ._base import options
 from ._base.options import Array
+from ._filters import catalog
 from ._filters.filter import FilterWarning, InternalFilter
 from .channels import _multipath
 
@@ -175,8 +176,10 @@ def _run_batch(
 
     results, messages = {}, set()
     for name, given in filters.items():
-        settings = {"basis": scenario.basis, **given}
+        settings = dict(given)
         algorithm = settings.pop("algorithm", name)
+        if algorithm not in catalog.LEAST_SQUARES:
+            settings.setdefault("basis", scenario.basis)
         f = InternalFilter(algorithm, n, dtype, **settings)
         told = supports.tolist() if algorithm == "oracle" and "support" not in settings else []
         sums, warned = f.trace(x.astype(dtype), d.astype(dtype), truth, told)

@@ -9,11 +9,12 @@ import pytest
 from hypothesis import strategies as st
 
 from flowgraphs import Live, finish, make, run, tag, until
-from marks import both_types, every_algorithm
+from marks import EQUALIZING, both_types
 from signals import field_pair
 from sparselms._filters import catalog
 
 both_structures = pytest.mark.parametrize("structure", ["estimator", "equalizer"])
+BLOCKS = [(a, "estimator") for a in catalog.TABLE] + [(a, "equalizer") for a in EQUALIZING]
 
 
 def block_and_inputs(algorithm, structure, dtype="complex64", **settings):
@@ -75,6 +76,8 @@ names = st.sampled_from(
             "save",
             "support",
             "alpha",
+            "forgetting",
+            "max_doppler",
         }
     )
 )
@@ -82,12 +85,11 @@ names = st.sampled_from(
 
 @hypothesis.settings(max_examples=150)
 @hypothesis.given(
-    st.sampled_from(catalog.ALGORITHMS),
-    st.sampled_from(["estimator", "equalizer"]),
+    st.sampled_from(BLOCKS),
     st.lists(st.dictionaries(names, values, max_size=2) | values, max_size=6),
 )
-def test_no_command_stops_the_stream_or_spoils_it(algorithm, structure, commands):
-    block, inputs = block_and_inputs(algorithm, structure)
+def test_no_command_stops_the_stream_or_spoils_it(kind, commands):
+    block, inputs = block_and_inputs(*kind)
     result = run(
         block,
         *inputs,
@@ -107,6 +109,8 @@ CHANGES = {
     "beta": 3.0,
     "alpha": 0.5,
     "support": [1, 2],
+    "forgetting": 0.98,
+    "max_doppler": 1e-7,
     "taps": np.linspace(0, 0.1, 32),
     "frozen": True,
     "delay": 1,
@@ -120,8 +124,7 @@ CHANGES = {
 NEED_EVENTS = {"interval", "sample_rate", "burst_length", "training_offset", "reset_on_training"}
 
 
-@every_algorithm
-@both_structures
+@pytest.mark.parametrize(("algorithm", "structure"), BLOCKS)
 @both_types
 def test_every_setter_changes_the_output(algorithm, structure, dtype):
     plain = run(*(lambda b, i: (b, *i))(*block_and_inputs(algorithm, structure, dtype))).out[0]

@@ -6,7 +6,7 @@ from gnuradio import digital
 from gnuradio import sparselms as sparse
 
 from flowgraphs import make, run, tag
-from marks import both_types, every_algorithm
+from marks import both_types, every_equalizer, taken
 from signals import db, gaussian, is_complex, power, symbols, through
 
 DELAY = 4
@@ -26,13 +26,14 @@ def error_db(soft, sent, first, end=None, delay=DELAY):
     return db(power(soft[first + delay : end + delay] - sent[first:end]))
 
 
-@every_algorithm
+@every_equalizer
 @both_types
 @pytest.mark.parametrize(
     "shape", [{}, {"feedback_taps": 8}, {"basis": "dct"}], ids=["linear", "feedback", "dct"]
 )
 def test_it_trains_and_then_follows_decisions(algorithm, dtype, shape):
     sent, received = link(6000, dtype)
+    shape = taken(algorithm, **shape)
     block = make(
         algorithm, "equalizer", dtype, 40, training=sent[:800], decision_delay=DELAY, **shape
     )
@@ -55,7 +56,7 @@ def test_frozen_taps_are_in_fir_order_with_feedback_last():
     )
 
 
-@every_algorithm
+@every_equalizer
 def test_fractional_spacing_and_any_constellation(algorithm):
     rng, points = np.random.default_rng(1), digital.constellation_16qam()
     sent = rng.choice(points.points(), 8000)
@@ -79,7 +80,7 @@ def test_fractional_spacing_and_any_constellation(algorithm):
     assert error_db(run(block, received).out[0], sent, 6000) < -26
 
 
-@every_algorithm
+@every_equalizer
 def test_constant_modulus_opens_the_eye_blind(algorithm):
     sent, received = link(30_000)
     block = make(
@@ -90,7 +91,7 @@ def test_constant_modulus_opens_the_eye_blind(algorithm):
     assert db(power(soft * np.exp(1j * np.angle(np.vdot(soft, wanted))) - wanted)) < -20  # from -8
 
 
-@every_algorithm
+@every_equalizer
 def test_the_phase_loop_follows_a_carrier_offset(algorithm):
     sent, received = link(12_000)
     received *= np.exp(2j * np.pi * 1e-3 * np.arange(12_000))
@@ -107,7 +108,7 @@ def test_the_phase_loop_follows_a_carrier_offset(algorithm):
     assert block.status()["carrier_offset"] == pytest.approx(1e-3, rel=0.1)
 
 
-@every_algorithm
+@every_equalizer
 @both_types
 def test_chunks_do_not_matter_and_tags_stay_on_their_symbols(algorithm, dtype):
     sent, received = link(1500, dtype)
@@ -134,7 +135,7 @@ def test_chunks_do_not_matter_and_tags_stay_on_their_symbols(algorithm, dtype):
     assert error_db(result.out[0], sent, 1000) < -22
 
 
-@every_algorithm
+@every_equalizer
 @pytest.mark.parametrize(
     "stray", [range(400), (100, 101), ()], ids=["every sample", "two in a symbol", "none"]
 )
@@ -149,6 +150,7 @@ def test_stray_training_tags_neither_stall_nor_hide_a_later_one(algorithm, stray
         training=sent[1000:2200],
         training_tag="go",
         decision_delay=DELAY,
+        **({"forgetting": 0.995} if algorithm == "rls" else {}),  # to forget the false training
     )
     tags = [tag(k, "go") for k in (*stray, 2000)]
     soft = run(block, np.repeat(received, 2), tags=(tags,), chunk=100).out[0]
@@ -190,7 +192,7 @@ def test_bursts_end_and_may_start_afresh():
     assert block.status()["state"] == "between bursts"
 
 
-@every_algorithm
+@every_equalizer
 @both_types
 @pytest.mark.parametrize("fault", ["20 zeros", "long silence", "fade", "nan", "small", "large"])
 def test_field_cases(algorithm, dtype, fault):
@@ -225,7 +227,7 @@ def test_field_cases(algorithm, dtype, fault):
     assert errors[1] < errors[0] + 1
 
 
-@every_algorithm
+@every_equalizer
 @pytest.mark.parametrize("feedback", [0, 8])
 def test_the_rules_drive_the_stock_equalizers(algorithm, feedback):
     qpsk = digital.constellation_qpsk()

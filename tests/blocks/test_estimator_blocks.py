@@ -6,7 +6,7 @@ import pytest
 from gnuradio import sparselms as sparse
 
 from flowgraphs import Live, make, run, tag
-from marks import both_types, every_algorithm
+from marks import both_types, every_algorithm, taken
 from signals import db, field_channel, field_pair, misalignment, power, symbols, through
 from sparselms import Filter
 
@@ -20,6 +20,7 @@ from sparselms import Filter
 def test_blocks_equal_filter_in_any_chunks(algorithm, dtype, settings):
     x, d, _ = field_pair(3000, dtype)
     x[500:560], x[900], d[1200] = 0, np.nan, np.inf
+    settings = taken(algorithm, **settings)
     f = Filter(algorithm, 32, dtype, **settings)
     expected = f.process(x, d)
     for chunk in (1, 7, 8192):

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from companion import grcc, python
-from marks import ALGORITHMS, STEPPED
+from marks import EQUALIZING, STEPPED, TABLE
 from sparselms._base import installation
 
 
@@ -62,7 +62,7 @@ def test_every_block_compiles_runs_and_obeys_its_callbacks(tmp_path):
                 ),
                 kind,
             )
-        for algorithm in ALGORITHMS:
+        for algorithm in TABLE:
             own = {"type": kind, "num_taps": 8, "frozen": "frozen", "taps_stream": True} | (
                 {"mu": "mu"} if algorithm in STEPPED else {}
             )
@@ -76,6 +76,8 @@ def test_every_block_compiles_runs_and_obeys_its_callbacks(tmp_path):
                 ),
                 kind,
             )
+            if algorithm not in EQUALIZING:
+                continue
             graph.end(
                 graph.add(
                     f"{algorithm}_equalizer_{kind}",
@@ -91,7 +93,7 @@ def test_every_block_compiles_runs_and_obeys_its_callbacks(tmp_path):
             [f"taps_{kind}", "taps", f"meter_{kind}", "truth"],
             [f"lms_estimator_{kind}", "taps", f"meter_{kind}", "taps"],
         ]
-    for algorithm in ALGORITHMS:
+    for algorithm in EQUALIZING:
         graph.add(
             f"{algorithm}_rule",
             f"sparselms_adaptive_algorithm_{algorithm}",
@@ -124,7 +126,7 @@ results = {name: [b.status(), b.settings().get('mu', 0.125)] for name, b in filt
 print(json.dumps([top.rl1_rule.mu(), results]))
 """
     rule_mu, results = json.loads(python(code, tmp_path).splitlines()[-1])
-    assert len(results) == 4 * len(ALGORITHMS) and rule_mu == 0.125
+    assert len(results) == 2 * (len(TABLE) + len(EQUALIZING)) and rule_mu == 0.125
     for name, (status, mu) in results.items():
         assert (status["sample"], status["frozen"], mu) == (4000, True, 0.125), name
         assert status["cancellation_db"] > (20 if "estimator" in name else 1), name

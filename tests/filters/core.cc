@@ -70,6 +70,8 @@ void test_estimator(const Algorithm& algorithm, std::size_t taps, const std::str
     Link<S> link(taps);
     link.x[2000] = narrow<S>({NAN, 0});
     Options options{{"basis", basis}};
+    if (algorithm.engine == EngineKind::rls || algorithm.engine == EngineKind::block_ls)
+        options.clear();
     const bool tuned = algorithm.engine == EngineKind::gradient;
     if (tuned)
         options.insert({{"step", std::string("fixed")}, {"mu", 0.4 / double(taps)}});
@@ -185,8 +187,10 @@ int main()
             test_estimator<std::complex<float>>(algorithm, taps, basis);
             test_estimator<std::complex<double>>(algorithm, taps, basis);
         }
-        test_equalizer<float>(algorithm);
-        test_equalizer<std::complex<float>>(algorithm);
+        if (algorithm.equalizes) {
+            test_equalizer<float>(algorithm);
+            test_equalizer<std::complex<float>>(algorithm);
+        }
         test_live_options(algorithm);
     }
     for (const std::size_t taps : {1, 37, 64}) {

@@ -5,6 +5,9 @@ import pytest
 
 import rivals
 import scenes
+import speech as calls
+import waveforms
+from flowgraphs import make, run
 from marks import both_types
 from signals import data, db, field_channel, gaussian, misalignment, power, speech, symbols, through
 from sparselms import Filter, channels, montecarlo
@@ -102,3 +105,62 @@ def test_it_recovers_from_a_muted_receiver_and_from_louder_noise(dtype):
     for d in (np.convolve(x, h)[: len(x)], 0 * x, through(h, x, rng, dtype, 5)):
         f.process(x, d)
     assert misalignment(f.taps, h) < -30
+
+
+def echo_left_db(link, y):
+    half = len(y) // 2
+    return db(power((y - link.echo)[half:]) / power(link.echo[half:]))
+
+
+@pytest.mark.parametrize("name", ["psk2", "ofdm"])
+def test_sparsity_halves_the_time_that_rls_needs(name):
+    own = scenes.samples_to_floor("auto", name, True, range(4))
+    assert 2 * own <= scenes.samples_to_floor("rls", name, True, range(4), forgetting=1)
+
+
+# With the ramps taken out of its hypotheses, it is 3 to 6 dB worse in each.
+@pytest.mark.parametrize(
+    ("name", "doppler", "snr_db", "most"),
+    [("white", 1e-4, 30, -33), ("psk2", 1e-5, 40, -47), ("ofdm", 1e-3, 30, -24)],
+)
+def test_fading_paths_are_followed_with_their_rates(name, doppler, snr_db, most):
+    links = [waveforms.link(name, 128, snr_db, 40_000, seed, doppler=doppler) for seed in range(3)]
+    left = [echo_left_db(own, Filter("auto", 128).process(own.x, own.d)[0]) for own in links]
+    assert np.mean(left) < most
+
+
+@pytest.mark.filterwarnings("ignore:the taps stopped helping")
+@pytest.mark.parametrize("seed", range(3))
+def test_a_sweep_is_cancelled_as_it_goes(seed):
+    link = waveforms.link("sweep", 100, 60, 20_000, seed)
+    assert echo_left_db(link, Filter("auto", 100).process(link.x, link.d)[0]) < -57  # NLMS: -38
+
+
+@pytest.mark.parametrize("name", ["psk2", "psk8", "fm"])
+def test_a_wanted_signal_of_the_same_kind_is_left_alone(name):
+    link = waveforms.link(name, 128, 60, 80_000, 0)
+    wanted = 0.1 * waveforms.WAVEFORMS[name](np.random.default_rng(1), len(link.x))
+    y, _ = Filter("auto", 128).process(link.x, link.d + wanted)
+    assert echo_left_db(link, y) < -37  # the wanted signal is at -20, and to predict it leaves -25
+
+
+def test_max_doppler_still_lets_slow_paths_be_followed():
+    link = waveforms.link("psk2", 64, 50, 100_000, 0, doppler=2e-5)
+    y, _ = Filter("auto", 64, max_doppler=1e-4).process(link.x, link.d)
+    assert echo_left_db(link, y) < -20  # held taps cancel nothing
+
+
+def test_y_is_always_the_output_of_the_taps():
+    link = waveforms.link("psk2", 24, 30, 3000, 0, doppler=1e-4)
+    x, d = link.x.astype("c8"), np.r_[link.d[:1500], 1j * link.d[1500:]].astype("c8")
+    y, _, taps = run(make("auto", "estimator", "complex64", 24), x, d, outputs=3).out
+    rows = np.lib.stride_tricks.sliding_window_view(np.r_[np.zeros(23), x], 24)[:, ::-1]
+    np.testing.assert_allclose((taps.reshape(-1, 24) * rows).sum(axis=1), y, atol=1e-5)
+
+
+@pytest.mark.parametrize("pair", range(0, 56, 11))
+def test_double_talk_costs_little_and_speexdsp_leaves_more(pair):
+    speech()
+    scores = calls.scores(calls.call(pair, 4, np.load(data("g168_echo_paths.npz"))))
+    assert scores["auto"] < scores["no talker"] + 3
+    assert scores["auto"] < scores.get("speexdsp", -20) - 10

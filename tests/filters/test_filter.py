@@ -9,7 +9,7 @@ import pytest
 from hypothesis import strategies as st
 
 import sparselms
-from marks import DTYPES, both_types, every_algorithm, every_stepped_algorithm
+from marks import DTYPES, both_types, every_algorithm, every_stepped_algorithm, taken
 from signals import (
     db,
     field_channel,
@@ -22,6 +22,7 @@ from signals import (
     through,
 )
 from sparselms import Filter
+from sparselms._filters import catalog
 
 
 def test_lists_integers_strided_and_read_only_arrays():
@@ -52,7 +53,12 @@ def test_bad_streams_are_refused_by_name(x, d, cause):
 @pytest.mark.parametrize(
     ("arguments", "settings", "cause"),
     [
-        (("rls", 4), {}, "unknown algorithm 'rls'.*rl1"),
+        (("kalman", 4), {}, "unknown algorithm 'kalman'.*rl1"),
+        (("rls", 1025), {}, "num_taps.*1024"),
+        (("rls", 4), {"forgetting": 1.01}, "forgetting"),
+        (("rls", 4), {"basis": "dct"}, "rls has no setting 'basis'"),
+        (("block_ls", 1000), {"forgetting": 0.99}, "forgetting must be at least 0.999"),
+        (("auto", 4), {"max_doppler": 0}, "max_doppler"),
         (("lms", 0), {}, "num_taps"),
         (("lms", 65537), {}, "num_taps.*65536"),
         (("lms", 2.5), {}, "whole number"),
@@ -87,8 +93,10 @@ def test_a_refused_change_changes_nothing():
 @every_algorithm
 @pytest.mark.parametrize("basis", ["time", "dct", "dft"])
 def test_the_longest_filter_runs(algorithm, basis):
-    x, d, _ = field_pair(300)
-    y, e = Filter(algorithm, 65536, basis=basis).process(x, d)
+    longest = catalog.TABLE[algorithm].most_taps
+    # Least squares waits until x has reached every tap.
+    x, d, _ = field_pair(300 + longest * 5 // 4 * (algorithm in sparselms.LEAST_SQUARES))
+    y, e = Filter(algorithm, longest, **taken(algorithm, basis=basis)).process(x, d)
     assert y.any()
     np.testing.assert_array_equal(e, d - y)
 
@@ -129,7 +137,7 @@ def test_variable_step_settles_deep_and_reopens(algorithm):
 
 
 @hypothesis.given(
-    st.sampled_from(sparselms.ALGORITHMS),
+    st.sampled_from(list(catalog.TABLE)),
     st.sampled_from(DTYPES),
     st.integers(1, 130),
     st.sampled_from(["time", "dct", "dft"]),
@@ -139,7 +147,7 @@ def test_any_cuts_give_the_same_bits(algorithm, dtype, taps, basis, cuts):
     rng = np.random.default_rng(taps)
     x = np.convolve(gaussian(rng, 900, dtype), [1, 1, 0.5])[:900]
     d = np.r_[x[:500], -x[499:-1]] + 0.01 * gaussian(rng, 900, dtype)
-    whole, cut = (Filter(algorithm, taps, dtype, basis=basis) for _ in range(2))
+    whole, cut = (Filter(algorithm, taps, dtype, **taken(algorithm, basis=basis)) for _ in range(2))
     pieces = [
         (cut.process(x[part], d[part]), cut.taps, cut.status)[0]
         for part in np.split(np.arange(900), sorted(cuts))

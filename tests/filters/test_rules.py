@@ -53,7 +53,9 @@ def assert_same_path(algorithm, n, dtype, settings, count=100, gap=0):
 
 
 def test_every_algorithm_has_a_reference():
+    """test_auto_reference.py and test_least_squares.py have the rest."""
     assert {rule.split("-")[0] for rule in PAPER} | {"auto"} == set(sparselms.ALGORITHMS)
+    assert sparselms.LEAST_SQUARES == ("rls", "block_ls")
 
 
 @every_rule

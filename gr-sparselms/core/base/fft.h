@@ -2,13 +2,23 @@
 
 #include "base/aligned.h"
 
+#include <algorithm>
 #include <complex>
 
 struct fftw_plan_s;
 
 namespace sparselms {
 
-//! An in-place FFTW transform of any length: X[m] = sum_n x[n] exp(+j 2 pi m n / size).
+//! The smallest power of two that is at least `count`.
+constexpr std::size_t power_of_two(std::size_t count)
+{
+    return count <= 1 ? 1 : 2 * power_of_two((count + 1) / 2);
+}
+
+//! In-place FFTW transforms of any length, which are not scaled.
+//!
+//! Each transforms value(0) to value(count - 1), padded with zeros. The result holds until
+//! the next call, whose value(i) may read it from index i on.
 class Fft
 {
 public:
@@ -17,22 +27,37 @@ public:
     Fft(const Fft&) = delete;
     Fft& operator=(const Fft&) = delete;
 
-    //! Transforms value(0) to value(count - 1), padded with zeros. The result holds until
-    //! the next call.
+    std::size_t size() const { return d_data.size(); }
+
+    //! X[m] = sum_n x[n] exp(-j 2 pi m n / size)
     template <class F>
-    const std::complex<double>* operator()(std::size_t count, F value)
+    const std::complex<double>* forward(std::size_t count, F value)
     {
-        for (std::size_t i = 0; i < d_data.size(); ++i)
-            d_data[i] = i < count ? std::complex<double>(value(i)) : 0;
-        execute();
-        return d_data.data();
+        fill(count, value);
+        return execute(d_forward);
+    }
+
+    //! The same with +j.
+    template <class F>
+    const std::complex<double>* backward(std::size_t count, F value)
+    {
+        fill(count, value);
+        return execute(d_backward);
     }
 
 private:
-    void execute();
+    template <class F>
+    void fill(std::size_t count, F value)
+    {
+        std::complex<double>* data = d_data.data();
+        for (std::size_t i = 0; i < count; ++i)
+            data[i] = std::complex<double>(value(i));
+        std::fill(data + count, data + size(), 0);
+    }
+    const std::complex<double>* execute(fftw_plan_s* plan);
 
     Aligned<std::complex<double>> d_data;
-    fftw_plan_s* d_plan;
+    fftw_plan_s *d_forward, *d_backward;
 };
 
 } // namespace sparselms

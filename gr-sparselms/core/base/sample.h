@@ -15,6 +15,10 @@ using Real = decltype(std::real(S{}));
 template <class S>
 inline constexpr bool is_complex = !std::is_floating_point_v<S>;
 
+//! S in double precision.
+template <class S>
+using Wide = std::conditional_t<is_complex<S>, std::complex<double>, double>;
+
 template <class S>
 inline S make_sample(Real<S> re, [[maybe_unused]] Real<S> im)
 {

@@ -99,6 +99,15 @@ struct Vectors {
     static HWY_INLINE Z add(Z a, Z b) { return {hn::Add(a.re, b.re), hn::Add(a.im, b.im)}; }
     static HWY_INLINE Z scale(Z z, V by) { return {hn::Mul(z.re, by), hn::Mul(z.im, by)}; }
 
+    static HWY_INLINE Z minus(Z a, Z b)
+    {
+        return {hn::Sub(a.re, b.re), hn::Sub(a.im, b.im)};
+    }
+    static HWY_INLINE Z add_scaled(Z to, Z z, V by)
+    {
+        return {hn::MulAdd(z.re, by, to.re), hn::MulAdd(z.im, by, to.im)};
+    }
+
     //! to + a b
     static HWY_INLINE Z add_product(Z to, Z a, Z b)
     {

@@ -31,8 +31,7 @@ void Engine<S>::read_taps(S* taps, TapsOf which) const
     for (std::size_t k = 0; k < d_sections.size(); ++k) {
         const Section<S>& section = d_sections[k];
         Regressor<S>& regressor = section.regressor();
-        const T* values =
-            which == TapsOf::next_output ? updated(k) : section.values().data();
+        const T* values = this->values(k, which);
         if (regressor.time_domain())
             for (std::size_t i = 0; i < regressor.length(); ++i)
                 *out++ = narrow<S>(section.layout().get(values, i));
@@ -64,7 +63,7 @@ template <class S>
 void Engine<S>::divide_taps(std::size_t section, T divisor)
 {
     for (std::size_t k = 0; k < d_sections.size(); ++k) {
-        const T* from = updated(k);
+        const T* from = values(k, TapsOf::next_output);
         for (T& value : d_sections[k].values())
             value = *from++ / (k == section ? divisor : 1);
     }

@@ -45,8 +45,12 @@ public:
         }
     }
 
-    //! A section's coefficients with any pending update, until the next call.
-    virtual const T* updated(std::size_t i) const { return d_sections[i].values().data(); }
+    //! A section's coefficients, until the next call. The section's own values, of which
+    //! norm() is taken, need only be recent.
+    virtual const T* values(std::size_t i, TapsOf) const
+    {
+        return d_sections[i].values().data();
+    }
 
     //! For d = rotation * y + offset: the offset's step, as a mean over `samples`. It must
     //! descend on the same error as the taps, or each chases the other without end.

@@ -3,6 +3,7 @@
 
 #include "engines/auto/auto_engine.h"
 #include "engines/gradient/gradient_engine.h"
+#include "engines/least_squares/engines.h"
 
 namespace sparselms {
 
@@ -13,7 +14,11 @@ std::unique_ptr<Engine<S>> make_engine(const Settings& settings,
 {
     switch (settings.algorithm().engine) {
     case EngineKind::automatic:
-        return std::make_unique<AutoEngine<S>>(settings);
+        return Auto<S>::make(settings);
+    case EngineKind::rls:
+        return Rls<S>::make(settings, powers);
+    case EngineKind::block_ls:
+        return BlockLs<S>::make(settings, powers);
     case EngineKind::gradient:
         break;
     }

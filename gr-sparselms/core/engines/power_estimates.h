@@ -19,6 +19,7 @@ public:
     //! Takes one tick's mean powers.
     void observe(const Powers& tick)
     {
+        d_last_energy = tick.energy;
         const double all = 1 / ++d_ticks, slow = std::max(all, d_smooth_weight);
         d_smooth.desired += slow * (tick.desired - d_smooth.desired);
         d_smooth.error += slow * (tick.error - d_smooth.error);
@@ -69,6 +70,13 @@ public:
     //! The regressor's usual energy. It does not follow the input into the noise.
     double input() const { return d_input; }
 
+    //! Whether the input, with this energy now, has lain far below that for a tick. Filters
+    //! that forget must then wait, or they would come to fit the noise.
+    bool faded(double energy) const
+    {
+        return !(energy > 0) || std::max(energy, d_last_energy) < d_input / 100;
+    }
+
     //! The taps' squared norm when they were given or last cancelled; 0 if neither.
     double trusted_gain() const { return d_trusted_gain; }
 
@@ -76,7 +84,7 @@ private:
     //! The weight of one tick in a mean over this many samples.
     static double weight(double samples) { return std::min(1.0, tick_length / samples); }
 
-    double d_taps, d_ticks = 0;
+    double d_taps, d_ticks = 0, d_last_energy = 0;
     double d_smooth_weight, d_recent_weight, d_input_weight;
     Powers d_smooth;
     double d_recent_error = 0, d_input = 0, d_trusted_gain = 0, d_trusted_error = 0;

@@ -162,7 +162,7 @@ template <class S>
     }
     d_carrier.update(echo, d - dc, adapt, powers().smooth());
     if (place + 1 == tick_length)
-        d_carrier.end_tick(d_engine.sections()[0]);
+        d_carrier.end_tick(d_engine);
 }
 
 template <class S>
@@ -182,9 +182,8 @@ void Estimator<S>::trace(const S* x, const S* d, const Numbers& truth, double* d
 {
     const FlushDenormals flush;
     const Section<S>& section = d_engine.sections()[0];
-    const auto& taps = section.values();
     const Numbers coefficients = section.regressor().coefficients(truth);
-    std::vector<Real<S>> target(taps.size());
+    std::vector<Real<S>> target(section.layout().size());
     for (std::size_t i = 0; i < coefficients.size(); ++i)
         section.layout().put(target.data(), i, coefficients[i]);
     const std::size_t mirrored =
@@ -195,7 +194,8 @@ void Estimator<S>::trace(const S* x, const S* d, const Numbers& truth, double* d
         S y, e;
         step(*d_delay(x + lead + k, d_delayed, 1), d[k], y, e);
         double sum = 0;
-        for (std::size_t i = 0; i < taps.size(); ++i)
+        const Real<S>* taps = d_engine.values(0, TapsOf::last_output);
+        for (std::size_t i = 0; i < target.size(); ++i)
             sum += power(taps[i] - target[i]) * (mirrored && i >= mirrored ? 2 : 1);
         distance[k] += sum;
         error[k] += power(e);

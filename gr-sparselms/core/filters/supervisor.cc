@@ -126,7 +126,8 @@ void Supervisor<S>::report(Options& status) const
     std::vector<double> powers;
     std::size_t k = 0;
     for (const auto& section : d_engine->sections()) {
-        const Numbers coefficients = section.coefficients(d_engine->updated(k++));
+        const Numbers coefficients =
+            section.coefficients(d_engine->values(k++, TapsOf::next_output));
         const std::size_t length = section.regressor().length();
         for (std::size_t i = 0; i < length; ++i)
             powers.push_back(power(coefficients[i < coefficients.size() ? i : length - i]));

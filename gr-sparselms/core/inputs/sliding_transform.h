@@ -38,8 +38,8 @@ public:
     {
         Numbers result(taps.size());
         for (std::size_t plane = 0; plane < this->d_layout.planes; ++plane) {
-            const auto* sums =
-                d_fft(taps.size(), [&](std::size_t i) { return part(taps[i], plane); });
+            const auto* sums = d_fft.backward(
+                taps.size(), [&](std::size_t i) { return part(taps[i], plane); });
             for (std::size_t m = 0; m < result.size(); ++m)
                 result[m] += unit(plane) * (d_weights[m] * sums[m]).real();
         }
@@ -50,7 +50,7 @@ public:
     {
         Numbers result(coefficients.size());
         for (std::size_t plane = 0; plane < this->d_layout.planes; ++plane) {
-            const auto* sums = d_fft(result.size(), [&](std::size_t m) {
+            const auto* sums = d_fft.backward(result.size(), [&](std::size_t m) {
                 return d_weights[m] * part(coefficients[m], plane);
             });
             for (std::size_t i = 0; i < result.size(); ++i)
@@ -71,8 +71,8 @@ private:
         const Layout& layout = this->d_layout;
         const S* x = this->samples();
         for (std::size_t plane = 0; plane < layout.planes; ++plane) {
-            const auto* sums =
-                d_fft(this->d_length, [&](std::size_t i) { return part(x[i], plane); });
+            const auto* sums = d_fft.backward(
+                this->d_length, [&](std::size_t i) { return part(x[i], plane); });
             for (std::size_t m = 0; m < this->d_length; ++m) {
                 const auto z = d_weights[m] * sums[m];
                 const std::size_t at = layout.offset(m) + plane * layout.lanes;
@@ -117,7 +117,7 @@ public:
     Numbers coefficients(const Numbers& taps) override
     {
         const auto* sums =
-            d_fft(taps.size(), [&](std::size_t i) { return std::conj(taps[i]); });
+            d_fft.backward(taps.size(), [&](std::size_t i) { return std::conj(taps[i]); });
         Numbers result(this->d_layout.slots.size());
         for (std::size_t m = 0; m < result.size(); ++m)
             result[m] = std::conj(sums[m]) * d_scale;
@@ -127,7 +127,7 @@ public:
     Numbers taps(const Numbers& coefficients) override
     {
         Numbers result(this->d_length);
-        const auto* sums = d_fft(result.size(), [&](std::size_t m) {
+        const auto* sums = d_fft.backward(result.size(), [&](std::size_t m) {
             return m < coefficients.size() ? coefficients[m]
                                            : std::conj(coefficients[result.size() - m]);
         });
@@ -147,7 +147,8 @@ private:
     void recompute(T* to) override
     {
         const S* x = this->samples();
-        const auto* sums = d_fft(this->d_length, [&](std::size_t i) { return x[i]; });
+        const auto* sums =
+            d_fft.backward(this->d_length, [&](std::size_t i) { return x[i]; });
         for (std::size_t m = 0; m < this->d_layout.slots.size(); ++m)
             this->d_layout.put(to, m, sums[m] * d_scale);
     }

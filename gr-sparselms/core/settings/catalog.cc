@@ -124,8 +124,37 @@ const std::vector<Algorithm>& algorithms()
         {"auto", "Self-Tuning Sparse Filter",
          "Nothing to tune: it learns which taps are active, how fast they move and how "
          "strong the noise is, and holds its taps through bursts of interference. Try it "
-         "first, except on FM, chirps and keyed carriers.",
+         "first.",
          EngineKind::automatic},
+        {"rls",
+         "Recursive Least Squares",
+         "Exponentially weighted RLS: it converges in about two filter lengths on any "
+         "input. "
+         "Its cost grows with the square of the length, which is at most 1,024.",
+         EngineKind::rls,
+         {real(
+             "forgetting", {}, {0.5, 1},
+             "Each sample's weight against the next one's. By default the memory, 1 / (1 - "
+             "forgetting), is 16 filter lengths, and at least 1,000 samples.")},
+         Rule::plain,
+         {},
+         1024},
+        {"block_ls",
+         "Block Least Squares",
+         "Least squares at FFT cost, with the taps held for a block and no latency: for "
+         "long, "
+         "slow channels and for clutter. It leaves moving targets in the error.",
+         EngineKind::block_ls,
+         {real("forgetting", {}, {0.5, 1},
+               "Each sample's weight against the next one's. The memory, 1 / (1 - "
+               "forgetting), "
+               "must be at least a filter length; by default it is 32, and at least 16,384 "
+               "samples.")},
+         Rule::plain,
+         {},
+         max_taps,
+         false,
+         1},
     };
     return table;
 }
@@ -149,6 +178,7 @@ std::vector<Parameter> parameters(const Algorithm& algorithm, Structure structur
         list.insert(list.end(), rows.begin(), wanted ? rows.end() : rows.begin());
     };
     const bool stepped = algorithm.engine == gradient,
+               automatic = algorithm.engine == EngineKind::automatic,
                equalizer = structure == Structure::equalizer,
                estimator = structure == Structure::estimator,
                identifies = estimator || structure == Structure::filter;
@@ -164,7 +194,13 @@ std::vector<Parameter> parameters(const Algorithm& algorithm, Structure structur
               "tops the energy up to the recent level, so that fades do not disturb the "
               "taps.")});
     add(true, algorithm.parameters);
-    add(structure != Structure::updater,
+    add(identifies && automatic,
+        {real("max_doppler", {}, {0, 0.5, true},
+              "The fastest path to follow, in cycles a sample; much faster ones, such as "
+              "radar "
+              "targets, are left in e. By default there is no limit.")});
+    add(structure != Structure::updater &&
+            (stepped || automatic), // least squares is alike in all
         {{"basis",
           Kind::basis,
           std::string("time"),
@@ -172,8 +208,9 @@ std::vector<Parameter> parameters(const Algorithm& algorithm, Structure structur
           "Where the taps are sparse: time, dct, dft, or a unitary matrix (up to 1,024 "
           "taps).",
           {},
-          {"time", "dct", "dft"}},
-         numbers("taps", live, "Taps to start from, in FIR order. By default zeros."),
+          {"time", "dct", "dft"}}});
+    add(structure != Structure::updater,
+        {numbers("taps", live, "Taps to start from, in FIR order. By default zeros."),
          flag("frozen", live, "Filter without adapting.")});
     add(identifies, {integer("delay", 0, live, {0, max_delay},
                              "Bulk delay of x, in samples, ahead of the first tap."),

@@ -10,8 +10,8 @@ inline constexpr std::size_t max_taps = 65536;
 inline constexpr std::size_t max_matrix_taps = 1024;
 inline constexpr std::int64_t max_delay = 1 << 24;
 
-//! The ways of adapting, each of which has a folder in engines/.
-enum class EngineKind { gradient, automatic };
+//! The ways of adapting, which are in the folders of engines/.
+enum class EngineKind { gradient, automatic, rls, block_ls };
 
 //! The gradient engine's per-tap arithmetic. `lp_half` is `lp` at p = 1/2.
 enum class Rule { plain, za, rza, rl1, lp, lp_half, l0, ipnlms, count };
@@ -48,6 +48,9 @@ struct Algorithm {
     std::vector<Parameter> parameters = {};
     Rule rule = Rule::plain;
     DefaultPenalty penalty = {};
+    std::size_t most_taps = max_taps; //!< with any feedback taps
+    bool equalizes = true;            //!< or it is only a filter and an estimator
+    double least_memory = 0;          //!< in filter lengths, if it has `forgetting`
 };
 
 const std::vector<Algorithm>& algorithms();

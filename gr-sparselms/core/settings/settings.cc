@@ -50,11 +50,16 @@ Settings::Settings(const std::string& algorithm, std::int64_t num_taps, Structur
       d_structure(structure), d_complex(complex),
       d_parameters(parameters(*d_algorithm, structure, complex))
 {
-    checked_value({"num_taps", Kind::integer, {}, false, "", {1, max_taps}}, num_taps);
+    require(d_algorithm->equalizes || identifies(), algorithm + " is only an estimator");
+    const auto most = d_algorithm->most_taps;
+    checked_value({"num_taps", Kind::integer, {}, false, "", {1, double(most)}}, num_taps);
     for (const auto& entry : d_parameters)
         d_values[entry.name] = entry.fallback;
     for (const auto& [name, value] : options)
         d_values[name] = checked_value(parameter(name), value);
+    require(most == max_taps || total_taps() <= most,
+            algorithm + " has at most " + std::to_string(most) +
+                " taps with the feedback taps, not " + std::to_string(total_taps()));
     for (const auto& entry : options)
         check_list(entry.first);
     check_combination();
@@ -141,6 +146,10 @@ void Settings::check_combination() const
     if (const auto mu = real("mu"); mu && *mu >= 2 && !fixed_step())
         throw std::invalid_argument("mu must be below 2 for a " + text("step") +
                                     " step, not " + describe(*mu));
+    if (const double least = 1 - 1 / (d_algorithm->least_memory * double(d_num_taps));
+        real("forgetting").value_or(1) < least)
+        throw std::invalid_argument("forgetting must be at least " + describe(least) +
+                                    ", so that the memory is a filter length or more");
     require(numbers("preamble").empty() || !text("burst_tag").empty(),
             "preamble needs a burst_tag that marks where it starts");
     if (d_structure != Structure::equalizer)

@@ -20,6 +20,11 @@ public:
 
     const Algorithm& algorithm() const { return *d_algorithm; }
     Structure structure() const { return d_structure; }
+    //! Whether it finds a channel from x to d, so that every input sample has a target.
+    bool identifies() const
+    {
+        return d_structure == Structure::filter || d_structure == Structure::estimator;
+    }
     const Options& values() const { return d_values; }
     bool is_live(const std::string& name) const { return parameter(name).live; }
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "engines/section.h"
+#include "engines/engine.h"
 #include "trackers/phase_loop.h"
 
 namespace sparselms {
@@ -29,21 +29,21 @@ public:
     }
 
     //! Taps that are quicker than the loop turn by themselves, and so hide the offset.
-    void end_tick(const Section<S>& section)
+    void end_tick(const Engine<S>& engine)
     {
         if (!on())
             return;
-        const auto& taps = section.values();
-        if (d_locked && d_last_taps.size() == taps.size()) {
+        const Layout& layout = engine.input().layout();
+        const Real<S>* taps = engine.values(0, TapsOf::last_output);
+        if (d_locked && !d_last_taps.empty()) {
             std::complex<double> turn;
-            for (std::size_t i = 0; i < section.layout().slots.size(); ++i)
-                turn += section.layout().get(taps.data(), i) *
-                        std::conj(section.layout().get(d_last_taps.data(), i));
+            for (std::size_t i = 0; i < layout.slots.size(); ++i)
+                turn += layout.get(taps, i) * std::conj(layout.get(d_last_taps.data(), i));
             if (is_finite(turn))
                 d_loop.set_frequency(d_loop.frequency() +
                                      0.125 * std::arg(turn) / tick_length);
         }
-        d_last_taps = taps;
+        d_last_taps.assign(taps, taps + layout.size());
     }
 
     //! Returns to the offset of the last time that the filter was cancelling.

@@ -86,13 +86,14 @@ private:
     {
         remove_mean(d_x);
         remove_mean(d_d);
-        std::copy_n(d_fft(d_length, [&](std::size_t k) { return d_x[k]; }), d_size,
+        std::copy_n(d_fft.backward(d_length, [&](std::size_t k) { return d_x[k]; }), d_size,
                     d_product.begin());
-        const auto* spectrum = d_fft(d_length, [&](std::size_t k) { return d_d[k]; });
+        const auto* spectrum =
+            d_fft.backward(d_length, [&](std::size_t k) { return d_d[k]; });
         for (std::size_t m = 0; m < d_size; ++m)
             d_product[m] *= std::conj(spectrum[m]);
         const auto* correlation =
-            d_fft(d_size, [&](std::size_t m) { return d_product[m]; });
+            d_fft.backward(d_size, [&](std::size_t m) { return d_product[m]; });
 
         Peak peak;
         double total = 0;

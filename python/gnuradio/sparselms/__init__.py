@@ -2,6 +2,7 @@
 
 For each name in ``sparselms.ALGORITHMS`` there are ``<name>_estimator_ff`` and ``_cc``,
 ``<name>_equalizer_ff`` and ``_cc``, and ``adaptive_algorithm_<name>`` for the stock equalizers.
+``rls`` has them all too, and ``block_ls`` the estimators.
 ``sparse_channel_ff`` and ``_cc`` model a channel; ``misalignment_f`` and ``_c`` measure against it.
 """
 

@@ -18,6 +18,8 @@ COLOURS = {
     "l0": "#8c6d31",
     "ipnlms": "#009e73",
     "auto": "#0072b2",
+    "rls": "#6a3d9a",
+    "block_ls": "#b2182b",
 }
 
 

@@ -22,7 +22,7 @@ PerFile = str | Sequence[str] | None
 
 def settings_offered() -> dict[str, catalog.Parameter]:
     """Those of any algorithm that an estimate leaves to its user."""
-    rows = {n: p for a in catalog.ALGORITHMS for n, p in catalog.parameters(a).items()}
+    rows = {n: p for a in catalog.TABLE for n, p in catalog.parameters(a).items()}
     return {n: p for n, p in rows.items() if p.kind in ("real", "choice", "basis")}
 
 

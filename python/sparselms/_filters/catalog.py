@@ -11,6 +11,12 @@ class Algorithm(NamedTuple):
     name: str
     title: str
     help: str
+    most_taps: int
+    equalizes: bool
+
+    @property
+    def structures(self) -> tuple[str, ...]:
+        return ("estimator", "equalizer", "updater") if self.equalizes else ("estimator",)
 
 
 class Parameter(NamedTuple):
@@ -27,8 +33,6 @@ class Parameter(NamedTuple):
 
 TABLE = {row[0]: Algorithm(*row) for row in _core.algorithms()}
 
-ALGORITHMS: tuple[str, ...] = tuple(TABLE)
-
 
 def parameters(
     algorithm: str, structure: str = "filter", is_complex: bool = True
@@ -38,6 +42,9 @@ def parameters(
     return {row[0]: Parameter(*row) for row in rows}
 
 
+# These two are listed apart: they have no basis, and not every length or structure.
+LEAST_SQUARES = tuple(name for name in TABLE if "forgetting" in parameters(name))
+ALGORITHMS = tuple(name for name in TABLE if name not in LEAST_SQUARES)
 STEPPED = tuple(name for name in ALGORITHMS if "step" in parameters(name))
 
 
@@ -54,11 +61,13 @@ class Member(NamedTuple):
 
 
 def members() -> Iterator[Member]:
-    for algorithm in ALGORITHMS:
-        for structure in ("estimator", "equalizer"):
-            yield Member(f"{algorithm}_{structure}_ff", algorithm, structure, False)
-            yield Member(f"{algorithm}_{structure}_cc", algorithm, structure, True)
-        yield Member(f"adaptive_algorithm_{algorithm}", algorithm, "updater", True)
+    for name, algorithm in TABLE.items():
+        for structure in algorithm.structures:
+            if structure == "updater":
+                yield Member(f"adaptive_algorithm_{name}", name, structure, True)
+            else:
+                yield Member(f"{name}_{structure}_ff", name, structure, False)
+                yield Member(f"{name}_{structure}_cc", name, structure, True)
 
 
 def describe(algorithm: str, structure: str, is_complex: bool) -> str:

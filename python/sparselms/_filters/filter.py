@@ -24,12 +24,13 @@ class FilterWarning(RuntimeWarning):
 class Filter:
     """Identifies the channel from ``x`` to ``d``, sample by sample.
 
-    ``algorithm`` is one of ``sparselms.ALGORITHMS``, and ``num_taps`` is 1 to 65,536.
-    ``dtype`` is float32, float64, complex64 or complex128. Every setting has a default that
-    follows the signals' scale:
+    ``algorithm`` is one of ``sparselms.ALGORITHMS`` or ``sparselms.LEAST_SQUARES``, and
+    ``num_taps`` is 1 to 65,536, or to 1,024 for rls. ``dtype`` is float32, float64, complex64 or
+    complex128. Every setting has a default that follows the signals' scale:
 
     - ``step`` ("normalized", "fixed" or "variable"), ``mu`` and ``delta``
-    - ``rho``, ``eps``, ``p``, ``beta``, ``alpha`` or ``support``, as the algorithm has them
+    - ``rho``, ``eps``, ``p``, ``beta``, ``alpha``, ``support``, ``forgetting`` or
+      ``max_doppler``, as the algorithm has them
     - ``basis`` ("time", "dct", "dft" or a unitary matrix), ``taps`` and ``frozen``
     - ``delay``, ``track_dc`` and ``track_carrier``
 
@@ -50,7 +51,7 @@ class Filter:
         make = getattr(_core, f"Estimator_{self._dtype.name}")
         self._core = make(algorithm, self._num_taps, options.plain(settings))
         self._lock = threading.Lock()
-        matrix = not isinstance(settings.get("basis"), str | None)
+        matrix = algorithm == "rls" or not isinstance(settings.get("basis"), str | None)
         self._chunk = _WORK_PER_CALL // self._num_taps ** (2 if matrix else 1)
 
     def __repr__(self) -> str:

@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--algorithm",
         metavar="NAME",
-        choices=catalog.ALGORITHMS,
+        choices=catalog.TABLE,
         default="auto",
         help="%(choices)s (default: auto)",
     )

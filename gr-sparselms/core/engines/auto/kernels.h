@@ -1,58 +1,43 @@
-// What `auto` believes of each tap, as its kernels see it.
-// docs/choosing.md explains the method.
 #pragma once
 
 #include "base/dispatch.h"
-
-#include <array>
+#include "engines/auto/constants.h"
 
 namespace sparselms {
 
-//! One guess at what a tap is: its variance before any data, as a share of the channel's
-//! energy, and how fast it wanders, as a share of the channel's fastest rate.
-struct Hypothesis {
-    double variance, drift;
-};
-
-//! Strong taps that move fast, slowly or not at all; three sizes of weak tap; and no tap.
-inline constexpr std::array<Hypothesis, 7> hypotheses{
-    {{0.5, 1}, {0.2, 0.03}, {0.1, 0}, {1e-2, 1e-3}, {1e-3, 3e-4}, {5e-5, 2e-5}, {0, 0}}};
-
 template <class T>
-using PerHypothesis = std::array<T, hypotheses.size()>;
+using PerHypothesis = std::array<T, tuning::hypotheses.size()>;
 
-//! Arrays of vectors. Variances are in units of Evidence::unit.
+//! What the tracker believes of each tap, as arrays of vectors. At a time t after the last
+//! revision a tap is anchor + t rate + variance gradient. Variances are in some unit.
 template <class T>
 struct Beliefs {
     std::size_t vectors;
-    T *taps, *variance;
-    T* information; //!< gathered since the last revision
-    T* anchor;      //!< the taps at the last revision
-    T* momentum;    //!< their recent moves, fading as the filter forgets them
-    T* bank;        //!< for each vector and hypothesis: a mean, a variance and a likelihood
-    const T* mask;  //!< 1 for a tap, 0 for padding
+    T *anchor, *rate, *variance;
+    //! Sums since the last revision. measure() turns them into a measurement of each tap,
+    //! and its variance.
+    T *gradient, *information;
+    T* move;       //!< what the last revision proposed
+    T* bank;       //!< for each vector and hypothesis, a Kalman filter and its likelihood
+    const T* mask; //!< 1 for a tap, 0 for padding
 
     //! Each hypothesis's probability, in rows with a spare vector at both ends: at the last
     //! revision, and at this one. A tap's neighbours lie `neighbour` numbers away.
-    const T* chances;
-    T* new_chances;
+    T *chances, *new_chances;
     std::size_t row, neighbour;
 };
 
-template <class T>
-struct Evidence {
-    T unit;
-    T surprise;             //!< the errors' power over what was expected
-    PerHypothesis<T> drift; //!< variance gained since the last revision
-    PerHypothesis<T> prior;
-};
+//! The vectors of `bank` for each vector of taps, whose values have this many planes.
+constexpr std::size_t bank_size(std::size_t planes)
+{
+    return (2 * tuning::hypotheses.size() - tuning::first_ramp) * (planes + 2);
+}
 
-//! Sums over the taps.
+//! What a sample adds: (re + j im) conj(u) to the gradient, and precision |u|^2 to the
+//! information.
 template <class T>
-struct Tally {
-    T slope, curvature; //!< of the log likelihood, along the log of the step
-    T energy;           //!< the expected |w|^2
-    PerHypothesis<T> members;
+struct Correction {
+    T re, im, precision;
 };
 
 template <class T>
@@ -62,13 +47,63 @@ struct Forecast {
     T variance;       //!< of the first
 };
 
-//! The regressor u that `auto` adapts on may be x itself.
+//! Sums over the taps.
+template <class T>
+struct Measured {
+    T information, variance;
+    T gain;             //!< variance^2 information
+    T scatter;          //!< the innovations' power, over what is expected
+    T move_re, move_im; //!< move^T u
+    T input;            //!< |u|^2
+};
+
+template <class T>
+struct Revision {
+    T per_unit, period;
+    T noise_scale; //!< of the measurements' variances
+    T tempering;   //!< the power to which the likelihoods are raised
+    T switching;   //!< added to each likelihood
+    T move_share;  //!< of the way to the mixture that the taps go
+    T gain_share;  //!< of the mixture's variance that they then adapt with
+    T most_variance;
+    PerHypothesis<T> drift, rate_kept, shares;
+};
+
+//! Sums over the taps.
+template <class T>
+struct Revised {
+    T energy, move, rate, variance; //!< squares, in the variances' unit
+    PerHypothesis<T> members;
+};
+
 template <class T>
 struct BeliefKernels {
-    Forecast<T> (*forecast)(const Beliefs<T>&, const T* u, const T* x);
-    //! w += variance gain conj(u), and information += precision |u|^2.
-    void (*correct)(const Beliefs<T>&, const T* u, T gain_re, T gain_im, T precision);
-    Tally<T> (*revise)(const Beliefs<T>&, const Evidence<T>&);
+    //! Applies the correction for the regressor `before`, and then filters u and x, which
+    //! may be the same.
+    void (*forecast)(const Beliefs<T>&, const Correction<T>&, const T* before, T time,
+                     const T* u, const T* x, Forecast<T>&);
+    //! Ends a period. `u` is a regressor that the last revision did not see.
+    Measured<T> (*measure)(const Beliefs<T>&, T period, T per_unit, const T* u);
+    //! Starts each hypothesis from its prior.
+    void (*open)(const Beliefs<T>&);
+    Revised<T> (*revise)(const Beliefs<T>&, const Revision<T>&);
+};
+
+//! A column of a Hermitian band matrix, from the diagonal down, and zeros for whole
+//! vectors.
+struct alignas(64) BandColumn {
+    double re[tuning::band + 8], im[tuning::band + 8];
+};
+
+struct BandKernels {
+    //! A = L D L^H in place, with zeros for L's diagonal. `pivots` holds the least that
+    //! each can be, and then D.
+    void (*factor)(BandColumn*, double* pivots, std::size_t count);
+    //! z = A^-1 z. Its planes go on for `band` more numbers.
+    void (*solve)(const BandColumn*, const double* pivots, std::size_t count, double* re,
+                  double* im);
+    void (*inverse_diagonal)(const BandColumn*, const double* pivots, std::size_t count,
+                             double* diagonal);
 };
 
 template <class S>
@@ -77,6 +112,7 @@ class AutoKernels
 public:
     static const AutoKernels& best();
     BeliefKernels<Real<S>> beliefs;
+    BandKernels band;
 };
 
 } // namespace sparselms

@@ -1,9 +1,11 @@
 #pragma once
 
+#include "engines/auto/constants.h"
 #include "inputs/delay_line.h"
 
 #include <cstring>
 #include <numeric>
+#include <utility>
 
 namespace sparselms {
 
@@ -14,7 +16,6 @@ class Whitener
 {
 public:
     using T = Real<S>;
-    static constexpr std::size_t length = 8;
 
     explicit Whitener(std::size_t num_taps) : d_line(num_taps, 1), d_kept(num_taps + length)
     {
@@ -30,17 +31,29 @@ public:
         d_active = false;
     }
 
-    //! Returns the whitened regressor, or null while resting.
-    [[gnu::always_inline]] const T* push(const S& x)
+    bool active() const { return d_active; }
+
+    //! Whether adapt() must come before the next push(). It may rewrite the regressor.
+    bool due() const { return d_at == d_x.re.size(); }
+    void adapt()
     {
-        if (d_at == d_x.re.size())
-            next_block();
+        correlate();
+        design();
+        for (auto* history : {&d_x.re, &d_x.im, &d_d.re, &d_d.im})
+            std::copy(history->begin() + block, history->end(), history->begin());
+        d_at = d_kept;
+    }
+
+    //! Returns the whitened regressor, or null while resting.
+    [[gnu::always_inline]] const Regressor<S>* push(const S& x)
+    {
         d_x.put(d_at++, x);
         if (!d_active)
             return nullptr;
-        shift(d_at);
-        return d_line.now();
+        d_line.shift(filter(d_x, d_at));
+        return &d_line;
     }
+    void mark() { d_line.mark(); }
 
     //! Takes the d that goes with the last x.
     [[gnu::always_inline]] S target(const S& d)
@@ -65,11 +78,12 @@ public:
     S dc_step(T gain) const
     {
         constexpr T longest = T(1) / 8;
-        return d_dc_phase * (gain / std::max(d_dc_gain, gain / longest));
+        return !d_active ? gain : d_dc_phase * (gain / std::max(d_dc_gain, gain / longest));
     }
 
 private:
-    static constexpr std::size_t block = 128;
+    static constexpr std::size_t length = tuning::whitener_length,
+                                 block = tuning::whitener_block;
 
     //! Oldest first.
     struct History {
@@ -96,21 +110,6 @@ private:
         return make_sample<S>(re[0] + re[1], im[0] + im[1]);
     }
 
-    [[gnu::always_inline]] void shift(std::size_t end)
-    {
-        d_line.shift(filter(d_x, end));
-        d_line.mark();
-    }
-
-    void next_block()
-    {
-        correlate();
-        design();
-        for (auto* history : {&d_x.re, &d_x.im, &d_d.re, &d_d.im})
-            std::copy(history->begin() + block, history->end(), history->begin());
-        d_at = d_kept;
-    }
-
     void correlate()
     {
         using Run [[gnu::vector_size(16)]] = T;
@@ -134,7 +133,7 @@ private:
                     }
                 }
             for (std::size_t i = 0; i < 4; ++i) {
-                auto& sum = d_correlation[first + i] *= 0.875;
+                auto& sum = d_correlation[first + i] *= tuning::whitener_memory;
                 for (std::size_t lane = 0; lane < lanes; ++lane)
                     sum += std::complex<double>(re[i][lane], im[i][lane]);
             }
@@ -143,26 +142,24 @@ private:
             d_correlation = {};
     }
 
-    //! Levinson's recursion. A floor 10 dB under x keeps it from lifting bands that hold
-    //! only noise.
+    //! Levinson's recursion.
     void design()
     {
         const auto& r = d_correlation;
         std::array<std::complex<double>, length> a{1};
-        double left = 1.1 * r[0].real();
+        double left = (1 + tuning::whitener_floor) * r[0].real();
         for (std::size_t order = 1; order < length && left > 0; ++order) {
             std::complex<double> sum;
             for (std::size_t i = 0; i < order; ++i)
                 sum += a[i] * r[order - i];
             const auto reflection = -sum / left;
-            if (!(power(reflection) < 0.99))
-                break;
             const auto old = a;
             for (std::size_t i = 1; i <= order; ++i)
                 a[i] += reflection * std::conj(old[order - i]);
             left *= 1 - power(reflection);
         }
-        const bool was_active = std::exchange(d_active, r[0].real() > 1.5 * left);
+        const bool was_active =
+            std::exchange(d_active, r[0].real() > tuning::least_prediction_gain * left);
         if (!d_active)
             return;
 
@@ -171,14 +168,16 @@ private:
             norm += power(value);
         for (std::size_t i = 0; i < length; ++i)
             change += power((a[i] /= std::sqrt(norm)) - std::complex<double>(d_filter[i]));
-        if (was_active && change < 0.003)
+        if (was_active && change < tuning::least_whitener_change)
             return;
         std::transform(a.begin(), a.end(), d_filter.begin(), narrow<S>);
         const auto dc_gain = std::accumulate(a.begin(), a.end(), std::complex<double>());
         d_dc_gain = T(std::max(std::abs(dc_gain), 0.02));
         d_dc_phase = narrow<S>(std::conj(dc_gain)) / d_dc_gain;
-        for (std::size_t end = block + length + 1; end <= d_at; ++end)
-            shift(end);
+        for (std::size_t end = block + length + 1; end <= d_at; ++end) {
+            d_line.shift(filter(d_x, end));
+            d_line.mark();
+        }
     }
 
     DelayLine<S> d_line;

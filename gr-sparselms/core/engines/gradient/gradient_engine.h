@@ -84,9 +84,11 @@ public:
         d_step.follow(d_powers, scale * (d_step.variable() ? d_variable.scale() : 1));
     }
 
-    const T* updated(std::size_t i) const override
+    const T* values(std::size_t i, TapsOf which) const override
     {
-        return d_sweepers[i].preview(d_step.rule(), d_pending);
+        return which == TapsOf::next_output
+                   ? d_sweepers[i].preview(d_step.rule(), d_pending)
+                   : d_sections[i].values().data();
     }
 
 private:

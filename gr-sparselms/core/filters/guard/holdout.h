@@ -1,7 +1,7 @@
 #pragma once
 
-#include "filters/guard/held_taps.h"
 #include "filters/guard/run.h"
+#include "inputs/held_taps.h"
 
 #include <optional>
 

@@ -1,4 +1,4 @@
-// A plain FIR filter, so that the guard can try taps whatever adapts them.
+// A plain FIR filter, for taps that are held or on trial.
 #pragma once
 
 #include "base/aligned.h"
@@ -72,6 +72,14 @@ public:
     {
         const T* at = &d_rows[d_size - parts * (i + 1)];
         return make_sample<S>(at[0], is_complex<S> ? at[d_size] : 0);
+    }
+
+    std::vector<std::complex<double>> list() const
+    {
+        std::vector<std::complex<double>> taps(d_length);
+        for (std::size_t i = 0; i < d_length; ++i)
+            taps[i] = (*this)[i];
+        return taps;
     }
 
     //! w^T x, for the sample of an InputHistory at `newest`.

@@ -1,0 +1,387 @@
+#include "engines/auto/auto_engine.h"
+
+#include "engines/auto/active_rls.h"
+#include "engines/auto/contest.h"
+#include "engines/auto/fits.h"
+#include "engines/auto/surge_detector.h"
+#include "engines/auto/tracker.h"
+#include "engines/auto/whitener.h"
+
+namespace sparselms {
+namespace {
+
+//! The `auto` algorithm, which docs/auto.md explains. A tracker follows the taps from
+//! sample to sample. In an estimator, least-squares fits compete with it for the output:
+//! one from the start, and one from the last surge in the error, in case that was a new
+//! channel.
+template <class S>
+class AutoEngine final : public Engine<S>
+{
+public:
+    using T = Real<S>;
+
+    explicit AutoEngine(const Settings& settings)
+        : Engine<S>(settings), d_tracker(d_sections), d_taps(double(settings.total_taps()))
+    {
+        if (settings.identifies())
+            d_fits.emplace(settings.num_taps());
+        if (settings.identifies() && this->input().time_domain())
+            d_whitener.emplace(settings.num_taps());
+    }
+
+    std::size_t run(const Run<S>& run) override
+    {
+        Regressor<S>& input = this->input();
+        return run_samples(
+            run, [&](const S& x) { return prepare(), input.shift(x), predict(x); },
+            [&](const S& d, const S&, auto... rest) { learn(d, rest...); });
+    }
+
+    const S& filter() override
+    {
+        prepare();
+        return predict(this->input().newest());
+    }
+
+    void adapt(const S& error, double energy, bool adapting) override
+    {
+        learn(d_outputs[d_contest.leader()] + error, energy, adapting);
+    }
+
+    void skip(const S* x, std::size_t count) override
+    {
+        keep_last_taps();
+        d_tracker.settle();
+        Engine<S>::skip(x, count);
+        for (std::size_t i = 0; d_fits && i < count; ++i) {
+            d_fits->push(x[i]);
+            if (d_whitener) {
+                prepare();
+                d_whitener->push(x[i]);
+                d_whitener->mark();
+            }
+        }
+        d_blind = tuning::whitener_length;
+        d_filled = std::min(d_filled + double(count), d_taps);
+    }
+
+    void reset() override
+    {
+        if (d_whitener)
+            d_whitener->clear();
+        if (d_fits)
+            d_fits->reset();
+        d_filled = d_blind = 0;
+        d_redundancy = 1;
+    }
+
+    void configure(const Settings& settings) override
+    {
+        const double max_doppler = settings.real("max_doppler").value_or(0);
+        d_tracker.set_max_doppler(max_doppler);
+        d_shortest_fit =
+            max_doppler > 0 ? 1 / (tuning::doppler_margin * 2 * pi * max_doppler) : 0;
+    }
+
+    const T* values(std::size_t i, TapsOf which) const override
+    {
+        if (which == TapsOf::last_output && d_last_taps_kept)
+            return d_sections[i].values().data();
+        d_preview.resize(d_sections[i].layout().size());
+        read_leader(i, which, d_preview.data());
+        return d_preview.data();
+    }
+
+    //! Only the tracker adapts on a whitened error, and it matters only while it leads.
+    std::complex<double> dc_step(const S& error, const S& rotation, double samples) override
+    {
+        const T gain = T(1 / samples);
+        const S change = d_whitener && d_contest.leader() == tracker
+                             ? d_error * d_whitener->dc_step(gain)
+                             : error * conjugate(rotation) * gain;
+        move_dc(change);
+        return change * rotation;
+    }
+
+    void move_dc(const S& change) override
+    {
+        if (d_whitener)
+            d_whitener->lower_target(change);
+        if (d_fits)
+            d_fits->lower_targets(change);
+    }
+
+private:
+    using Engine<S>::d_sections;
+    static constexpr std::size_t tracker = Contest::tracker, rls = Contest::rls;
+    static constexpr double nats = is_complex<S> ? 1 : 0.5;
+
+    void restart() override
+    {
+        d_tracker.hold();
+        for (std::size_t k = 0; d_fits && k < Fits<S>::count; ++k)
+            d_fits->stop(k);
+        d_rls.reset();
+        d_contest = Contest(nats);
+        d_surges = SurgeDetector(nats);
+        d_given_norm = this->norm();
+        d_first = {};
+        d_time = d_surge_time = 0;
+        d_last_taps_kept = true;
+    }
+
+    [[gnu::always_inline]] void prepare()
+    {
+        if (d_whitener && d_whitener->due()) {
+            d_tracker.settle();
+            d_whitener->adapt();
+        }
+    }
+
+    [[gnu::always_inline]] const S& predict(const S& x)
+    {
+        d_tracker.predict(d_whitener ? d_whitener->push(x) : nullptr);
+        d_outputs[tracker] = d_tracker.output();
+        for (auto& section : d_sections)
+            section.regressor().mark();
+        if (d_whitener)
+            d_whitener->mark();
+        if (d_fits) {
+            d_fits->push(x);
+            for (std::size_t k = 0; k < Fits<S>::count; ++k)
+                if (d_contest.entered(k))
+                    d_outputs[k] = d_fits->output(k);
+            if (d_rls)
+                d_outputs[rls] = d_rls->filter(d_fits->newest());
+        }
+        d_last_taps_kept = false;
+        return d_outputs[d_contest.leader()];
+    }
+
+    [[gnu::always_inline]] void learn(const S& desired, double energy, bool adapting)
+    {
+        d_error = d_tracker.error(d_whitener ? d_whitener->target(desired) : desired);
+        const bool blind = d_blind > 0 && d_blind-- && d_whitener && d_whitener->active();
+        d_filled = std::min(d_filled + (energy > 0), d_taps);
+        if (!adapting || blind || !(energy > 0))
+            return;
+        if (d_fits)
+            d_fits->mark(desired);
+        if (d_first.samples < Contest::round)
+            return begin(desired, energy);
+
+        d_tracker.learn(d_error);
+        if (d_rls)
+            d_rls->learn(desired - d_outputs[rls]);
+        for (std::size_t k = 0; k < Contest::count; ++k)
+            if (d_contest.entered(k))
+                d_contest.add(k, power(desired - d_outputs[k]));
+        if (d_surges.add(power(desired - d_outputs[d_contest.leader()])))
+            meet_surge(energy);
+        if (++d_time % Contest::round == 0 && d_first.samples)
+            end_round(energy);
+    }
+
+    //! The first few errors give the scale of everything.
+    [[gnu::noinline]] void begin(const S& desired, double energy)
+    {
+        d_first.error += power(desired - d_outputs[tracker]) / Contest::round;
+        d_first.desired += power(desired) / Contest::round;
+        d_first.samples += d_first.error > 0;
+        // Given taps say nothing until the input has reached them all.
+        if (d_given_norm > 0 && d_filled < d_taps)
+            d_first = {};
+        if (d_fits)
+            d_fits->tidy();
+        if (d_first.samples < Contest::round)
+            return;
+        const double input = energy / d_filled,
+                     channel = std::max(d_given_norm, d_first.desired / input);
+        const bool useful = tuning::loud * d_first.error < channel * input;
+        d_tracker.seed(channel,
+                       useful ? d_first.error / (tuning::loud * energy) : largest<double>,
+                       useful ? d_first.error : d_first.error / 10);
+        if (d_fits) {
+            start_fit(0, Contest::round);
+            d_contest.enter(Contest::none);
+        }
+    }
+
+    //! Writes the leader's taps to the sections.
+    void store_leader(TapsOf which)
+    {
+        for (std::size_t i = 0; i < d_sections.size(); ++i)
+            read_leader(i, which, d_sections[i].values().data());
+    }
+
+    //! Comes before whatever changes the taps at a stroke.
+    void keep_last_taps()
+    {
+        if (!std::exchange(d_last_taps_kept, true))
+            store_leader(TapsOf::last_output);
+    }
+
+    void read_leader(std::size_t section, TapsOf which, T* values) const
+    {
+        if (d_contest.leader() == tracker)
+            return d_tracker.read(section, which, values);
+        const Numbers taps = d_contest.leader() == rls
+                                 ? d_rls->taps(which == TapsOf::next_output)
+                                 : d_fits->taps(d_contest.leader()).list();
+        const Numbers coefficients = this->input().coefficients(taps);
+        for (std::size_t i = 0; i < coefficients.size(); ++i)
+            d_sections[0].layout().put(values, i, coefficients[i]);
+    }
+
+    void start_fit(std::size_t k, double age)
+    {
+        keep_last_taps();
+        const Section<S>& section = d_sections[0];
+        d_fits->start(
+            k, section.regressor().taps(section.coefficients(section.values().data())),
+            age);
+        d_contest.enter(k, d_time == 0);
+        d_surge_energy = largest<double>;
+        if (d_time > 0)
+            d_fits->postpone(k, d_shortest_fit);
+    }
+
+    [[gnu::noinline]] void meet_surge(double energy)
+    {
+        const double calm = double(d_time - d_surge_time);
+        if (!d_fits && calm > tuning::lasting) {
+            keep_last_taps();
+            restart();
+        }
+        if (d_fits && calm > d_taps / 2 + tuning::lasting)
+            d_fits->hasten();
+        if (d_fits && calm > tuning::calm_lengths * d_taps + tuning::calm_time)
+            suspect_change(d_surges.samples(), energy);
+    }
+
+    //! The channel may have changed, this many samples ago.
+    void suspect_change(double age, double energy)
+    {
+        start_fit(d_contest.spare(), age);
+        d_tracker.hasten();
+        d_surge_time = d_time;
+        d_surge_energy = energy;
+    }
+
+    void promote(std::size_t best, double energy)
+    {
+        keep_last_taps();
+        if (best == Contest::none) { // the taps do harm, so a new fit is better
+            const double age = d_contest.gaining(best);
+            best = d_contest.spare();
+            if (!d_fits->running(best) || d_fits->age(best) > age + tuning::lasting)
+                suspect_change(age, energy);
+        }
+        d_contest.promote(best);
+    }
+
+    [[gnu::noinline]] void end_round(double energy)
+    {
+        if (const std::size_t best = d_contest.judge(d_redundancy); best != d_contest.leader())
+            promote(best, energy);
+        d_surges.expect(d_contest.usual_error());
+        for (std::size_t k = 0; d_fits && k < Fits<S>::count; ++k)
+            if (d_fits->due(k))
+                solve_fit(k);
+        if (!d_tracker.due(d_contest.loudness() > 1))
+            return;
+        revise_tracker();
+        if (d_fits)
+            review_rivals(energy);
+    }
+
+    void solve_fit(std::size_t k)
+    {
+        keep_last_taps();
+        d_fitted_error = d_contest.usual_error();
+        if (!d_fits->solve(k))
+            return;
+        const Fit& fit = d_fits->fit(k);
+        d_redundancy = fit.redundancy;
+        // A new fit may only have matched a talker for a moment.
+        if (!d_shortest_fit && (d_rls ? d_rls->tried() : k != d_contest.spare()) &&
+            ActiveRls<S>::would_help(fit, d_contest.error(d_rls ? rls : d_contest.leader()))) {
+            if (!d_rls)
+                d_contest.enter(rls);
+            d_contest.set_price(rls, tuning::highest_price);
+            d_rls.emplace(fit);
+        }
+    }
+
+    void revise_tracker()
+    {
+        keep_last_taps();
+        const std::size_t leader = d_contest.leader();
+        if (d_contest.tracker_outclassed() && d_fits->fit(leader).samples) {
+            const Fit& fit = d_fits->fit(leader);
+            store_leader(TapsOf::next_output);
+            d_tracker.seed(this->norm() + fit.freedom * fit.tap_noise, fit.tap_noise, fit.noise);
+            d_contest.enter(tracker);
+        } else {
+            d_tracker.revise(d_redundancy);
+        }
+        d_contest.set_price(tracker, std::clamp(d_tracker.noise_colour(), 1.0, tuning::highest_price));
+    }
+
+    //! Retires the rivals that have had their chance, and starts a fit if the error has drifted
+    //! far from what the last was made for.
+    void review_rivals(double energy)
+    {
+        const std::size_t leader = d_contest.leader(), spare = d_contest.spare();
+        if (d_rls && !d_rls->review(leader == rls, d_contest.error(rls))) {
+            d_rls.reset();
+            d_contest.withdraw(rls);
+        }
+        d_fits->tidy();
+        if (d_contest.loudness() > 1)
+            return;
+        // The surge is over, unless it is only that x has paused.
+        if (spare != leader && 2 * energy > d_surge_energy && d_fits->age(spare) > tuning::usual)
+            d_fits->stop(spare);
+        for (std::size_t k = 0; k < Fits<S>::count; ++k)
+            if (!d_fits->running(k) && k != leader)
+                d_contest.withdraw(k);
+        const double change = d_contest.usual_error() / d_fitted_error;
+        if (!d_fits->running(0) && !d_fits->running(1) && std::max(change, 1 / change) > tuning::loud)
+            start_fit(spare, 0);
+    }
+
+    Tracker<S> d_tracker;
+    std::optional<Whitener<S>> d_whitener;
+    std::optional<Fits<S>> d_fits;
+    std::optional<ActiveRls<S>> d_rls;
+    Contest d_contest{nats};
+    SurgeDetector d_surges{nats};
+    const double d_taps;
+
+    std::array<S, Contest::count> d_outputs{};
+    S d_error = 0; // the tracker's, whitened
+    mutable Aligned<T> d_preview;
+    bool d_last_taps_kept = true; // in the sections
+
+    std::size_t d_blind = 0; // samples until the whitener's d is whole again
+    std::uint64_t d_time = 0, d_surge_time = 0;
+    double d_filled = 0, d_given_norm = 0, d_redundancy = 1, d_shortest_fit = 0;
+    double d_fitted_error = 0, d_surge_energy = 0;
+    struct {
+        int samples;
+        double error, desired;
+    } d_first{};
+};
+
+} // namespace
+
+template <class S>
+std::unique_ptr<Engine<S>> Auto<S>::make(const Settings& settings)
+{
+    return std::make_unique<AutoEngine<S>>(settings);
+}
+
+SPARSELMS_FOR_ALL_SAMPLES(Auto);
+
+} // namespace sparselms

@@ -1,0 +1,149 @@
+// Every tuned number of `auto`. docs/auto.md has the equations that they enter, and
+// tests/auto_reference reads them from here. Times are in samples.
+#pragma once
+
+#include <array>
+
+namespace sparselms::tuning {
+
+// The tracker
+
+//! One guess at how a tap behaves, in shares of the channel's energy: its variance before
+//! any data, and what the variance of its value, or of its rate of change, gains in a
+//! sample.
+struct Hypothesis {
+    double size, walk, ramp;
+};
+
+//! No tap; three sizes of still tap; and two ladders, whose rungs are a factor of about 3
+//! apart in the bandwidth that follows them best.
+inline constexpr std::array<Hypothesis, 18> hypotheses{{{0, 0, 0},
+                                                        {1e-3, 0, 0},
+                                                        {3e-2, 0, 0},
+                                                        {1, 0, 0},
+                                                        {1e-4, 1e-9, 0},
+                                                        {1e-3, 1e-8, 0},
+                                                        {1e-2, 1e-7, 0},
+                                                        {0.1, 1e-6, 0},
+                                                        {0.5, 1e-5, 0},
+                                                        {0.5, 1e-4, 0},
+                                                        {0.5, 1e-3, 0},
+                                                        {0.1, 0, 3e-17},
+                                                        {0.1, 0, 1e-15},
+                                                        {0.1, 0, 3e-14},
+                                                        {0.1, 0, 1e-12},
+                                                        {0.1, 0, 3e-11},
+                                                        {0.1, 0, 1e-9},
+                                                        {0.1, 0, 3e-8}}};
+//! From this one on, a hypothesis that has become unlikely starts again from the mixture.
+inline constexpr std::size_t first_renewed = 3;
+inline constexpr std::size_t first_ramp = 11;
+
+//! The chance at each revision that a tap begins to behave otherwise. It is less if a
+//! period moves the taps less than this share of the way, since nothing would refute it.
+inline constexpr double switching = 5e-4, switching_gain = 0.03;
+//! Before any data, a moving tap is this much rarer than a still one of its size.
+inline constexpr double moving_odds = 0.1;
+//! How far the hypotheses' shares move at each revision, towards what the taps suggest.
+inline constexpr double share_step = 0.1;
+//! A rate fades in this many of its filter's time constants, which damps the weak modes of
+//! coloured input.
+inline constexpr double rate_life = 15;
+//! Rates that move the taps by less than this share of their deviation in a period are left
+//! out, for speed.
+inline constexpr double least_ramp = 0.1;
+//! The time between revisions: a share of the tracker's age, at most this much of the
+//! quickest taps' time constant, and within these limits.
+inline constexpr double period_share = 0.2, period_gain = 0.5;
+inline constexpr double shortest_period = 16, longest_period = 1024;
+//! A revision is scaled back if its moves change the output by more than this many times
+//! what they would on white input.
+inline constexpr double most_redundancy = 2;
+//! No tap follows faster than this many times `max_doppler`.
+inline constexpr double doppler_margin = 2;
+
+// The whitener
+
+inline constexpr std::size_t whitener_length = 8, whitener_block = 128;
+//! The share of its autocorrelation that it keeps from one block to the next.
+inline constexpr double whitener_memory = 0.875;
+//! A floor under x's spectrum, as a share of its power, so that it does not lift mere
+//! noise.
+inline constexpr double whitener_floor = 0.1;
+//! It rests unless it predicts this well, and is kept until it would change by this much.
+inline constexpr double least_prediction_gain = 1.5, least_whitener_change = 0.003;
+
+// The fits
+
+//! A fit ends with this many filter lengths of samples, or with this many samples.
+inline constexpr double window_lengths = 16, least_window = 32768;
+//! It is solved again when the time since its start, or a surge, has grown by this share;
+//! but not before this share of the filter's length and of the window have passed.
+inline constexpr double window_growth = 0.25, least_step = 1.0 / 64;
+//! A surge hastens a fit whose window is no longer than this and `calm_lengths`.
+inline constexpr double young_window = 2048;
+//! The noise is taken to be steady for this long.
+inline constexpr std::size_t noise_chunk = 32;
+//! The Gram matrix's model has this many diagonals on either side, with the main one.
+inline constexpr std::size_t band = 32;
+//! Its lag window is the autocorrelation of a sine to this power: sidelobes 70 dB down.
+inline constexpr double taper_power = 3.5;
+//! Input counts as coloured if a sample is worth less than 1 / this of a white one.
+inline constexpr double coloured = 1.2;
+//! The prior's classes of size, with the one for no tap. The weakest is this many times a
+//! tap's noise, and no tap this many.
+inline constexpr std::size_t size_classes = 9;
+inline constexpr double weakest_class = 3, empty_class = 1e-4;
+//! On coloured input a tap's variance is at least this share of its neighbour's, since a
+//! path's delay is not a whole number of samples.
+inline constexpr double spread = 0.1;
+//! How far a variance moves towards its new value, in its logarithm.
+inline constexpr double prior_step = 0.7;
+//! Passes of weights, taps and prior in a solve. They stop early when one gains less than
+//! this many nats for each degree of freedom, as do the conjugate gradients within one.
+inline constexpr int least_passes = 2, most_passes = 6, most_steps = 30;
+inline constexpr double pass_tolerance = 0.2, step_tolerance = 0.003;
+//! Work is counted in samples of window for each step. The fits earn this much for each tap
+//! and sample, and can save up for this many steps on a full window.
+inline constexpr double work_rate = 1.0 / 16, work_savings = 800;
+//! What the model and the prior cost for each tap, in the work of one step on one sample.
+inline constexpr double white_work = 4, coloured_work = 16;
+
+// RLS on the active taps
+
+inline constexpr std::size_t active_taps = 128;
+//! It is started if a sample is worth less than 1 / this of a white one,
+inline constexpr double narrow_band = 4;
+//! and from a fit that has this many samples for each degree of freedom.
+inline constexpr double sure_samples = 4;
+//! It ends when it has not led for this long.
+inline constexpr double rls_trial = 2048;
+
+// The contest
+
+//! An error this many times the expected power is an outlier, and counts for less.
+inline constexpr double outlier = 9;
+//! A surge is this many nats of evidence that the error's power has risen this many times.
+inline constexpr double surge_evidence = 16, surge_rise = 5;
+//! After one, the next starts no fit for this many filter lengths, and this much longer.
+inline constexpr double calm_lengths = 4, calm_time = 512;
+//! Times over which powers are averaged.
+inline constexpr double brief = 8, recent = 16, lasting = 64, usual = 256;
+//! The error's floor rises by a factor of e in this time, about a spoken sentence.
+inline constexpr double floor_rise = 16384;
+//! An error is loud when it is this many times the floor.
+inline constexpr double loud = 4;
+//! The evidence, in nats, on which other taps take the lead.
+inline constexpr double lead_evidence = 5;
+//! While the error is loud, unproven taps must be better by the root of its loudness, up to
+//! this. On white input they may be lucky, and on coloured they may be predicting a talker.
+inline constexpr double white_handicap = 1.2, most_handicap = 10;
+//! Their evidence is then divided by the redundancy once more, but by at most this in all.
+inline constexpr double most_worth = 64;
+//! Errors count up to this many times: those of RLS, which is slow, and the tracker's in
+//! coloured noise, which it partly predicts.
+inline constexpr double highest_price = 2;
+//! The tracker starts again from a fit whose error is this many times less.
+inline constexpr double outclassed = 2;
+
+} // namespace sparselms::tuning

@@ -1,0 +1,279 @@
+#include "engines/auto/fit.h"
+
+#include "base/conjugate_gradients.h"
+#include "engines/auto/convolution_matrix.h"
+#include "engines/auto/gram_model.h"
+
+#include <utility>
+
+namespace sparselms {
+namespace {
+
+using namespace tuning;
+using Reals = std::vector<double>;
+
+//! The noise is at least this share of the signal, which is above the FFTs' rounding.
+constexpr double least_noise = 1e-14;
+
+//! One solve of a fit.
+class Solver
+{
+public:
+    Solver(Fit& fit, const FitWindow& window, Fft& fft)
+        : d_fit(fit), d_window(window), d_taps(fit.base.size()), d_rows(window.d.size()),
+          d_nats(window.complex ? 1 : 0.5),
+          d_known(double(std::count(window.known, window.known + d_rows, true))),
+          d_matrix(fft, d_taps, d_rows, [&](std::size_t s) { return window.x[s]; }),
+          d_squares(fft, d_taps, d_rows, [&](std::size_t s) { return power(window.x[s]); }),
+          d_weights(d_rows), d_plain_weights(d_rows)
+    {
+        d_matrix.multiply(fit.base.data(), d_base_output);
+        predict(fit.unknowns);
+        for (std::size_t t = 0; t < d_rows; ++t)
+            d_errors.push_back(window.d[t] - d_base_output[t] - d_output[t]);
+        d_input_power =
+            real_dot(window.x, window.x) / double(window.x.size() - window.unseen);
+        d_floor = least_noise * mean([&](std::size_t t) {
+                      return power(window.d[t]) + power(d_base_output[t]);
+                  });
+    }
+
+    double run()
+    {
+        if (!(d_input_power > 0 && d_floor > 0))
+            return 0;
+        if (d_fit.variances.empty()) {
+            d_fit.prior = SparsePrior(d_taps, unexplained());
+            d_fit.variances = d_fit.prior.variances();
+        }
+        const std::size_t old = std::exchange(d_fit.samples, d_rows);
+        const double misfit = weigh();
+        if (!(old && new_outliers(old) && explain_outliers(misfit)))
+            converge([&] { return weigh(); });
+        const std::size_t first = d_rows - std::min(d_rows, std::size_t(lasting));
+        d_fit.newest_error =
+            mean([&](std::size_t t) { return t < first ? 0 : power(d_errors[t]); }) *
+            d_known / double(d_rows - first);
+        return d_work;
+    }
+
+private:
+    template <class F>
+    double mean(F value) const
+    {
+        double sum = 0;
+        for (std::size_t t = 0; t < d_rows; ++t)
+            sum += d_window.known[t] ? value(t) : 0;
+        return sum / d_known;
+    }
+
+    //! The energy of the change that would explain all that the scaled base does not.
+    double unexplained() const
+    {
+        const auto gain = 1.0 + d_fit.unknowns.back();
+        return (d_floor + mean([&](std::size_t t) {
+                    return power(d_window.d[t] - gain * d_base_output[t]);
+                })) /
+               d_input_power;
+    }
+
+    void predict(const Numbers& unknowns)
+    {
+        d_matrix.multiply(unknowns.data(), d_output);
+        for (std::size_t t = 0; t < d_rows; ++t)
+            d_output[t] += unknowns.back() * d_base_output[t];
+    }
+
+    double weighted_error() const
+    {
+        return d_floor +
+               mean([&](std::size_t t) { return d_weights[t] * power(d_errors[t]); });
+    }
+
+    //! Weighs each sample by the usual noise over its own. Returns the misfit, in nats.
+    double weigh()
+    {
+        // Chunks are counted from the newest sample, and the oldest takes the rest.
+        const std::size_t chunks = std::max<std::size_t>(d_rows / noise_chunk, 1);
+        const auto chunk = [&](std::size_t t) {
+            return std::min((d_rows - 1 - t) / noise_chunk, chunks - 1);
+        };
+        Reals levels(chunks), counts(chunks), clean;
+        for (std::size_t t = 0; t < d_rows; ++t)
+            if (d_window.known[t]) {
+                levels[chunk(t)] += power(d_errors[t]);
+                ++counts[chunk(t)];
+            }
+        for (std::size_t c = 0; c < chunks; ++c) {
+            levels[c] /= std::max(counts[c], 1.0);
+            if (counts[c] && (c == 0 || (c + 1) * noise_chunk + d_window.unseen <= d_rows))
+                clean.push_back(levels[c]);
+        }
+        const auto quartile = clean.begin() + clean.size() / 4;
+        std::nth_element(clean.begin(), quartile, clean.end());
+        const double usual_noise = 2 * *quartile + d_floor;
+
+        // Taps that reach back to before the stream add an echo of unknown input. Its size is
+        // only a guess, so such samples are left out as soon as there are enough others.
+        std::fill(d_plain_weights.begin(), d_plain_weights.end(), 1);
+        const std::size_t unseen = d_window.unseen,
+                          first_count = std::min(tick_length, d_window.x.size() - unseen);
+        double first_power = 0, echo = 0;
+        for (std::size_t s = 0; s < first_count; ++s)
+            first_power += power(d_window.x[unseen + s]) / double(first_count);
+        for (std::size_t t = unseen, i = d_taps - 1; t-- > 0; --i) {
+            echo += first_power * (power(d_fit.tap(i)) + d_fit.variances[i]);
+            if (t < d_rows)
+                d_plain_weights[t] = d_rows > unseen + d_taps ? least_noise : usual_noise / (usual_noise + echo);
+        }
+
+        double logs = 0, last = 1, last_log = 0;
+        for (std::size_t t = 0; t < d_rows; ++t) {
+            d_plain_weights[t] *= d_window.known[t];
+            d_weights[t] = std::min(
+                d_plain_weights[t],
+                usual_noise / std::max({levels[chunk(t)], power(d_errors[t]) / outlier,
+                                        usual_noise}));
+            if (d_window.known[t])
+                logs += d_weights[t] == last ? last_log
+                                             : last_log = std::log(last = d_weights[t]);
+        }
+        return d_nats * (d_known * std::log(weighted_error()) - logs);
+    }
+
+    //! Whether the weights take away most of the error from sample `first` on.
+    bool new_outliers(std::size_t first) const
+    {
+        double excess = 0;
+        for (std::size_t t = first; t < d_rows; ++t)
+            excess += (d_plain_weights[t] - 2 * d_weights[t]) * power(d_errors[t]);
+        return excess > 0;
+    }
+
+    //! They may be no interference, but input of a kind that has not come before. So all
+    //! samples are tried at full weight, and the result is kept if it is the likelier.
+    bool explain_outliers(double misfit)
+    {
+        const Fit fit = d_fit;
+        const Numbers errors = d_errors;
+        d_weights = d_plain_weights;
+        d_fit.prior.widen(weighted_error() / d_input_power);
+        converge([&] { return d_nats * d_known * std::log(weighted_error()); });
+        if (weigh() < misfit - d_fit.freedom)
+            return true;
+        d_fit = fit;
+        d_errors = errors;
+        return false;
+    }
+
+    template <class F>
+    void converge(F reweigh)
+    {
+        double misfit = 0;
+        for (int pass = 0; pass < most_passes; ++pass) {
+            const double last = std::exchange(misfit, reweigh());
+            if (pass >= least_passes &&
+                last - misfit < pass_tolerance * (d_fit.freedom + 4))
+                return;
+            improve();
+        }
+    }
+
+    //! One pass: the noise, the taps, and their prior.
+    void improve()
+    {
+        const double total = mean([&](std::size_t t) { return d_weights[t]; }),
+                     samples = d_known * total * total /
+                               mean([&](std::size_t t) { return power(d_weights[t]); });
+        // The share of the samples that the taps have not used up.
+        const double spare = std::max(1 - d_fit.freedom / samples, 0.1);
+        d_fit.noise = (d_floor + mean([&](std::size_t t) {
+                                     return power(d_weights[t] * d_errors[t]);
+                                 }) / total) /
+                      spare;
+
+        Reals information(d_taps);
+        const auto* energies =
+            d_squares.correlate([&](std::size_t t) { return d_weights[t]; });
+        for (std::size_t i = 0; i < d_taps; ++i)
+            information[i] =
+                std::max(energies[i].real(), 1e-12 * total * d_known * d_input_power) *
+                spare / d_fit.noise;
+        d_fit.tap_noise = 1 / *std::max_element(information.begin(), information.end());
+        d_model.correlate(d_window.x, d_weights,
+                          std::min(double(d_window.x.size() - d_window.unseen),
+                                   samples + double(d_taps) / 2));
+        d_fit.redundancy = d_model.redundancy();
+        d_model.factor(information, d_fit.prior.variances(), d_fit.variances);
+
+        solve_taps();
+        const double freedom =
+            d_fit.prior.learn(d_fit.unknowns, d_fit.variances, d_fit.tap_noise,
+                              unexplained() / 2, d_nats, d_model.coloured());
+        d_fit.freedom = std::min(freedom, samples);
+        d_work += 2 * double(d_rows) +
+                  (d_model.coloured() ? coloured_work : white_work) * double(d_taps);
+    }
+
+    //! The gain's prior variance is 1.
+    void solve_taps()
+    {
+        const Reals& prior = d_fit.prior.variances();
+        const double precision = 1 / d_fit.noise;
+        // result = X^H W output + sign * unknowns / prior
+        const auto project = [&](const Numbers& output, double sign,
+                                 const Numbers& unknowns, Numbers& result) {
+            std::complex<double> along;
+            const auto* sums = d_matrix.correlate([&](std::size_t t) {
+                const auto weighted = d_weights[t] * output[t];
+                along += std::conj(d_base_output[t]) * weighted;
+                return weighted;
+            });
+            for (std::size_t i = 0; i < d_taps; ++i)
+                result[i] = precision * sums[i] + sign / prior[i] * unknowns[i];
+            result.back() = precision * along + sign * unknowns.back();
+            for (std::size_t i = 0; !d_window.complex && i <= d_taps; ++i)
+                result[i].imag(0);
+        };
+        const double gain_information =
+            1 + precision * d_known * mean([&](std::size_t t) {
+                    return d_weights[t] * power(d_base_output[t]);
+                });
+        Numbers residual(d_taps + 1);
+        project(d_errors, -1, d_fit.unknowns, residual);
+        conjugate_gradients(
+            d_fit.unknowns, residual, most_steps, step_tolerance * (d_fit.freedom + 1),
+            [&](const Numbers& direction, Numbers& product) {
+                predict(direction);
+                project(d_output, 1, direction, product);
+            },
+            [&](const Numbers& given, Numbers& result) {
+                d_model.solve(given, result);
+                result.back() = given.back() / gain_information;
+            },
+            [&](double size) {
+                for (std::size_t t = 0; t < d_rows; ++t)
+                    d_errors[t] -= size * d_output[t];
+                d_work += double(d_rows + 2 * d_taps);
+            });
+    }
+
+    Fit& d_fit;
+    const FitWindow& d_window;
+    const std::size_t d_taps, d_rows;
+    const double d_nats, d_known;
+    ConvolutionMatrix d_matrix, d_squares;
+    GramModel d_model;
+    Numbers d_base_output, d_output, d_errors;
+    Reals d_weights, d_plain_weights; // with and without regard to the errors
+    double d_input_power, d_floor, d_work = 0;
+};
+
+} // namespace
+
+double Fit::solve(const FitWindow& window, Fft& fft)
+{
+    return Solver(*this, window, fft).run();
+}
+
+} // namespace sparselms

@@ -1,0 +1,42 @@
+#pragma once
+
+#include "base/fft.h"
+#include "engines/auto/sparse_prior.h"
+
+namespace sparselms {
+
+//! The samples that a fit is made to.
+struct FitWindow {
+    Numbers x; //!< it starts N - 1 samples before d
+    Numbers d;
+    const char* known; //!< for each d, whether there was one
+    std::size_t
+        unseen; //!< so many of the first x stand for the time before the stream began
+    bool complex;
+};
+
+//! Least squares for taps that are still: gain * base + change, where the change is sparse
+//! and the noise may come in bursts. Each solve goes on from the last, with more samples.
+struct Fit {
+    explicit Fit(Numbers given) : base(std::move(given)), unknowns(base.size() + 1) {}
+
+    //! `fft` has at least 2 N points. Returns the work that it took, in samples of window.
+    double solve(const FitWindow& window, Fft& fft);
+
+    std::complex<double> tap(std::size_t i) const
+    {
+        return (1.0 + unknowns.back()) * base[i] + unknowns[i];
+    }
+
+    Numbers base;
+    Numbers unknowns; //!< the change, and then the gain less 1
+    SparsePrior prior;
+    std::vector<double> variances; //!< of the change
+    std::size_t samples = 0;       //!< in the last solve's window
+    double freedom = 0;            //!< about how many taps the data have set
+    double noise = 0, redundancy = 1;
+    double newest_error = 0; //!< the power that it leaves of its last few samples
+    double tap_noise = 0;    //!< the variance with which a tap alone could be measured
+};
+
+} // namespace sparselms

@@ -1,0 +1,162 @@
+#include "engines/covariance.h"
+#include "engines/least_squares/engines.h"
+
+namespace sparselms {
+namespace {
+
+//! Exponentially weighted RLS, in double precision. docs/least-squares.md has the
+//! equations.
+template <class S>
+class RlsEngine final : public Engine<S>
+{
+public:
+    using T = Real<S>;
+    using W = Wide<S>;
+
+    RlsEngine(const Settings& settings, const PowerEstimates& powers)
+        : Engine<S>(settings), d_powers(powers), d_length(settings.total_taps()),
+          d_first_full(settings.identifies() ? d_length : 0), d_covariance(d_length),
+          d_taps(d_length)
+    {
+    }
+
+    std::size_t run(const Run<S>& run) override
+    {
+        return run_samples(
+            run, [&](const S& x) { return this->input().shift(x), filter(); },
+            [&](const S&, auto... rest) { adapt(rest...); });
+    }
+
+    const S& filter() override
+    {
+        ++d_samples;
+        W sum = 0;
+        std::size_t k = 0;
+        for (auto& section : d_sections) {
+            Regressor<S>& regressor = section.regressor();
+            const Layout& layout = section.layout();
+            for (std::size_t i = 0; i < regressor.length(); ++i, ++k) {
+                const W x = narrow<W>(layout.get(regressor.now(), i));
+                d_covariance.set_input(k, x);
+                layout.put(section.values().data(), i, d_taps[k]);
+                sum += d_taps[k] * x;
+            }
+            regressor.mark();
+        }
+        return d_output = narrow<S>(sum);
+    }
+
+    void adapt(const S& error, double energy, bool adapting) override
+    {
+        if (!adapting || d_samples < d_first_full || d_powers.faded(energy))
+            return;
+        d_weight = d_forgetting * d_weight + 1;
+        d_power += (energy / double(d_length) - d_power) / d_weight;
+        double variance = d_started ? d_covariance.multiply() : 0;
+        if (!(variance > 0 && std::isfinite(variance))) {
+            // Taps that were given count for as much as a filter length of samples.
+            d_covariance.start([&](std::size_t) {
+                return (d_given ? 1 : first_variance * double(d_length)) / energy;
+            });
+            d_started = true;
+            variance = d_covariance.multiply();
+        }
+        const W step = W(error) / (d_forgetting + variance);
+        for (std::size_t k = 0; k < d_length; ++k)
+            d_taps[k] += step * d_covariance.product(k);
+        d_covariance.downdate(1 / d_forgetting, 1 / (d_forgetting + variance));
+        for (std::size_t check = 0; check < d_checks; ++check)
+            bound_variance(d_checked = (d_checked + 1) % d_length);
+    }
+
+    void skip(const S* x, std::size_t count) override
+    {
+        Engine<S>::skip(x, count);
+        d_samples += count;
+    }
+
+    void reset() override { d_samples = 0; }
+
+    void configure(const Settings& settings) override
+    {
+        const double length = double(d_length);
+        d_forgetting = settings.real("forgetting")
+                           .value_or(1 - 1 / std::max(least_memory, usual_memory * length));
+        d_checks = 1 + std::size_t(-std::log(d_forgetting) * length / most_growth);
+    }
+
+    const T* values(std::size_t i, TapsOf which) const override
+    {
+        const Section<S>& section = d_sections[i];
+        if (which == TapsOf::last_output)
+            return section.values().data();
+        d_preview.assign(section.layout().size(), 0);
+        const W* taps = &d_taps[i ? this->input().length() : 0];
+        for (std::size_t k = 0; k < section.regressor().length(); ++k)
+            section.layout().put(d_preview.data(), k, taps[k]);
+        return d_preview.data();
+    }
+
+private:
+    using Engine<S>::d_sections;
+
+    //! The default memory, in filter lengths and in samples. It adds 0.13 dB to the noise.
+    static constexpr double usual_memory = 16, least_memory = 1000;
+    //! P at first, over the reciprocal of x's power, for taps that start from zero.
+    static constexpr double first_variance = 1e3;
+    //! The most that P's diagonal may be, in the same unit. What x does not excite would
+    //! otherwise grow until noise and rounding errors overwhelm the rest.
+    static constexpr double most_variance = 1e4;
+    //! An entry that is too large is divided by this; with less, it would soon be due
+    //! again.
+    static constexpr double reduction = 100;
+    //! An entry is checked before it can have grown by e to this power.
+    static constexpr double most_growth = 2;
+
+    void restart() override
+    {
+        std::size_t k = 0;
+        for (const auto& section : d_sections)
+            for (std::size_t i = 0; i < section.regressor().length(); ++i)
+                d_taps[k++] = narrow<W>(section.layout().get(section.values().data(), i));
+        d_given = this->norm() > 0;
+        d_started = false;
+        d_weight = d_power = 0;
+        d_checked = 0;
+    }
+
+    //! Takes a measurement that the tap is what it is, which moves no tap.
+    void bound_variance(std::size_t k)
+    {
+        if (!(d_covariance.variance(k) * d_power > most_variance))
+            return;
+        for (std::size_t i = 0; i < d_length; ++i)
+            d_covariance.set_input(i, i == k);
+        d_covariance.downdate(1, (1 - 1 / reduction) / d_covariance.multiply());
+    }
+
+    const PowerEstimates& d_powers;
+    const std::size_t d_length;
+    const std::size_t d_first_full; // a stream may begin in the middle of a signal
+    Covariance<S> d_covariance;
+    std::vector<W> d_taps;
+    mutable Aligned<T> d_preview;
+    S d_output = 0;
+    double d_forgetting = 1, d_weight = 0, d_power = 0;
+    std::uint64_t d_samples = 0;
+    std::size_t d_checks = 1, d_checked = 0;
+    bool d_started = false, d_given = false;
+};
+
+} // namespace
+
+template <class S>
+std::unique_ptr<Engine<S>> Rls<S>::make(const Settings& settings,
+                                        const PowerEstimates& powers)
+{
+    return std::make_unique<RlsEngine<S>>(settings, powers);
+}
+
+SPARSELMS_FOR_ALL_SAMPLES(Rls);
+
+} // namespace sparselms

@@ -1,0 +1,91 @@
+#pragma once
+
+#include "inputs/held_taps.h"
+
+namespace sparselms {
+
+//! Keeps x, and a target for each sample that has one, for an engine that works in blocks.
+//!
+//! Of a run of samples with no target it keeps only the last lead(), which the next target
+//! depends on. It begins with such a run, of zeros.
+template <class S>
+class SampleLog
+{
+public:
+    explicit SampleLog(std::size_t num_taps) : d_lead(padded_length(num_taps)) { clear(); }
+
+    void clear()
+    {
+        d_x.assign(d_lead, 0);
+        d_targets.assign(d_lead, 0);
+        d_known.assign(d_lead, false);
+        d_gap = d_zeros = d_lead;
+    }
+
+    std::size_t lead() const { return d_lead; }
+    std::size_t size() const { return d_x.size(); }
+    const S* x() const { return d_x.data(); }
+    const S* targets() const { return d_targets.data(); }
+    const char* known() const { return d_known.data(); }
+
+    //! How many of the first samples stand for the time before the stream began.
+    std::size_t zeros() const { return d_zeros; }
+
+    //! Returns the sample's place, for HeldTaps::filter().
+    [[gnu::always_inline]] const S* push(const S& x)
+    {
+        if (d_gap >= 2 * d_lead + tick_length)
+            shorten_gap(d_lead);
+        ++d_gap;
+        d_targets.push_back(0);
+        d_known.push_back(false);
+        return &d_x.emplace_back(x);
+    }
+
+    //! Gives the newest sample its target.
+    [[gnu::always_inline]] void mark(const S& target)
+    {
+        if (d_gap > d_lead + 1)
+            shorten_gap(d_lead + 1);
+        d_gap = 0;
+        d_targets.back() = target;
+        d_known.back() = true;
+    }
+
+    //! Removes the oldest samples. At least lead() must stay.
+    void drop(std::size_t count) { erase(0, count); }
+
+    //! Keeps only the last lead() samples, and none of their targets.
+    void forget()
+    {
+        drop(size() - d_lead);
+        std::fill(d_targets.begin(), d_targets.end(), S(0));
+        std::fill(d_known.begin(), d_known.end(), false);
+        d_gap = d_lead;
+    }
+
+private:
+    [[gnu::noinline]] void shorten_gap(std::size_t kept)
+    {
+        erase(size() - d_gap, d_gap - kept);
+        d_gap = kept;
+    }
+
+    void erase(std::size_t first, std::size_t count)
+    {
+        const auto from = [&](auto& list) {
+            list.erase(list.begin() + first, list.begin() + first + count);
+        };
+        from(d_x);
+        from(d_targets);
+        from(d_known);
+        d_zeros -= first < d_zeros ? std::min(count, d_zeros - first) : 0;
+        d_gap = std::min(d_gap, size());
+    }
+
+    std::size_t d_lead, d_gap, d_zeros;
+    std::vector<S> d_x, d_targets;
+    std::vector<char> d_known;
+};
+
+} // namespace sparselms

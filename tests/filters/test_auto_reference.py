@@ -1,0 +1,53 @@
+"""auto equals its NumPy reference, in scenes that between them reach each of its parts."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+import auto_reference
+import waveforms
+from signals import is_complex
+from sparselms import Filter
+
+COUNT = 1500
+# The waveform, the taps, what happens to the echo, the settings, and events that must occur.
+SCENES = {
+    "still": ("white", 21, "nothing", {}, ["leader 0"]),
+    "coloured": ("psk2", 40, "nothing", {}, ["leader 0"]),
+    "turning": ("psk2", 12, "turn", {}, ["ramp"]),
+    "limited": ("white", 12, "turn", {"max_doppler": 1e-4}, ["seed"]),
+    "flipped": ("white", 24, "flip", {}, ["change", "leader 4"]),
+    "interfered": ("ofdm", 16, "burst", {}, ["change"]),
+    "swept": ("sweep", 8, "nothing", {}, ["leader 3"]),
+}
+
+
+@cache
+def expected(scene, dtype):
+    name, n, event, settings, _ = SCENES[scene]
+    link, time = waveforms.link(name, n, 40, COUNT, 1, is_complex(dtype)), np.arange(COUNT)
+    turn = np.exp(2j * np.pi * 3e-4 * time)
+    d = {
+        "nothing": link.d,
+        "turn": link.d * (turn if is_complex(dtype) else 2 + turn.imag),
+        "flip": np.where(time < 900, link.d, -link.d),
+        "burst": link.d + 30 * link.noise[::-1] * (abs(time - 1000) < 100),
+    }[event]
+    return link.x, d, *auto_reference.run(n, link.x, d, **settings)
+
+
+@pytest.mark.parametrize("dtype", ["float64", "complex128"])
+@pytest.mark.parametrize("scene", SCENES)
+def test_double_precision_follows_the_reference(target, scene, dtype):
+    _, n, _, settings, needed = SCENES[scene]
+    x, d, y, taps, events = expected(scene, dtype)
+    assert all(events[name] for name in needed), events
+    f = Filter("auto", n, dtype, **settings)
+    got = f.process(x, d)[0]
+    passed = got != 0  # by the guard
+    assert passed.mean() > 0.95
+    # The noise is at 1e-2. Conjugate gradients amplify the rounding, on a sweep most of all.
+    tolerance = 1e-3 if scene == "swept" else 1e-5
+    np.testing.assert_allclose(got[passed], y[passed], rtol=0, atol=tolerance)
+    np.testing.assert_allclose(f.taps, taps, rtol=0, atol=tolerance)
