@@ -98,7 +98,9 @@ def radio(
     return Draw(own.x.astype("c8"), own.d.astype("c8"), own.echo)
 
 
-def samples_to_floor(algorithm: str, name: str, primed: bool, seeds: range, **settings: float) -> int:
+def samples_to_floor(
+    algorithm: str, name: str, primed: bool, seeds: range, **settings: float
+) -> int:
     """Until the error stays within 3 dB of the noise, for six paths in 512 taps at 30 dB SNR.
 
     It is read from the mean over the seeds. The stream begins in the middle of the signal, and
@@ -193,8 +195,16 @@ def radios() -> Iterator[Scene]:
     """Six paths in 128 taps, from mid-stream. The still ones are scored after 16 filter lengths."""
     for snr in (30, 60):
         for name in ("psk2", "psk8", "ofdm", "fsk", "fm"):
-            yield Scene(f"still {snr}", f"{name}, {snr} dB", 128, partial(radio, name, 128, snr, 4096, 0))
-    for name, doppler, snr in (("psk2", 1e-5, 40), ("psk4", 1e-4, 30), ("ofdm", 1e-4, 30), ("ofdm", 1e-3, 30), ("fm", 1e-5, 40)):
+            yield Scene(
+                f"still {snr}", f"{name}, {snr} dB", 128, partial(radio, name, 128, snr, 4096, 0)
+            )
+    for name, doppler, snr in (
+        ("psk2", 1e-5, 40),
+        ("psk4", 1e-4, 30),
+        ("ofdm", 1e-4, 30),
+        ("ofdm", 1e-3, 30),
+        ("fm", 1e-5, 40),
+    ):
         title = f"{name}, Doppler {doppler:g}, {snr} dB"
         yield Scene("fading", title, 128, partial(radio, name, 128, snr, 20_000, doppler))
     for name in ("sweep", "chirps", "square", "keyed"):

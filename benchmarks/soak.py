@@ -16,7 +16,7 @@ import pmt
 from gnuradio import blocks, gr, sparselms
 
 import contestants
-from sparselms import ALGORITHMS, LEAST_SQUARES, channels
+from sparselms import ALGORITHMS, channels
 
 COMMANDS = [
     {"frozen": True},
@@ -35,7 +35,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("--algorithm", choices=ALGORITHMS + LEAST_SQUARES, default="rl1")
+    parser.add_argument("--algorithm", choices=ALGORITHMS, default="rl1")
     parser.add_argument("--samples", type=float, default=1e9)
     given = parser.parse_args()
     x, d = contestants.signals("complex64")

@@ -85,10 +85,15 @@ def scores(own: Call) -> dict[str, float]:
             f = Filter("auto", NUM_TAPS, "float32")
             f.process(own.x[:start], d[:start])
             f.set(frozen=name == "held")
-            results[name] = left_db(f.process(own.x[start:], d[start:])[0] - own.echo[start:], own.echo)
+            results[name] = left_db(
+                f.process(own.x[start:], d[start:])[0] - own.echo[start:], own.echo
+            )
     if SPEEX:
         results["speexdsp"] = min(
-            left_db(speex_error(own.x, calm + own.talk, frame) - notched(own.noise + own.talk), notched(own.echo))
+            left_db(
+                speex_error(own.x, calm + own.talk, frame) - notched(own.noise + own.talk),
+                notched(own.echo),
+            )
             for frame in (32, 64, 160)
         )
     return results
@@ -99,7 +104,9 @@ def _score(seconds: float, paths: dict[str, Array], pair: int) -> dict[str, floa
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("--after", type=float, default=4, metavar="SECONDS")
     seconds, folder = parser.parse_args().after, scenes.data_folder()
     if not folder or not SPEECH.exists():

@@ -189,7 +189,15 @@ def _fading(rng: Generator, count: int, doppler: float) -> Array:
 
 
 def link(
-    name: str, num_taps: int, snr_db: float, count: int, seed: Any, is_complex: bool = True, *, most_paths: int = 5, doppler: float = 0,
+    name: str,
+    num_taps: int,
+    snr_db: float,
+    count: int,
+    seed: Any,
+    is_complex: bool = True,
+    *,
+    most_paths: int = 5,
+    doppler: float = 0,
 ) -> Link:
     """A waveform, or its real part, through random paths. The echo is there from the start.
 

@@ -16,7 +16,19 @@ from sparselms._filters.catalog import Parameter
 Block = dict[str, Any]
 
 IMPORTS = "from gnuradio import sparselms"
-SHOWN = {"step", "mu", "rho", "eps", "p", "beta", "alpha", "support", "sps", "feedback_taps", "forgetting"}
+SHOWN = {
+    "step",
+    "mu",
+    "rho",
+    "eps",
+    "p",
+    "beta",
+    "alpha",
+    "support",
+    "sps",
+    "feedback_taps",
+    "forgetting",
+}
 TABS = {
     "Taps": "basis taps frozen interval state_file",
     "Training": "training training_tag training_offset after_training tracking reset_on_training",

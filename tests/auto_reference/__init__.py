@@ -53,7 +53,9 @@ class Auto:
         y = self.used @ x
         if self.now == ROUND:
             first = square(d[-ROUND:]).mean()
-            self.tracker.seed(self.used, first * min(ROUND, self.n) / self.energy, np.inf, first / 10)
+            self.tracker.seed(
+                self.used, first * min(ROUND, self.n) / self.energy, np.inf, first / 10
+            )
             self.start_fit(0, ROUND)
             contest.enter(NONE)
         if self.now <= ROUND:
@@ -77,7 +79,9 @@ class Auto:
         first, wait = self.now - min(age, K.usual), max(self.n * K.least_step // 1, K.brief)
         if self.max_doppler and self.now > ROUND:
             wait = max(wait, 1 / (K.doppler_margin * 2 * np.pi * self.max_doppler))
-        self.slots[k] = Slot(Fit(self.used, self.nats), np.zeros(self.n), first, first, first + wait)
+        self.slots[k] = Slot(
+            Fit(self.used, self.nats), np.zeros(self.n), first, first, first + wait
+        )
         self.contest.enter(k, self.now == ROUND)
         self.surge_energy = np.inf
 
@@ -102,31 +106,49 @@ class Auto:
             self.events[f"leader {best}"] += 1
             if best == NONE:
                 age, best = contest.entries[NONE].gaining, contest.spare
-                if best not in self.running() or self.now - self.slots[best].first > age + K.lasting:
+                if (
+                    best not in self.running()
+                    or self.now - self.slots[best].first > age + K.lasting
+                ):
                     self.suspect_change(age, self.now)
             contest.promote(best)
         for k in self.running():
             if self.now >= self.slots[k].due:
                 self.solve_fit(k)
-        if self.tracker.samples >= min(self.tracker.length, K.lasting / 2 if contest.loudness > 1 else np.inf):
+        if self.tracker.samples >= min(
+            self.tracker.length, K.lasting / 2 if contest.loudness > 1 else np.inf
+        ):
             self.revise_tracker(u)
             self.review_rivals()
 
     def solve_fit(self, k):
         slot, contest, n = self.slots[k], self.contest, self.n
-        age, rate, self.fitted_error = self.now - slot.first, K.work_rate * max(n, 128), contest.usual
+        age, rate, self.fitted_error = (
+            self.now - slot.first,
+            K.work_rate * max(n, 128),
+            contest.usual,
+        )
         self.work = min(self.work + rate * (self.now - self.paid), K.work_savings * self.window)
         self.paid, lacking = self.now, K.work_savings * min(4 * age, self.window / 2) - self.work
         if lacking > 0 and age < self.window:
             slot.due = self.now + np.ceil(min(lacking / rate, self.window - age))
             return
         first, end = self.lead + slot.first, self.lead + self.now
-        window = Window(self.x[first - n + 1 : end], self.d[first:end], max(n - 1 - slot.first, 0), slot.fit.base)
+        window = Window(
+            self.x[first - n + 1 : end],
+            self.d[first:end],
+            max(n - 1 - slot.first, 0),
+            slot.fit.base,
+        )
         fit = slot.fit = slot.fit.solved(window)
         slot.taps, self.redundancy, self.work = fit.taps, fit.redundancy, self.work - window.work
         slot.clock = max(slot.clock, n) if self.now >= n else slot.clock
         step = max(K.brief, K.least_step * max(age, n), K.window_growth * (self.now - slot.clock))
-        slot.due = np.inf if age >= self.window else min(self.now + step // 1, n if self.now < n else np.inf)
+        slot.due = (
+            np.inf
+            if age >= self.window
+            else min(self.now + step // 1, n if self.now < n else np.inf)
+        )
 
         allowed = self.rls.age > 2 * K.lasting if self.rls else k != contest.spare
         error = contest.entries[RLS if self.rls else contest.leader].lasting

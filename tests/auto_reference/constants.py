@@ -16,7 +16,9 @@ K = SimpleNamespace(
     }
 )
 # Columns, with one row for each hypothesis.
-SIZE, WALK, RAMP = np.array(re.findall(r"\{([\d.e-]+), (\S+), ([\d.e-]+)\}", _TEXT), float).T[..., None]
+SIZE, WALK, RAMP = np.array(re.findall(r"\{([\d.e-]+), (\S+), ([\d.e-]+)\}", _TEXT), float).T[
+    ..., None
+]
 
 
 def square(z):

@@ -72,7 +72,9 @@ class Contest:
             if not entry.proven and self.loudness > 1:
                 handicap *= min(self.loudness**0.5, most)
                 worth = min(redundancy**2, K.most_worth)
-            gain = (leader.sum - handicap * entry.sum) / np.sqrt(handicap * leader.recent * entry.recent)
+            gain = (leader.sum - handicap * entry.sum) / np.sqrt(
+                handicap * leader.recent * entry.recent
+            )
             entry.score = max(0, entry.score + self.nats / worth * gain)
             entry.gaining = entry.gaining + ROUND if entry.score > 0 else 0
         for entry in self.entries.values():

@@ -51,7 +51,9 @@ class Fit:
         return square(w.d - w.matrix @ self.taps)
 
     def unexplained(self, w):
-        return (w.floor + square(w.d - (1 + self.unknowns[-1]) * w.base_output).mean()) / w.input_power
+        return (
+            w.floor + square(w.d - (1 + self.unknowns[-1]) * w.base_output).mean()
+        ) / w.input_power
 
     def misfit(self, w, weights):
         error = w.floor + np.mean(weights * self.errors(w))
@@ -75,7 +77,10 @@ class Fit:
         """The Gram matrix's correlations, within a band."""
         x = w.x * np.sqrt(np.convolve(weights, np.ones(self.n)))
         count = min(K.band, self.n)
-        lags = np.array([np.vdot(x[: len(x) - lag], x[lag:]) for lag in range(count)]) / square(x).sum()
+        lags = (
+            np.array([np.vdot(x[: len(x) - lag], x[lag:]) for lag in range(count)])
+            / square(x).sum()
+        )
         samples = min(len(x) - w.unseen, samples + self.n / 2)
         self.redundancy = max(1, 1 + np.sum(2 * square(lags[1:]) - 4 / samples))
         if self.redundancy <= K.coloured:
@@ -90,7 +95,9 @@ class Fit:
         sizes = np.r_[K.empty_class * noise, sizes][:, None]
         known = np.clip(1 - self.variances / self.prior, 1e-9, 1)
         precisions = 1 / (sizes + self.variances / known)
-        nats = square(self.unknowns[:-1] / known) * (precisions[-1] - precisions) + np.log(precisions)
+        nats = square(self.unknowns[:-1] / known) * (precisions[-1] - precisions) + np.log(
+            precisions
+        )
         likelihoods = np.exp(self.nats * nats)
         for _ in range(2):
             chances = likelihoods * self.shares / (likelihoods * self.shares).sum(0)
@@ -160,7 +167,13 @@ class ActiveRls:
         sizes = square(fit.taps) + fit.prior
         self.taps, self.places = fit.taps.copy(), np.argsort(-sizes, kind="stable")[: K.active_taps]
         self.first = np.eye(len(self.places)) * sizes.sum() / len(self.places) / fit.noise
-        self.covariance, self.noise, self.age, self.led, self.settled = self.first, fit.noise, 0, 0, False
+        self.covariance, self.noise, self.age, self.led, self.settled = (
+            self.first,
+            fit.noise,
+            0,
+            0,
+            False,
+        )
 
     def learn(self, x, d):
         product = self.covariance @ x[self.places].conj()

@@ -46,7 +46,13 @@ class Tracker:
         return self.anchor + self.samples * self.rate + self.variance * self.gradient
 
     def seed(self, taps, energy, variance, noise):
-        self.anchor, self.unit, self.energy, self.noise, self.brief_error = taps, energy, 1, noise, 0
+        self.anchor, self.unit, self.energy, self.noise, self.brief_error = (
+            taps,
+            energy,
+            1,
+            noise,
+            0,
+        )
         self.shares = (self.shares + self.first_shares) / 2
         self.means = self.rates = self.chances = zeros = np.zeros((len(SIZE), self.n))
         self.covariance, self.likelihoods = (zeros + SIZE, zeros, zeros), zeros + 1
@@ -59,7 +65,9 @@ class Tracker:
         error = target - self.taps @ u
         uncertainty = self.unit * self.variance @ square(u)
         self.brief_error += (square(error) - self.brief_error) / K.brief
-        expected = max(uncertainty + self.noise, max(square(error), 3 * self.brief_error) / K.outlier)
+        expected = max(
+            uncertainty + self.noise, max(square(error), 3 * self.brief_error) / K.outlier
+        )
         self.gradient = self.gradient + self.unit / expected * error * u.conj()
         self.information = self.information + self.unit / expected * square(u)
         self.samples += 1
@@ -87,7 +95,9 @@ class Tracker:
 
     def mix(self, misfits, switching, most):
         """Returns each tap's mean, rate and variance over the hypotheses."""
-        likelihoods = (self.likelihoods + switching) * np.exp(np.maximum(misfits.min(0) - misfits, -30))
+        likelihoods = (self.likelihoods + switching) * np.exp(
+            np.maximum(misfits.min(0) - misfits, -30)
+        )
         self.likelihoods = likelihoods / likelihoods.max(0)
         weights = likelihoods * (self.shares + beside(self.chances))
         weights /= weights.sum(0)
@@ -139,8 +149,12 @@ class Tracker:
         energy = square(self.anchor).sum() / self.unit + variance.sum()
         self.energy = np.clip(self.energy + K.share_step * (energy - self.energy), 1e-6, 1e6)
         seen = max(self.error - self.uncertainty, self.error / 10) / n
-        self.noise = np.clip(self.noise + min(1, n / K.usual) * (seen - self.noise), seen / 3, seen * 3)
-        length = min(K.period_share * self.age, max(K.period_gain * time_constant, K.shortest_period))
+        self.noise = np.clip(
+            self.noise + min(1, n / K.usual) * (seen - self.noise), seen / 3, seen * 3
+        )
+        length = min(
+            K.period_share * self.age, max(K.period_gain * time_constant, K.shortest_period)
+        )
         self.begin_period(np.clip(np.floor(length), K.brief, K.longest_period))
         if square(self.length * self.rate).sum() <= K.least_ramp**2 * self.unit * variance.sum():
             self.rate = 0 * self.rate

@@ -236,4 +236,6 @@ def test_carrier_offset_is_tracked_when_asked(algorithm):
 @every_algorithm
 def test_a_clock_drift_of_100_ppm_is_followed(algorithm):
     settings = {"forgetting": 0.99} if algorithm in sparselms.LEAST_SQUARES else {}
-    assert drift.cancellation_db(algorithm, 100, **settings) > 24  # frozen taps would cancel nothing
+    assert (
+        drift.cancellation_db(algorithm, 100, **settings) > 24
+    )  # frozen taps would cancel nothing

@@ -22,7 +22,13 @@ def excess_db(link, y, part):
 @double_types
 @pytest.mark.parametrize(
     ("name", "n", "forgetting"),
-    [("white", 1, 0.9), ("white", 37, 0.999), ("psk2", 16, 1), ("tones", 21, 0.98), ("white", 9, 0.7)],
+    [
+        ("white", 1, 0.9),
+        ("white", 37, 0.999),
+        ("psk2", 16, 1),
+        ("tones", 21, 0.98),
+        ("white", 9, 0.7),
+    ],
 )
 def test_rls_follows_the_reference(target, dtype, name, n, forgetting):
     link = waveforms.link(name, n, 40, 800, 0, is_complex(dtype))
@@ -37,15 +43,20 @@ def test_rls_follows_the_reference(target, dtype, name, n, forgetting):
 
 @double_types
 def test_rls_is_least_squares(dtype):
-    link, f = waveforms.link("white", 24, 20, 3000, 0, is_complex(dtype)), Filter("rls", 24, dtype, forgetting=0.995)
+    link, f = (
+        waveforms.link("white", 24, 20, 3000, 0, is_complex(dtype)),
+        Filter("rls", 24, dtype, forgetting=0.995),
+    )
     f.process(link.x, link.d)
-    np.testing.assert_allclose(f.taps, reference.least_squares(24, link.x, link.d, 0.995), atol=1e-9)
+    np.testing.assert_allclose(
+        f.taps, reference.least_squares(24, link.x, link.d, 0.995), atol=1e-9
+    )
 
 
 @both_filters
 @both_types
 def test_it_survives_what_does_not_excite_it(algorithm, dtype):
-    """For thousands of memories. benchmarks/soak.py runs the same for 1e8 samples."""
+    """For thousands of memories. benchmarks/endurance.py runs such input for 1e8 samples."""
     rng, f = np.random.default_rng(0), Filter(algorithm, 16, dtype, forgetting=0.995)
     h = waveforms.paths(rng, 16, is_complex(dtype))[0]
     for name in ("tone", "psk10", "keyed", "tones", "white"):
@@ -53,7 +64,9 @@ def test_it_survives_what_does_not_excite_it(algorithm, dtype):
         x = np.r_[x if is_complex(dtype) else x.real, np.zeros(50_000)]
         echo, noise = waveforms.convolve(x, h), 1e-3 * gaussian(rng, len(x), dtype)
         y, _ = f.process(x, echo + noise)
-        assert power((y - echo)[100_000:200_000]) < 0.2 * power(noise), name  # 16 taps fit 0.04 of it
+        assert power((y - echo)[100_000:200_000]) < 0.2 * power(noise), (
+            name
+        )  # 16 taps fit 0.04 of it
     assert misalignment(f.taps, h) < -60
 
 
@@ -89,13 +102,17 @@ def test_the_taps_stream_holds_the_taps_that_made_each_output(algorithm):
     x, d = link.x.astype("c8"), link.d.astype("c8")
     y, _, taps = run(make(algorithm, "estimator", "complex64", 20), x, d, outputs=3).out
     rows = np.lib.stride_tricks.sliding_window_view(x, 20)[:, ::-1]
-    np.testing.assert_allclose((taps.reshape(-1, 20)[19:] * rows).sum(axis=1)[200:], y[219:], atol=1e-4)
+    np.testing.assert_allclose(
+        (taps.reshape(-1, 20)[19:] * rows).sum(axis=1)[200:], y[219:], atol=1e-4
+    )
 
 
 @pytest.mark.filterwarnings("ignore:the taps stopped helping")
 @pytest.mark.parametrize("name", ["white", "psk3", "psk10", "ofdm", "fsk", "fm"])
 @pytest.mark.parametrize("snr_db", [30, 60])
-@pytest.mark.parametrize(("algorithm", "n"), [("rls", 100), ("block_ls", 700), ("auto", 200), ("auto", 700)])
+@pytest.mark.parametrize(
+    ("algorithm", "n"), [("rls", 100), ("block_ls", 700), ("auto", 200), ("auto", 700)]
+)
 def test_the_noise_floor_is_reached(algorithm, n, snr_db, name):
     link = waveforms.link(name, n, snr_db, 64 * n, 2)
     y, _ = Filter(algorithm, n).process(link.x, link.d)
@@ -110,7 +127,9 @@ def test_the_noise_floor_is_reached(algorithm, n, snr_db, name):
 @pytest.mark.parametrize("seed", range(3))
 def test_so_it_is_on_periodic_input(algorithm, name, seed):
     link = waveforms.link(name, 64, 60, 30_000, seed)
-    assert excess_db(link, Filter(algorithm, 64).process(link.x, link.d)[0], slice(15_000, None)) < 0.5
+    assert (
+        excess_db(link, Filter(algorithm, 64).process(link.x, link.d)[0], slice(15_000, None)) < 0.5
+    )
 
 
 def test_block_ls_reaches_it_with_the_most_taps():
@@ -127,7 +146,9 @@ def test_block_ls_starts_afresh_on_a_new_channel():
     assert db(power(e[43_000:]) / power(d[43_000:])) < -39  # forgetting alone would gain 2 dB
 
 
-@pytest.mark.parametrize(("algorithm", "settings"), [("block_ls", {}), ("auto", {"max_doppler": 5e-5})])
+@pytest.mark.parametrize(
+    ("algorithm", "settings"), [("block_ls", {}), ("auto", {"max_doppler": 5e-5})]
+)
 @pytest.mark.parametrize("name", ["white", "ofdm", "fm"])
 def test_clutter_is_cancelled_and_a_moving_target_is_not(algorithm, settings, name):
     link = waveforms.link(name, 96, 50, 200_000, 0)

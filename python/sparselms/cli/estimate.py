@@ -69,7 +69,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for name, p in settings_offered().items():
         kind: dict[str, Any] = {"choices": p.choices} if p.choices else {"type": float}
         tuning.add_argument(
-            f"--{name}", help=p.help.partition(". ")[0].partition(", or a unitary")[0], **kind
+            f"--{name.replace('_', '-')}",
+            help=p.help.partition(". ")[0].partition(", or a unitary")[0],
+            **kind,
         )
 
 

@@ -39,8 +39,8 @@ public:
         open();
     }
 
-    //! If a fit explains its newest samples far better than the leader did as they came, with
-    //! this error, x must be new all the time.
+    //! If a fit explains its newest samples far better than the leader did as they came,
+    //! with this error, x must be new all the time.
     static bool would_help(const Fit& fit, double error)
     {
         return fit.redundancy > tuning::narrow_band &&
@@ -50,9 +50,9 @@ public:
 
     bool tried() const { return d_age > 2 * tuning::lasting; }
 
-    //! Says whether it should go on. If its error was at the noise and has left it, these taps
-    //! cannot fit all the frequencies so far, and so it forgets them. Interference does that
-    //! only once.
+    //! Says whether it should go on. If its error was at the noise and has left it, these
+    //! taps cannot fit all the frequencies so far, and so it forgets them. Interference
+    //! does that only once.
     bool review(bool leading, double error)
     {
         if (error < tuning::loud * d_noise)

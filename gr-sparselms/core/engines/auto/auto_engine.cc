@@ -1,5 +1,6 @@
 #include "engines/auto/auto_engine.h"
 
+#include "base/conjugate_gradients.h"
 #include "engines/auto/active_rls.h"
 #include "engines/auto/contest.h"
 #include "engines/auto/fits.h"
@@ -207,18 +208,12 @@ private:
         }
     }
 
-    //! Writes the leader's taps to the sections.
-    void store_leader(TapsOf which)
-    {
-        for (std::size_t i = 0; i < d_sections.size(); ++i)
-            read_leader(i, which, d_sections[i].values().data());
-    }
-
     //! Comes before whatever changes the taps at a stroke.
     void keep_last_taps()
     {
-        if (!std::exchange(d_last_taps_kept, true))
-            store_leader(TapsOf::last_output);
+        for (std::size_t i = 0; !d_last_taps_kept && i < d_sections.size(); ++i)
+            read_leader(i, TapsOf::last_output, d_sections[i].values().data());
+        d_last_taps_kept = true;
     }
 
     void read_leader(std::size_t section, TapsOf which, T* values) const
@@ -282,7 +277,8 @@ private:
 
     [[gnu::noinline]] void end_round(double energy)
     {
-        if (const std::size_t best = d_contest.judge(d_redundancy); best != d_contest.leader())
+        if (const std::size_t best = d_contest.judge(d_redundancy);
+            best != d_contest.leader())
             promote(best, energy);
         d_surges.expect(d_contest.usual_error());
         for (std::size_t k = 0; d_fits && k < Fits<S>::count; ++k)
@@ -305,7 +301,8 @@ private:
         d_redundancy = fit.redundancy;
         // A new fit may only have matched a talker for a moment.
         if (!d_shortest_fit && (d_rls ? d_rls->tried() : k != d_contest.spare()) &&
-            ActiveRls<S>::would_help(fit, d_contest.error(d_rls ? rls : d_contest.leader()))) {
+            ActiveRls<S>::would_help(fit,
+                                     d_contest.error(d_rls ? rls : d_contest.leader()))) {
             if (!d_rls)
                 d_contest.enter(rls);
             d_contest.set_price(rls, tuning::highest_price);
@@ -319,17 +316,20 @@ private:
         const std::size_t leader = d_contest.leader();
         if (d_contest.tracker_outclassed() && d_fits->fit(leader).samples) {
             const Fit& fit = d_fits->fit(leader);
-            store_leader(TapsOf::next_output);
-            d_tracker.seed(this->norm() + fit.freedom * fit.tap_noise, fit.tap_noise, fit.noise);
+            const Numbers taps = d_fits->taps(leader).list();
+            d_tracker.move_to(values(0, TapsOf::next_output));
+            d_tracker.seed(real_dot(taps, taps) + fit.freedom * fit.tap_noise,
+                           fit.tap_noise, fit.noise);
             d_contest.enter(tracker);
         } else {
             d_tracker.revise(d_redundancy);
         }
-        d_contest.set_price(tracker, std::clamp(d_tracker.noise_colour(), 1.0, tuning::highest_price));
+        d_contest.set_price(
+            tracker, std::clamp(d_tracker.noise_colour(), 1.0, tuning::highest_price));
     }
 
-    //! Retires the rivals that have had their chance, and starts a fit if the error has drifted
-    //! far from what the last was made for.
+    //! Retires the rivals that have had their chance, and starts a fit if the error has
+    //! drifted far from what the last was made for.
     void review_rivals(double energy)
     {
         const std::size_t leader = d_contest.leader(), spare = d_contest.spare();
@@ -341,13 +341,15 @@ private:
         if (d_contest.loudness() > 1)
             return;
         // The surge is over, unless it is only that x has paused.
-        if (spare != leader && 2 * energy > d_surge_energy && d_fits->age(spare) > tuning::usual)
+        if (spare != leader && 2 * energy > d_surge_energy &&
+            d_fits->age(spare) > tuning::usual)
             d_fits->stop(spare);
         for (std::size_t k = 0; k < Fits<S>::count; ++k)
             if (!d_fits->running(k) && k != leader)
                 d_contest.withdraw(k);
         const double change = d_contest.usual_error() / d_fitted_error;
-        if (!d_fits->running(0) && !d_fits->running(1) && std::max(change, 1 / change) > tuning::loud)
+        if (!d_fits->running(0) && !d_fits->running(1) &&
+            std::max(change, 1 / change) > tuning::loud)
             start_fit(spare, 0);
     }
 

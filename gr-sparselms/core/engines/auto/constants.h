@@ -101,8 +101,8 @@ inline constexpr double spread = 0.1;
 inline constexpr double prior_step = 0.7;
 //! Passes of weights, taps and prior in a solve. They stop early when one gains less than
 //! this many nats for each degree of freedom, as do the conjugate gradients within one.
-inline constexpr int least_passes = 2, most_passes = 6, most_steps = 30;
-inline constexpr double pass_tolerance = 0.2, step_tolerance = 0.003;
+inline constexpr int least_passes = 2, most_passes = 6, most_steps = 60;
+inline constexpr double pass_tolerance = 0.2, step_tolerance = 3e-4;
 //! Work is counted in samples of window for each step. The fits earn this much for each tap
 //! and sample, and can save up for this many steps on a full window.
 inline constexpr double work_rate = 1.0 / 16, work_savings = 800;

@@ -77,7 +77,9 @@ public:
                 continue;
             const double handicap =
                              entry.price / leader.price * (entry.proven ? 1 : unproven),
-                         worth = entry.proven || !loud ? redundancy : std::min(power(redundancy), tuning::most_worth);
+                         worth = entry.proven || !loud
+                                     ? redundancy
+                                     : std::min(power(redundancy), tuning::most_worth);
             const double nats =
                 d_nats / worth * (leader.sum - handicap * entry.sum) /
                 (std::sqrt(handicap * leader.recent) * std::sqrt(entry.recent) + 1e-300);

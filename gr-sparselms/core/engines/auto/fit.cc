@@ -113,8 +113,8 @@ private:
         std::nth_element(clean.begin(), quartile, clean.end());
         const double usual_noise = 2 * *quartile + d_floor;
 
-        // Taps that reach back to before the stream add an echo of unknown input. Its size is
-        // only a guess, so such samples are left out as soon as there are enough others.
+        // Taps that reach back to before the stream add an echo of unknown input. Its size
+        // is only a guess, so such samples are left out as soon as there are enough others.
         std::fill(d_plain_weights.begin(), d_plain_weights.end(), 1);
         const std::size_t unseen = d_window.unseen,
                           first_count = std::min(tick_length, d_window.x.size() - unseen);
@@ -124,7 +124,9 @@ private:
         for (std::size_t t = unseen, i = d_taps - 1; t-- > 0; --i) {
             echo += first_power * (power(d_fit.tap(i)) + d_fit.variances[i]);
             if (t < d_rows)
-                d_plain_weights[t] = d_rows > unseen + d_taps ? least_noise : usual_noise / (usual_noise + echo);
+                d_plain_weights[t] = d_rows > unseen + d_taps
+                                         ? least_noise
+                                         : usual_noise / (usual_noise + echo);
         }
 
         double logs = 0, last = 1, last_log = 0;

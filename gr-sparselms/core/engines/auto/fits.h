@@ -62,9 +62,12 @@ public:
     void hasten()
     {
         for (std::size_t k = 0; k < count; ++k)
-            if (running(k) && age(k) <= tuning::calm_lengths * d_taps + tuning::young_window) {
+            if (running(k) &&
+                age(k) <= tuning::calm_lengths * d_taps + tuning::young_window) {
                 d_slots[k].clock = now();
-                d_slots[k].due = std::min(d_slots[k].due, now() + std::floor(std::max(age(k), d_taps) * tuning::least_step));
+                d_slots[k].due =
+                    std::min(d_slots[k].due, now() + std::floor(std::max(age(k), d_taps) *
+                                                                tuning::least_step));
             }
     }
 

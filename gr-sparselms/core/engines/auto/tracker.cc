@@ -132,35 +132,45 @@ void Tracker<S>::read(std::size_t section, TapsOf which, T* values) const
 template <class S>
 void Tracker<S>::hold()
 {
-    for (const Part& part : d_parts) {
-        const Beliefs<T>& b = part.view;
-        std::copy_n(part.section->values().data() + part.offset, b.rate - b.anchor,
-                    b.anchor);
-        std::fill(b.rate, b.bank, T(0));
-    }
-    d_pending = {};
-    d_period = {};
-    d_output_time = 0;
-    d_ramping = false;
-    d_age = d_move = d_brief_error = 0;
+    for (const Part& part : d_parts)
+        std::copy_n(part.section->values().data() + part.offset,
+                    part.view.rate - part.view.anchor, part.view.anchor);
+    clear_period();
+    d_age = 0;
     d_redundancy = d_noise_colour = 1;
     d_shares = first_shares(d_taps);
 }
 
 template <class S>
+void Tracker<S>::move_to(const T* values)
+{
+    for (const Part& part : d_parts)
+        std::copy_n(values + part.offset, part.view.rate - part.view.anchor,
+                    part.view.anchor);
+}
+
+template <class S>
+void Tracker<S>::clear_period()
+{
+    for (const Part& part : d_parts)
+        std::fill(part.view.rate, part.view.bank, T(0));
+    d_pending = {};
+    d_period = {};
+    d_output_time = 0;
+    d_ramping = false;
+    d_move = d_brief_error = 0;
+}
+
+template <class S>
 void Tracker<S>::seed(double energy, double variance, double noise)
 {
-    const PerHypothesis<double> learnt = d_shares;
-    const double redundancy = d_redundancy, colour = d_noise_colour, age = d_age;
-    hold();
-    d_redundancy = redundancy;
-    d_noise_colour = colour;
-    d_age = age;
+    clear_period();
+    const PerHypothesis<double> first = first_shares(d_taps);
     d_unit = std::clamp(energy, 1 / widest<T>, widest<T>);
     d_energy = 1;
     d_noise = std::max(noise, tiny);
     for (std::size_t k = 0; k < count; ++k)
-        d_shares[k] = (d_shares[k] + learnt[k]) / 2;
+        d_shares[k] = (d_shares[k] + first[k]) / 2;
     for (Part& part : d_parts) {
         const Beliefs<T>& b = part.view;
         part.kernels->open(b);

@@ -20,7 +20,10 @@ public:
     //! Takes the sections' taps, and forgets all else. It cannot learn before seed().
     void hold();
 
-    //! Takes the sections' taps as measurements, each with this variance, of a channel with
+    //! Takes other taps, if it has one section. seed() follows.
+    void move_to(const T* values);
+
+    //! Starts afresh, with its taps as measurements of this variance, of a channel with
     //! about this energy.
     void seed(double energy, double variance, double noise);
 
@@ -114,6 +117,7 @@ private:
 
     void add_part(const Section<S>& section, std::size_t first, std::size_t end, T weight);
     void add_other_parts();
+    void clear_period();
     //! Returns the time in which the rates would move the taps by their own uncertainty.
     double run_bank(Revision<T>& revision, double share_step);
 
