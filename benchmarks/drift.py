@@ -3,6 +3,8 @@
 ./run python benchmarks/drift.py
 """
 
+import warnings
+
 import numpy as np
 
 from sparselms import Filter
@@ -23,6 +25,7 @@ def cancellation_db(algorithm: str, ppm: float, count: int = 20_000, **settings:
 
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "the taps stopped helping")
     print("| Drift in ppm |", *(f"{ppm} |" for ppm in DRIFTS_PPM))
     print("|---" * (1 + len(DRIFTS_PPM)) + "|")
     for name in ("lms", "rl1", "auto", "rls", "block_ls"):

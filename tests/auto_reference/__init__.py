@@ -1,6 +1,6 @@
 """``auto`` in plain NumPy, to check the core and to learn from. docs/auto.md has the equations.
 
-It is an estimator in the time basis that starts from zeros, adapts at every sample and has no guard.
+It is an estimator in the time basis with no guard. It starts from zeros, and always adapts.
 """
 
 from collections import Counter
@@ -130,8 +130,10 @@ class Auto:
         )
         self.work = min(self.work + rate * (self.now - self.paid), K.work_savings * self.window)
         self.paid, lacking = self.now, K.work_savings * min(4 * age, self.window / 2) - self.work
-        if lacking > 0 and age < self.window:
-            slot.due = self.now + np.ceil(min(lacking / rate, self.window - age))
+        proven = k != contest.spare
+        wait = min(K.assured_growth * slot.fit.samples if proven else np.inf, self.window) - age
+        if lacking > 0 and (wait > 0 or not proven):
+            slot.due = self.now + np.ceil(min(lacking / rate, wait)) if wait > 0 else np.inf
             return
         first, end = self.lead + slot.first, self.lead + self.now
         window = Window(
@@ -141,7 +143,11 @@ class Auto:
             slot.fit.base,
         )
         fit = slot.fit = slot.fit.solved(window)
-        slot.taps, self.redundancy, self.work = fit.taps, fit.redundancy, self.work - window.work
+        slot.taps, self.redundancy, self.work = (
+            fit.taps,
+            fit.redundancy,
+            self.work - window.work * (lacking <= 0),
+        )
         slot.clock = max(slot.clock, n) if self.now >= n else slot.clock
         step = max(K.brief, K.least_step * max(age, n), K.window_growth * (self.now - slot.clock))
         slot.due = (
@@ -150,7 +156,7 @@ class Auto:
             else min(self.now + step // 1, n if self.now < n else np.inf)
         )
 
-        allowed = self.rls.age > 2 * K.lasting if self.rls else k != contest.spare
+        allowed = self.rls.age > 2 * K.lasting if self.rls else proven
         error = contest.entries[RLS if self.rls else contest.leader].lasting
         if (
             allowed

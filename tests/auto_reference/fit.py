@@ -23,7 +23,7 @@ def conjugate_gradients(matrix, residual, inverse, enough):
 
 
 class Window:
-    """``x`` starts N - 1 samples before ``d``, and its first ``unseen`` are from before the stream."""
+    """``x`` starts N - 1 samples before ``d``; its first ``unseen`` precede the stream."""
 
     def __init__(self, x, d, unseen, base):
         self.x, self.d, self.unseen, self.rows = x, d, unseen, len(d)

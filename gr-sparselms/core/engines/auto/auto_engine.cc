@@ -295,7 +295,7 @@ private:
     {
         keep_last_taps();
         d_fitted_error = d_contest.usual_error();
-        if (!d_fits->solve(k))
+        if (!d_fits->solve(k, k != d_contest.spare()))
             return;
         const Fit& fit = d_fits->fit(k);
         d_redundancy = fit.redundancy;

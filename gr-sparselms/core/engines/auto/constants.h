@@ -106,6 +106,8 @@ inline constexpr double pass_tolerance = 0.2, step_tolerance = 3e-4;
 //! Work is counted in samples of window for each step. The fits earn this much for each tap
 //! and sample, and can save up for this many steps on a full window.
 inline constexpr double work_rate = 1.0 / 16, work_savings = 800;
+//! A proven fit need not earn a solve when its window has grown this many times.
+inline constexpr double assured_growth = 1.5;
 //! What the model and the prior cost for each tap, in the work of one step on one sample.
 inline constexpr double white_work = 4, coloured_work = 16;
 

@@ -79,7 +79,7 @@ public:
     bool due(std::size_t k) const { return now() >= d_slots[k].due; }
 
     //! False if the work for it has not been earned yet, or the result is of no use.
-    bool solve(std::size_t k)
+    bool solve(std::size_t k, bool proven)
     {
         Slot& slot = d_slots[k];
         const double rate = tuning::work_rate * std::max(d_taps, 128.0);
@@ -88,13 +88,18 @@ public:
         // The longer its window, the more it must leave for a new fit.
         const double lacking =
             tuning::work_savings * std::min(4 * age(k), d_window / 2) - d_work;
-        if (lacking > 0 && age(k) < d_window) {
-            slot.due = now() + std::ceil(std::min(lacking / rate, d_window - age(k)));
+        Fit& fit = *slot.fit;
+        const double wait =
+            (proven ? std::min(tuning::assured_growth * double(fit.samples), d_window)
+                    : d_window) -
+            age(k);
+        if (lacking > 0 && wait > 0) {
+            slot.due = now() + std::ceil(std::min(lacking / rate, wait));
             return false;
         }
-        Fit& fit = *slot.fit;
-        const double work = d_work < 0 ? 0 : fit.solve(window(slot.first), d_fft);
-        d_work -= work;
+        const double work =
+            lacking > 0 && !proven ? 0 : fit.solve(window(slot.first), d_fft);
+        d_work -= lacking > 0 ? 0 : work;
         plan(slot);
 
         std::vector<S> taps(fit.base.size());
