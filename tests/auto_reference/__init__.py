@@ -94,9 +94,8 @@ class Auto:
     def meet_surge(self):
         calm = self.now - 1 - self.surge_time
         for slot in (self.slots[k] for k in self.running() if calm > self.n / 2 + K.lasting):
-            if (age := self.now - slot.first) <= K.calm_lengths * self.n + K.young_window:
-                slot.clock = self.now
-                slot.due = min(slot.due, self.now + max(age, self.n) * K.least_step // 1)
+            wait = max(self.now - slot.first, self.n) * K.least_step // 1
+            slot.clock, slot.due = self.now, min(slot.due, self.now + wait)
         if calm > K.calm_lengths * self.n + K.calm_time:
             self.suspect_change(self.contest.surge_age, self.now - 1)
 

@@ -80,8 +80,6 @@ inline constexpr double window_lengths = 16, least_window = 32768;
 //! It is solved again when the time since its start, or a surge, has grown by this share;
 //! but not before this share of the filter's length and of the window have passed.
 inline constexpr double window_growth = 0.25, least_step = 1.0 / 64;
-//! A surge hastens a fit whose window is no longer than this and `calm_lengths`.
-inline constexpr double young_window = 2048;
 //! The noise is taken to be steady for this long.
 inline constexpr std::size_t noise_chunk = 32;
 //! The Gram matrix's model has this many diagonals on either side, with the main one.

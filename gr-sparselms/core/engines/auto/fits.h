@@ -58,12 +58,11 @@ public:
     double age(std::size_t k) const { return now() - d_slots[k].first; }
     const Fit& fit(std::size_t k) const { return *d_slots[k].fit; }
 
-    //! Fits whose windows are still short are solved soon, and often for a while.
+    //! The running fits are solved soon, and often for a while.
     void hasten()
     {
         for (std::size_t k = 0; k < count; ++k)
-            if (running(k) &&
-                age(k) <= tuning::calm_lengths * d_taps + tuning::young_window) {
+            if (running(k)) {
                 d_slots[k].clock = now();
                 d_slots[k].due =
                     std::min(d_slots[k].due, now() + std::floor(std::max(age(k), d_taps) *
