@@ -20,7 +20,9 @@ def cancellation_db(algorithm: str, ppm: float, count: int = 20_000, **settings:
     x, d = (
         np.exp(2j * np.pi * np.outer(t, tones)) @ gains for t in (time, time * (1 - ppm / 1e6) - 6)
     )
-    _, e = Filter(algorithm, 32, **settings).process(x, d + 0.0316 * gaussian(rng, count, True))
+    _, e = Filter(algorithm, 32, "complex64", **settings).process(
+        x, d + 0.0316 * gaussian(rng, count, True)
+    )
     return float(10 * np.log10(power(d) / power(e[count // 2 :])))
 
 

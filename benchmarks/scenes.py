@@ -109,7 +109,7 @@ def samples_to_floor(
     errors, first = [], 512 * primed
     for seed in seeds:
         own = link(name, 512, 30, first + 2400, seed, most_paths=6)
-        f = Filter(algorithm, 512, frozen=True, **settings)
+        f = Filter(algorithm, 512, "complex64", frozen=True, **settings)
         f.process(own.x[:first], own.d[:first])
         f.set(frozen=False)
         with warnings.catch_warnings():

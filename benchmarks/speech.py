@@ -61,7 +61,7 @@ def speex_error(x: Array, d: Array, frame: int) -> Array:
     for k in range(0, len(x) - frame + 1, frame):
         speex.speex_echo_cancellation(state, *(z[k:].ctypes for z in (near, far, left)))
     speex.speex_echo_state_destroy(state)
-    return left / 32767
+    return np.asarray(left / 32767)
 
 
 def notched(z: Array) -> Array:

@@ -83,8 +83,8 @@ class Tracker:
             a = a + 2 * h * b + h * h * c + walk * h + ramp * h**3 / 3
             return a, b + h * c + ramp * h * h / 2, c + ramp * h
 
-        a, b, c = self.covariance
-        a, b, c = advance(np.minimum(a, most), b, c)
+        share = 1 / np.maximum(self.covariance[0] / most, 1)
+        a, b, c = advance(*(share * part for part in self.covariance))
         noise = noise + 1e-16
         total, innovation = a + noise, measured - self.means
         self.means = self.means + a / total * innovation

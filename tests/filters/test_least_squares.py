@@ -146,6 +146,14 @@ def test_block_ls_starts_afresh_on_a_new_channel():
     assert db(power(e[43_000:]) / power(d[43_000:])) < -39  # forgetting alone would gain 2 dB
 
 
+@pytest.mark.filterwarnings("ignore:the taps stopped helping")
+def test_block_ls_forgets_interference_that_has_ended():
+    link = waveforms.link("psk2", 64, 50, 30_000, 0)
+    d = link.d + 300 * link.noise[::-1] * (np.arange(30_000) < 20_000)
+    y, _ = Filter("block_ls", 64).process(link.x, d)
+    assert excess_db(link, y, slice(26_000, None)) < 0.5  # with the sums kept it is 18
+
+
 @pytest.mark.parametrize(
     ("algorithm", "settings"), [("block_ls", {}), ("auto", {"max_doppler": 5e-5})]
 )

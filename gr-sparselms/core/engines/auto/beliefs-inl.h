@@ -242,8 +242,8 @@ private:
         const T half = r.period / 2, drift = r.drift[k] * half;
         const V h = M::all(half);
         Z mean = M::load(filter.mean), rate{M::zero(), M::zero()};
-        V a = hn::Min(M::get(filter.variance), M::all(r.most_variance)), b = M::zero(),
-          c = b;
+        const V uncapped = M::get(filter.variance), most = M::all(r.most_variance);
+        V a = hn::Min(uncapped, most), b = M::zero(), c = b;
         const auto advance = [&]() HWY_ATTR __attribute__((always_inline)) {
             a = hn::Add(a, M::all(ramp ? drift * half * half / 3 : drift));
             if (ramp) {
@@ -256,8 +256,10 @@ private:
         };
         if (ramp) {
             rate = M::load(filter.rate);
-            b = M::get(filter.covariance);
-            c = M::get(filter.rate_variance);
+            // Scaling all of the covariance alike keeps it positive.
+            const V share = hn::Div(most, hn::Max(uncapped, most));
+            b = hn::Mul(share, M::get(filter.covariance));
+            c = hn::Mul(share, M::get(filter.rate_variance));
         }
         advance();
         const V total = hn::Add(hn::Max(a, M::zero()), noise),

@@ -176,7 +176,7 @@ void Tracker<S>::seed(double energy, double variance, double noise)
         part.kernels->open(b);
         std::copy(b.anchor, b.rate, b.gradient);
         std::fill(b.information, b.move, T(std::min(variance / d_unit, 1e10)));
-        std::fill_n(b.chances, count * b.row - part.section->layout().lanes, T(0));
+        std::fill_n(b.chances - part.section->layout().lanes, count * b.row, T(0));
     }
     Revision<T> revision{T(1 / d_unit), 0, 1, 1, 0, 0, 1, largest<T>, {}, {}, {}};
     run_bank(revision, 0);

@@ -39,6 +39,7 @@ public:
         if (!adapting || d_samples < d_length || d_powers.faded(energy))
             return;
         d_log.mark(error);
+        ++d_block.samples;
         d_block.error += power(error);
         d_block.desired += power(d_output + error);
         const double samples = double(d_log.size() - d_log.lead());
@@ -90,11 +91,15 @@ private:
     static constexpr double surprise = 16;
     //! A solve stops when a step gains this share of the noise that N taps would fit. It is
     //! finer after a block whose error was above the noise.
-    static constexpr double usual_tolerance = 1e-4, fine_tolerance = 1e-5;
+    static constexpr double usual_tolerance = 1e-4, fine_tolerance = 3e-6;
     //! The load, over that for taps that are all alike. Less suits a channel that is not.
     static constexpr double load_share = 0.5;
     //! The least load, as a share of R's diagonal: well above the rounding of the FFTs.
     static constexpr double least_load = 1e-12;
+
+    struct Block {
+        double samples = 0, desired = 0, error = 0; // sums
+    };
 
     const S& filter(const S& x)
     {
@@ -117,7 +122,7 @@ private:
     {
         d_log.forget();
         d_equations.clear();
-        d_first_taps = d_taps;
+        d_anchor = d_first_taps = d_taps;
         d_weight = 0;
         d_block = {};
         d_early_length = shortest_block();
@@ -136,14 +141,20 @@ private:
 
     [[gnu::noinline]] void end_block()
     {
-        // Taps that do harm, and far worse than before, are of a channel that has gone.
         const std::size_t count = d_log.size() - d_log.lead();
-        const Powers block = std::exchange(d_block, {});
-        if (d_weight > 2 * double(d_length) && block.error > 1.25 * block.desired &&
-            block.error > 4 * double(count) * d_noise) {
-            d_taps = Numbers(d_length);
-            publish();
-            return forget();
+        const Block block = std::exchange(d_block, {});
+        if (d_weight > 2 * double(d_length)) {
+            const double expected = block.samples * d_noise;
+            // Taps that do harm, and far worse than before, are of a channel that has gone.
+            if (block.error > 1.25 * block.desired && block.error > 4 * expected) {
+                d_taps = Numbers(d_length);
+                publish();
+                return forget();
+            }
+            // Far less error than before means that the sums hold interference, or such a
+            // channel.
+            if (block.samples >= 2 * tick_length && 2 * block.error < expected)
+                return forget();
         }
 
         // Weighting x and e by sqrt(forgetting) a sample keeps R's structure, and scales
@@ -162,6 +173,9 @@ private:
         }
         d_log.drop(count);
         d_equations.add(kept, x, errors);
+        // What was learnt where x has no power now must outlast the sums.
+        for (std::size_t i = 0; i < d_length; ++i)
+            d_anchor[i] += (1 - kept) * (d_taps[i] - d_anchor[i]);
         const double before = d_equations.error_energy(),
                      excess = block.error - double(count) * d_noise;
         solve(root, excess > double(count) * d_noise * block_share ? fine_tolerance
@@ -185,11 +199,11 @@ private:
     {
         const double length = double(d_length), energy = d_equations.input_energy();
         Numbers offset(d_length);
-        double scale = 1;
-        for (std::size_t i = 0; i < d_length; ++i, scale /= root)
-            offset[i] = scale * (d_taps[i] - d_first_taps[i]);
-        const double spread =
-            real_dot(offset, offset) + noise() * (d_weight + length) / energy;
+        double scale = 1, spread = noise() * (d_weight + length) / energy;
+        for (std::size_t i = 0; i < d_length; ++i, scale /= root) {
+            offset[i] = scale * (d_taps[i] - d_anchor[i]);
+            spread += power(d_taps[i] - d_first_taps[i]);
+        }
         const double load = std::max(
             least_load * energy, spread > 0 ? load_share * length * noise() / spread : 0);
         const Numbers change =
@@ -209,9 +223,10 @@ private:
     SampleLog<S> d_log; // its targets are the errors
     NormalEquations d_equations;
     Numbers d_taps, d_first_taps;
+    Numbers d_anchor;     // what the load pulls towards
     Aligned<T> d_earlier; // the taps before the last solve
     S d_output = 0;
-    Powers d_block; // sums
+    Block d_block;
     double d_forgetting = 0, d_weight = 0, d_noise = 0, d_block_length = 0,
            d_early_length = 0;
     std::uint64_t d_samples = 0, d_solved_at = 0;
