@@ -14,6 +14,7 @@ import numpy as np
 from gnuradio import blocks, digital, gr
 
 import sparselms
+from sparselms._filters.catalog import STEPPED
 from waveforms import Array, gaussian, symbols
 
 Contestant = Callable[[int], float]
@@ -52,6 +53,19 @@ def _timed(work: Callable[[], object]) -> float:
     start = time.perf_counter()
     work()
     return time.perf_counter() - start
+
+
+def settled(contestant: Contestant, taps: int) -> Contestant:
+    """For one that keeps its filter from run to run, and is slow at first. Runs are of whole
+    periods, so that the stream has no break."""
+    warm_up = cache(lambda: contestant(PERIOD * (2 + 32 * taps // PERIOD)))
+
+    def timed(count: int) -> float:
+        warm_up()
+        whole = PERIOD * max(count // PERIOD, 1)
+        return contestant(whole) * count / whole
+
+    return timed
 
 
 def flowgraph(
@@ -94,7 +108,8 @@ def _in_pieces(
 def kernel(
     algorithm: str, taps: int, dtype: str, kind: str = "white", **settings: Any
 ) -> Contestant:
-    return _in_pieces(sparselms.Filter(algorithm, taps, dtype, **settings).process, dtype, kind)
+    bare = _in_pieces(sparselms.Filter(algorithm, taps, dtype, **settings).process, dtype, kind)
+    return bare if algorithm in STEPPED else settled(bare, taps)
 
 
 def stock_equalizer(taps: int) -> Contestant:

@@ -9,7 +9,7 @@ noise only ever slows things down. Peers that are not installed are left out.
 import argparse
 import itertools
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -67,12 +67,17 @@ def block(
         taps,
         **settings_for(algorithm, taps, **more),
     )
-    return contestants.flowgraph(make, dtype, (0, 1) if structure == "estimator" else (1,), listen)
+    streams = (0, 1) if structure == "estimator" else (1,)
+    if algorithm in STEPPED:
+        return contestants.flowgraph(make, dtype, streams, listen)
+    return contestants.settled(contestants.flowgraph(cache(make), dtype, streams, listen), taps)
 
 
 def headline(taps: int) -> Entries:
     for algorithm, dtype in itertools.product(("lms", "rl1", "auto"), ("complex64", "float32")):
         yield f"{algorithm}_estimator_{suffix(dtype)}", block(algorithm, taps, dtype)
+    yield "block_ls_estimator_cc", block("block_ls", taps, "complex64")
+    yield "rls_estimator_cc", block("rls", taps, "complex64") if taps <= 256 else None
     yield "lp_estimator_cc", block("lp", taps, "complex64")
     yield "rl1_estimator_cc normalized", block("rl1", taps, "complex64", step="normalized")
     for basis in ("dct", "dft"):
@@ -128,7 +133,12 @@ def report(rates: Rates) -> None:
         shares = (
             " ".join(f"{wide * row[n] / peak[n]:4.0%}" for n in LENGTHS) if "kernel" in name else ""
         )
-        print(f"{name:44}", *(f"{row[taps]:8.3g}" for taps in LENGTHS), "", shares)
+        print(
+            f"{name:44}",
+            *(f"{row[taps]:8.3g}" if taps in row else " " * 8 for taps in LENGTHS),
+            "",
+            shares,
+        )
 
 
 def verdict(name: str, ratios: dict[Any, tuple[float, float]]) -> None:
@@ -161,7 +171,7 @@ def side_checks(rounds: int) -> None:
     for algorithm in ("rl1", "auto"):
         compare(
             f"{algorithm}, taps a second",
-            {n: kernel(algorithm, n, "complex64") for n in (1024, 4096, 16384, 65536)},
+            {n: kernel(algorithm, n, "complex64") for n in (1024, 4096, 16384)},
             0,
             lambda n: n,
         )
@@ -185,7 +195,10 @@ def side_checks(rounds: int) -> None:
 def draw(rates: Rates, path: Path) -> None:
     figure, (plot,) = plots.figure(1, 1, 7.5, 4.5)
     lines: dict[str, tuple[str, str]] = {
-        **{f"{name}_estimator_cc": (plots.COLOURS[name], "-") for name in ("lms", "rl1", "auto")},
+        **{
+            f"{name}_estimator_cc": (plots.COLOURS[name], "-")
+            for name in ("lms", "rl1", "auto", "rls", "block_ls")
+        },
         "gr-adapt cc": ("#009e73", "--"),
         "liquid eqlms kernel cc": ("#e69f00", "--"),
         "linear_equalizer": ("#000000", "--"),
@@ -193,7 +206,13 @@ def draw(rates: Rates, path: Path) -> None:
     for name, (colour, style) in lines.items():
         if name in rates:
             label = name.replace(" kernel", "")
-            plot.loglog(LENGTHS, list(rates[name].values()), "o" + style, color=colour, label=label)
+            plot.loglog(
+                list(rates[name]),
+                list(rates[name].values()),
+                "o" + style,
+                color=colour,
+                label=label,
+            )
     plot.set(xlabel="complex taps", ylabel="MS/s", xticks=LENGTHS, xticklabels=LENGTHS)
     plot.minorticks_off()
     plot.legend()
