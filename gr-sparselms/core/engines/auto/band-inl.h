@@ -39,10 +39,11 @@ struct BandMath {
             }
             for (std::size_t at = 0; at < band; at += M::lanes) {
                 Z sum = load(own.re, own.im, at);
-                for (std::size_t k = std::min(reach, band - 1 - at); k > 0; --k)
-                    sum = M::add_product(sum,
-                                         load(columns[j - k].re, columns[j - k].im, at + k),
-                                         {M::all(weights.re[k]), M::all(weights.im[k])});
+                for (std::size_t k = reach; k > 0; --k)
+                    if (at + k < band)
+                        sum = M::add_product(
+                            sum, load(columns[j - k].re, columns[j - k].im, at + k),
+                            {M::all(weights.re[k]), M::all(weights.im[k])});
                 store(sum, own.re, own.im, at);
             }
             pivots[j] = std::max(pivots[j], own.re[0]);
