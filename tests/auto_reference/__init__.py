@@ -54,7 +54,10 @@ class Auto:
         if self.now == ROUND:
             first = square(d[-ROUND:]).mean()
             self.tracker.seed(
-                self.used, first * min(ROUND, self.n) / self.energy, np.inf, first / 10
+                self.used,
+                first * min(ROUND, self.n) / self.energy,
+                np.inf,
+                K.least_noise_share * first,
             )
             self.start_fit(0, ROUND)
             contest.enter(NONE)
@@ -124,11 +127,14 @@ class Auto:
         slot, contest, n = self.slots[k], self.contest, self.n
         age, rate, self.fitted_error = (
             self.now - slot.first,
-            K.work_rate * max(n, 128),
+            K.work_rate * max(n, K.least_work_taps),
             contest.usual,
         )
         self.work = min(self.work + rate * (self.now - self.paid), K.work_savings * self.window)
-        self.paid, lacking = self.now, K.work_savings * min(4 * age, self.window / 2) - self.work
+        self.paid, lacking = (
+            self.now,
+            K.work_savings * min(K.work_reserve * age, self.window / 2) - self.work,
+        )
         proven = k != contest.spare
         wait = min(K.assured_growth * slot.fit.samples if proven else np.inf, self.window) - age
         if lacking > 0 and (wait > 0 or not proven):

@@ -44,7 +44,7 @@ class Contest:
         if not 0 < self.surge <= K.surge_evidence:
             self.surge = self.surge_age = 0
         gain = self.nats * (1 - 1 / K.surge_rise) * error / self.usual if self.seen else 0
-        self.surge += min(gain, 0.6 * K.surge_evidence) - self.nats * np.log(K.surge_rise)
+        self.surge += min(gain, K.surge_step * K.surge_evidence) - self.nats * np.log(K.surge_rise)
         self.surge_age += 1
         return self.surge > K.surge_evidence
 

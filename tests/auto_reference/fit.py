@@ -111,7 +111,7 @@ class Fit:
 
     def improve(self, w, weights):
         samples = weights.sum() ** 2 / square(weights).sum()
-        spare = max(1 - self.freedom / samples, 0.1)
+        spare = max(1 - self.freedom / samples, K.least_noise_share)
         self.noise = (w.floor + square(weights) @ self.errors(w) / weights.sum()) / spare
         information = np.maximum(weights @ square(w.matrix), 1e-12 * weights.sum() * w.input_power)
         information *= spare / self.noise

@@ -31,7 +31,6 @@ class Tracker:
     def __init__(self, n, nats, max_doppler):
         self.n, self.nats, self.max_doppler = n, nats, max_doppler
         shares = np.minimum(1, 2 / (n * SIZE[1:])) / len(SIZE)
-        shares *= np.where(WALK[1:] + RAMP[1:] > 0, K.moving_odds, 1)
         self.shares = self.first_shares = np.r_[[[1 - shares.sum()]], shares]
         self.redundancy, self.noise_colour, self.age = 1, 1, 0
         self.anchor, self.rate, self.variance = np.zeros((3, n))
@@ -66,7 +65,7 @@ class Tracker:
         uncertainty = self.unit * self.variance @ square(u)
         self.brief_error += (square(error) - self.brief_error) / K.brief
         expected = max(
-            uncertainty + self.noise, max(square(error), 3 * self.brief_error) / K.outlier
+            uncertainty + self.noise, square(error) / K.outlier, self.brief_error / K.brief_outlier
         )
         self.gradient = self.gradient + self.unit / expected * error * u.conj()
         self.information = self.information + self.unit / expected * square(u)
@@ -148,9 +147,11 @@ class Tracker:
         self.shares = self.shares + K.share_step * (members / (self.n + 0.5) - self.shares)
         energy = square(self.anchor).sum() / self.unit + variance.sum()
         self.energy = np.clip(self.energy + K.share_step * (energy - self.energy), 1e-6, 1e6)
-        seen = max(self.error - self.uncertainty, self.error / 10) / n
+        seen = max(self.error - self.uncertainty, K.least_noise_share * self.error) / n
         self.noise = np.clip(
-            self.noise + min(1, n / K.usual) * (seen - self.noise), seen / 3, seen * 3
+            self.noise + min(1, n / K.usual) * (seen - self.noise),
+            seen / K.noise_leap,
+            seen * K.noise_leap,
         )
         length = min(
             K.period_share * self.age, max(K.period_gain * time_constant, K.shortest_period)

@@ -118,7 +118,7 @@ def test_sparsity_halves_the_time_that_rls_needs(name):
     assert 2 * own <= scenes.samples_to_floor("rls", name, True, range(4), forgetting=1)
 
 
-# With the ramps taken out of its hypotheses, it is 3 to 6 dB worse in each.
+# A tracker that knows no rates of change reaches -29, -46 and -21 dB.
 @pytest.mark.parametrize(
     ("name", "doppler", "snr_db", "most"),
     [("white", 1e-4, 30, -33), ("psk2", 1e-5, 40, -47), ("ofdm", 1e-3, 30, -24)],
@@ -133,7 +133,7 @@ def test_fading_paths_are_followed_with_their_rates(name, doppler, snr_db, most)
 @pytest.mark.parametrize("seed", range(3))
 def test_a_sweep_is_cancelled_as_it_goes(seed):
     link = waveforms.link("sweep", 100, 60, 20_000, seed)
-    assert echo_left_db(link, Filter("auto", 100).process(link.x, link.d)[0]) < -57  # NLMS: -38
+    assert echo_left_db(link, Filter("auto", 100).process(link.x, link.d)[0]) < -57  # NLMS: -37
 
 
 @pytest.mark.parametrize("name", ["psk2", "psk8", "fm"])
@@ -141,7 +141,7 @@ def test_a_wanted_signal_of_the_same_kind_is_left_alone(name):
     link = waveforms.link(name, 128, 60, 80_000, 0)
     wanted = 0.1 * waveforms.WAVEFORMS[name](np.random.default_rng(1), len(link.x))
     y, _ = Filter("auto", 128).process(link.x, link.d + wanted)
-    assert echo_left_db(link, y) < -37  # the wanted signal is at -20, and to predict it leaves -25
+    assert echo_left_db(link, y) < -37  # the wanted signal is at -20, and NLMS leaves -22
 
 
 def test_max_doppler_still_lets_slow_paths_be_followed():

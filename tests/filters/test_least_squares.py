@@ -151,7 +151,7 @@ def test_block_ls_forgets_interference_that_has_ended():
     link = waveforms.link("psk2", 64, 50, 30_000, 0)
     d = link.d + 300 * link.noise[::-1] * (np.arange(30_000) < 20_000)
     y, _ = Filter("block_ls", 64).process(link.x, d)
-    assert excess_db(link, y, slice(26_000, None)) < 0.5  # with the sums kept it is 18
+    assert excess_db(link, y, slice(26_000, None)) < 0.5  # the sums alone would leave about 20
 
 
 @pytest.mark.parametrize(

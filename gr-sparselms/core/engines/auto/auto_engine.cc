@@ -201,7 +201,7 @@ private:
         const bool useful = tuning::loud * d_first.error < channel * input;
         d_tracker.seed(channel,
                        useful ? d_first.error / (tuning::loud * energy) : largest<double>,
-                       useful ? d_first.error : d_first.error / 10);
+                       useful ? d_first.error : tuning::least_noise_share * d_first.error);
         if (d_fits) {
             start_fit(0, Contest::round);
             d_contest.enter(Contest::none);

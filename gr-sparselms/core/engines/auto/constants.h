@@ -1,4 +1,4 @@
-// Every tuned number of `auto`. docs/auto.md has the equations that they enter, and
+// The tuned numbers of `auto`. docs/auto.md has the equations that they enter, and
 // tests/auto_reference reads them from here. Times are in samples.
 #pragma once
 
@@ -42,8 +42,6 @@ inline constexpr std::size_t first_ramp = 11;
 //! The chance at each revision that a tap begins to behave otherwise. It is less if a
 //! period moves the taps less than this share of the way, since nothing would refute it.
 inline constexpr double switching = 5e-4, switching_gain = 0.03;
-//! Before any data, a moving tap is this much rarer than a still one of its size.
-inline constexpr double moving_odds = 0.1;
 //! How far the hypotheses' shares move at each revision, towards what the taps suggest.
 inline constexpr double share_step = 0.1;
 //! A rate fades in this many of its filter's time constants, which damps the weak modes of
@@ -56,6 +54,9 @@ inline constexpr double least_ramp = 0.1;
 //! quickest taps' time constant, and within these limits.
 inline constexpr double period_share = 0.2, period_gain = 0.5;
 inline constexpr double shortest_period = 16, longest_period = 1024;
+//! The noise is at least this share of the error, however unsure the taps are, and its
+//! estimate stays within this factor of what the last period showed.
+inline constexpr double least_noise_share = 0.1, noise_leap = 3;
 //! A revision is scaled back if its moves change the output by more than this many times
 //! what they would on white input.
 inline constexpr double most_redundancy = 2;
@@ -84,7 +85,7 @@ inline constexpr double window_growth = 0.25, least_step = 1.0 / 64;
 inline constexpr std::size_t noise_chunk = 32;
 //! The Gram matrix's model has this many diagonals on either side, with the main one.
 inline constexpr std::size_t band = 32;
-//! Its lag window is the autocorrelation of a sine to this power: sidelobes 70 dB down.
+//! Its lag window is the autocorrelation of a sine to this power, for low sidelobes.
 inline constexpr double taper_power = 3.5;
 //! Input counts as coloured if a sample is worth less than 1 / this of a white one.
 inline constexpr double coloured = 1.2;
@@ -104,6 +105,9 @@ inline constexpr double pass_tolerance = 0.2, step_tolerance = 3e-4;
 //! Work is counted in samples of window for each step. The fits earn this much for each tap
 //! and sample, and can save up for this many steps on a full window.
 inline constexpr double work_rate = 1.0 / 16, work_savings = 800;
+//! They earn as if there were at least this many taps. A solve must leave savings for this
+//! many of its own windows, or half of them all, so that a new fit can always begin.
+inline constexpr double least_work_taps = 128, work_reserve = 4;
 //! A proven fit need not earn a solve when its window has grown this many times.
 inline constexpr double assured_growth = 1.5;
 //! What the model and the prior cost for each tap, in the work of one step on one sample.
@@ -122,9 +126,12 @@ inline constexpr double rls_trial = 2048;
 // The contest
 
 //! An error this many times the expected power is an outlier, and counts for less.
-inline constexpr double outlier = 9;
+//! A few in a row are outliers at a third of that.
+inline constexpr double outlier = 9, brief_outlier = 3;
 //! A surge is this many nats of evidence that the error's power has risen this many times.
 inline constexpr double surge_evidence = 16, surge_rise = 5;
+//! One sample gives at most this share of the evidence, so that an impulse is no surge.
+inline constexpr double surge_step = 0.6;
 //! After one, the next starts no fit for this many filter lengths, and this much longer.
 inline constexpr double calm_lengths = 4, calm_time = 512;
 //! Times over which powers are averaged.

@@ -188,7 +188,7 @@ private:
                      samples = d_known * total * total /
                                mean([&](std::size_t t) { return power(d_weights[t]); });
         // The share of the samples that the taps have not used up.
-        const double spare = std::max(1 - d_fit.freedom / samples, 0.1);
+        const double spare = std::max(1 - d_fit.freedom / samples, least_noise_share);
         d_fit.noise = (d_floor + mean([&](std::size_t t) {
                                      return power(d_weights[t] * d_errors[t]);
                                  }) / total) /

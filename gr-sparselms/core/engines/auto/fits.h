@@ -81,12 +81,12 @@ public:
     bool solve(std::size_t k, bool proven)
     {
         Slot& slot = d_slots[k];
-        const double rate = tuning::work_rate * std::max(d_taps, 128.0);
+        const double rate = tuning::work_rate * std::max(d_taps, tuning::least_work_taps);
         d_work = std::min(d_work + rate * (now() - std::exchange(d_paid, now())),
                           tuning::work_savings * d_window);
-        // The longer its window, the more it must leave for a new fit.
         const double lacking =
-            tuning::work_savings * std::min(4 * age(k), d_window / 2) - d_work;
+            tuning::work_savings * std::min(tuning::work_reserve * age(k), d_window / 2) -
+            d_work;
         Fit& fit = *slot.fit;
         const double wait =
             (proven ? std::min(tuning::assured_growth * double(fit.samples), d_window)

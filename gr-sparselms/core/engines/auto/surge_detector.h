@@ -22,8 +22,8 @@ public:
     //! Takes one error's power, and says whether the test has just been met.
     [[gnu::always_inline]] bool add(double error)
     {
-        // No one sample is enough.
-        const double gain = std::min(d_slope * error, 0.6 * tuning::surge_evidence);
+        const double gain =
+            std::min(d_slope * error, tuning::surge_step * tuning::surge_evidence);
         const bool anew = !(d_evidence > 0) | (d_evidence > tuning::surge_evidence);
         const double kept = !anew;
         d_evidence = kept * d_evidence + (gain - d_nats * std::log(tuning::surge_rise));

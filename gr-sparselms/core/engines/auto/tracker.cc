@@ -12,15 +12,13 @@ template <class T>
 constexpr double widest = sizeof(T) == 4 ? 1e22 : 1e200;
 constexpr double tiny = 1e-290;
 
-//! Before any data, each kind of still tap is as common as gives it an equal part of the
+//! Before any data, each kind of tap is as common as gives it an equal part of the
 //! energy, and the rest are empty.
 PerHypothesis<double> first_shares(double taps)
 {
     PerHypothesis<double> shares{1};
     for (std::size_t k = 1; k < count; ++k) {
-        const Hypothesis& own = hypotheses[k];
-        shares[k] = std::min(1.0, 2 / (taps * own.size)) / count *
-                    (own.walk + own.ramp > 0 ? moving_odds : 1);
+        shares[k] = std::min(1.0, 2 / (taps * hypotheses[k].size)) / count;
         shares[0] -= shares[k];
     }
     return shares;
@@ -283,10 +281,11 @@ void Tracker<S>::revise(double redundancy)
     }
     const double rate_time = run_bank(revision, share_step);
 
-    const double noise =
-        std::max({d_period.error - d_period.uncertainty, d_period.error / 10, tiny}) / n;
-    d_noise = std::clamp(d_noise + std::min(1.0, n / usual) * (noise - d_noise), noise / 3,
-                         noise * 3);
+    const double noise = std::max({d_period.error - d_period.uncertainty,
+                                   least_noise_share * d_period.error, tiny}) /
+                         n;
+    d_noise = std::clamp(d_noise + std::min(1.0, n / usual) * (noise - d_noise),
+                         noise / noise_leap, noise * noise_leap);
     d_period = {std::clamp(
         std::floor(std::min(period_share * d_age,
                             std::max(period_gain * time_constant, shortest_period))),

@@ -49,9 +49,9 @@ public:
     {
         const double size = power(error), uncertainty = d_unit * d_forecast.variance;
         d_brief_error += (size - d_brief_error) * (1 / tuning::brief);
-        // A few errors in a row are outliers at a third of the size that one is.
         double expected = uncertainty + d_noise;
-        if (const double least = std::max(size, 3 * d_brief_error) * (1 / tuning::outlier);
+        if (const double least = std::max(size * (1 / tuning::outlier),
+                                          d_brief_error * (1 / tuning::brief_outlier));
             __builtin_expect_with_probability(least > expected, 0, 0.999))
             expected = least;
         const double precision = 1 / expected;
