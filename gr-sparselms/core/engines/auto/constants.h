@@ -41,9 +41,9 @@ inline constexpr std::size_t first_ramp = 11;
 
 //! The chance at each revision that a tap begins to behave otherwise. It is less if a
 //! period moves the taps less than this share of the way, since nothing would refute it.
-inline constexpr double switching = 5e-4, switching_gain = 0.03;
+inline constexpr double switching = 2.5e-3, switching_gain = 0.03;
 //! How far the hypotheses' shares move at each revision, towards what the taps suggest.
-inline constexpr double share_step = 0.1;
+inline constexpr double share_step = 0.3;
 //! A rate fades in this many of its filter's time constants, which damps the weak modes of
 //! coloured input.
 inline constexpr double rate_life = 15;
