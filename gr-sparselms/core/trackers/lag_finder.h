@@ -18,8 +18,8 @@ public:
     //! Searches lags from -range to range.
     explicit LagFinder(std::size_t range)
         : d_range(range), d_length(std::max<std::size_t>(8192, 2 * range)),
-          d_size(power_of_two_from(d_length + range)), d_room(check_interval),
-          d_product(d_size), d_fft(d_size)
+          d_size(power_of_two(d_length + range)), d_room(check_interval), d_product(d_size),
+          d_fft(d_size)
     {
         d_x.reserve(d_length);
         d_d.reserve(d_length);
@@ -113,14 +113,6 @@ private:
 
     //! Unrelated signals reach about ln(lags), or twice that if real, times the mean power.
     static constexpr double least_prominence = 50;
-
-    static std::size_t power_of_two_from(std::size_t least)
-    {
-        std::size_t size = 1;
-        while (size < least)
-            size *= 2;
-        return size;
-    }
 
     static void remove_mean(Numbers& signal)
     {
