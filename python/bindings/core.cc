@@ -1,6 +1,7 @@
 // sparselms._core: the C++ core for NumPy. Its callers lock and check array shapes.
 #include "options.h"
 
+#include "filters/equalizer.h"
 #include "filters/estimator.h"
 
 namespace sparselms::python {
@@ -34,16 +35,32 @@ void bind_catalog(py::module_& m)
     m.attr("MAX_TAPS") = max_taps;
 }
 
+template <class E>
+py::class_<E> bind_filter(py::module_& m, const std::string& name, Structure structure)
+{
+    return py::class_<E>(m, name.c_str(), py::module_local())
+        .def(py::init([structure](const std::string& algorithm, std::int64_t num_taps,
+                                  const py::dict& options) {
+            return std::make_unique<E>(Settings(algorithm, num_taps, structure,
+                                                is_complex<typename E::Sample>,
+                                                to_options(options)));
+        }))
+        .def("save", [](const E& self,
+                        const std::string& path) { write_file(path, self.snapshot()); })
+        .def("configure",
+             [](E& self, const py::dict& changes) { self.configure(to_options(changes)); })
+        .def("reset", [](E& self) { self.reset(); })
+        .def("taps", [](const E& self) { return to_array(self.taps()); })
+        .def("status", [](const E& self) { return to_dict(self.status()); })
+        .def("settings", [](const E& self) { return to_dict(self.settings().values()); })
+        .def("take_warnings", [](E& self) { return self.take_warnings(); });
+}
+
 template <class S>
-void bind_estimator(py::module_& m, const char* name)
+void bind_estimator(py::module_& m, const std::string& type)
 {
     using E = Estimator<S>;
-    py::class_<E>(m, name, py::module_local())
-        .def(py::init([](const std::string& algorithm, std::int64_t num_taps,
-                         const py::dict& options) {
-            return std::make_unique<E>(Settings(algorithm, num_taps, Structure::filter,
-                                                is_complex<S>, to_options(options)));
-        }))
+    bind_filter<E>(m, "Estimator_" + type, Structure::filter)
         .def("process",
              [](E& self, const Array<S>& x, const Array<S>& d, Array<S> y, Array<S> e) {
                  const auto count =
@@ -78,17 +95,30 @@ void bind_estimator(py::module_& m, const char* name)
                  });
                  return py::make_tuple(last, before_last);
              })
-        .def("save", [](const E& self,
-                        const std::string& path) { write_file(path, self.snapshot()); })
         .def("resume",
-             [](E& self, const py::dict& status) { self.resume(to_options(status)); })
-        .def("configure",
-             [](E& self, const py::dict& changes) { self.configure(to_options(changes)); })
-        .def("reset", [](E& self) { self.reset(); })
-        .def("taps", [](const E& self) { return to_array(self.taps()); })
-        .def("status", [](const E& self) { return to_dict(self.status()); })
-        .def("settings", [](const E& self) { return to_dict(self.settings().values()); })
-        .def("take_warnings", [](E& self) { return self.take_warnings(); });
+             [](E& self, const py::dict& status) { self.resume(to_options(status)); });
+}
+
+template <class S>
+void bind_equalizer(py::module_& m, const std::string& type)
+{
+    using E = Equalizer<S>;
+    bind_filter<E>(m, "Equalizer_" + type, Structure::equalizer)
+        .def("forget_tags", [](E& self) { self.forget_tags(); })
+        .def("tag", [](E& self, std::size_t sample) { self.tag(sample); })
+        .def("process", [](E& self, const Array<S>& samples, Array<S> y, Array<S> e) {
+            const auto count = std::size_t(std::min(
+                {samples.size() / py::ssize_t(self.settings().hop()), y.size(), e.size()}));
+            S *outputs = y.mutable_data(), *errors = e.mutable_data();
+            without_gil([&] { self.process(samples.data(), outputs, errors, count); });
+        });
+}
+
+template <class S>
+void bind_filters(py::module_& m, const std::string& type)
+{
+    bind_estimator<S>(m, type);
+    bind_equalizer<S>(m, type);
 }
 
 } // namespace
@@ -104,10 +134,10 @@ PYBIND11_MODULE(_core, m)
                               stored.equalizer, to_dict(stored.settings),
                               to_dict(stored.status));
     });
-    bind_estimator<float>(m, "Estimator_float32");
-    bind_estimator<double>(m, "Estimator_float64");
-    bind_estimator<std::complex<float>>(m, "Estimator_complex64");
-    bind_estimator<std::complex<double>>(m, "Estimator_complex128");
+    bind_filters<float>(m, "float32");
+    bind_filters<double>(m, "float64");
+    bind_filters<std::complex<float>>(m, "complex64");
+    bind_filters<std::complex<double>>(m, "complex128");
     m.def("simd_targets", &simd_targets);
     m.def("select_simd_target", &select_simd_target);
 }

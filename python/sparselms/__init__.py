@@ -1,15 +1,18 @@
-"""Sparse LMS channel estimators for NumPy. The blocks are in ``gnuradio.sparselms``."""
+"""Sparse LMS channel estimators and equalizers for NumPy. The blocks are in ``gnuradio.sparselms``."""
 
 import importlib
 from typing import TYPE_CHECKING, Any
 
 from ._core import VERSION as __version__
+from ._filters.adaptive import FilterWarning
 from ._filters.catalog import ALGORITHMS, LEAST_SQUARES
-from ._filters.filter import Filter, FilterWarning
+from ._filters.equalizer import Equalizer
+from ._filters.filter import Filter
 
 __all__ = [
     "ALGORITHMS",
     "LEAST_SQUARES",
+    "Equalizer",
     "Filter",
     "FilterWarning",
     "__version__",

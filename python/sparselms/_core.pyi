@@ -3,6 +3,10 @@ from typing import Any
 VERSION: str
 MAX_TAPS: int
 Structure: Any
+Equalizer_float32: Any
+Equalizer_float64: Any
+Equalizer_complex64: Any
+Equalizer_complex128: Any
 Estimator_float32: Any
 Estimator_float64: Any
 Estimator_complex64: Any

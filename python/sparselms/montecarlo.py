@@ -17,7 +17,8 @@ from numpy.typing import ArrayLike, DTypeLike
 from ._base import options
 from ._base.options import Array
 from ._filters import catalog
-from ._filters.filter import FilterWarning, InternalFilter
+from ._filters.adaptive import FilterWarning
+from ._filters.filter import InternalFilter
 from .channels import _multipath
 
 __all__ = ["Result", "Scenario", "run"]

@@ -37,7 +37,8 @@ public:
 
     double variance(std::size_t k) const
     {
-        return d_scale * d_matrix[diagonal(k)] - power(d_layout.get(d_pending.data(), k));
+        return d_scale * d_matrix[diagonal(k)] -
+               d_sign * power(d_layout.get(d_pending.data(), k));
     }
 
     void set_input(std::size_t k, W u) { d_layout.put(d_input.data(), k, u); }
@@ -45,8 +46,8 @@ public:
     //! Finds P conj(u), and returns u^T P conj(u).
     double multiply()
     {
-        d_update(d_matrix.data(), d_layout.vectors, d_size, d_scale, d_pending.data(),
-                 d_input.data(), d_product.data());
+        d_update(d_matrix.data(), d_layout.vectors, d_size, d_scale, d_sign,
+                 d_pending.data(), d_input.data(), d_product.data());
         double sum = 0;
         for (std::size_t k = 0; k < d_size; ++k)
             sum += (d_layout.get(d_input.data(), k) * product(k)).real();
@@ -59,7 +60,8 @@ public:
     void downdate(double scale, double weight)
     {
         d_scale = scale;
-        const double root = std::sqrt(scale * weight);
+        d_sign = std::copysign(1.0, weight);
+        const double root = std::sqrt(scale * std::abs(weight));
         for (std::size_t i = 0; i < d_pending.size(); ++i)
             d_pending[i] = root * d_product[i];
     }
@@ -74,7 +76,7 @@ private:
     std::size_t d_size;
     Layout d_layout;
     Aligned<double> d_matrix, d_input, d_product, d_pending;
-    double d_scale = 1;
+    double d_scale = 1, d_sign = 1;
 };
 
 } // namespace sparselms

@@ -7,6 +7,10 @@ namespace sparselms {
 
 enum class TapsOf { last_output, next_output };
 
+//! What an equalizer adapts towards. `misleading` symbols should count for little. While
+//! `blind` the error only points downhill, and least squares on it can go anywhere.
+enum class Targets { symbols, misleading, blind };
+
 //! A way of adapting the taps of its sections. The results must not depend on how the
 //! stream is cut into runs.
 template <class S>
@@ -35,6 +39,7 @@ public:
     virtual void configure(const Settings&) {} //!< scale_step() follows
     virtual void end_tick(const Powers&, bool /* adapted */) {}
     virtual void scale_step(double) {}
+    virtual void expect(Targets) {} //!< holds until the next call
 
     //! Pushes samples that have no target into input().
     virtual void skip(const S* x, std::size_t count)

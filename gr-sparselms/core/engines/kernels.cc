@@ -11,13 +11,14 @@ namespace {
 
 template <class S>
 void update(double* matrix, std::size_t vectors, std::size_t columns, double scale,
-            const double* v, const double* u, double* product)
+            double sign, const double* v, const double* u, double* product)
 {
     using M = Vectors<Wide<S>>;
     using Z = typename M::Z;
     const auto growth = M::all(scale);
     for (std::size_t i = 0; i < vectors; ++i) {
-        const Z row = M::load(v + i * M::stride);
+        const Z row =
+            M::add_scaled({M::zero(), M::zero()}, M::load(v + i * M::stride), M::all(sign));
         Z by_real{M::zero(), M::zero()}, by_imaginary = by_real;
         for (std::size_t j = 0; j < columns; ++j, matrix += M::stride) {
             const std::size_t at = j / M::lanes * M::stride + j % M::lanes;

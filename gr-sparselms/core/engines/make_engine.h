@@ -1,7 +1,7 @@
 // The only file outside an engine's folder that includes it.
 #pragma once
 
-#include "engines/auto/auto_engine.h"
+#include "engines/auto/engines.h"
 #include "engines/gradient/gradient_engine.h"
 #include "engines/least_squares/engines.h"
 
@@ -14,7 +14,8 @@ std::unique_ptr<Engine<S>> make_engine(const Settings& settings,
 {
     switch (settings.algorithm().engine) {
     case EngineKind::automatic:
-        return Auto<S>::make(settings);
+        return settings.identifies() ? AutoEstimator<S>::make(settings)
+                                     : AutoEqualizer<S>::make(settings);
     case EngineKind::rls:
         return Rls<S>::make(settings, powers);
     case EngineKind::block_ls:

@@ -4,20 +4,24 @@
 
 namespace sparselms {
 
+//! While a training's error is above this share of the symbols' power, the phase loops
+//! wait.
+constexpr double unformed = 0.4;
+//! Blind taps hold while the output's power is off by this factor, until their gain is
+//! reset.
+constexpr double blind_slack = 10;
+
 template <class S>
 Equalizer<S>::Equalizer(Settings given)
-    : Filter<S>(std::move(given)), d_slicer(d_settings.numbers("constellation"))
+    : Filter<S>(std::move(given)),
+      d_points(d_settings.numbers("constellation"), is_complex<S>),
+      d_feedback(d_settings.integer("feedback_taps")
+                     ? static_cast<DelayLine<S>*>(&d_engine.input(1))
+                     : nullptr)
 {
-    for (const auto symbol : d_settings.numbers("training"))
-        d_training.push_back(narrow<S>(symbol));
-    if (d_settings.integer("feedback_taps"))
-        d_feedback = static_cast<DelayLine<S>*>(&d_engine.input(1));
-    d_sps = d_settings.hop();
-    d_forward_taps = d_settings.num_taps();
-    d_decision_delay = d_settings.decision_delay();
     read_settings();
     clear();
-    if (!d_training.empty() && d_settings.text("training_tag").empty())
+    if (d_training.size() && d_settings.text("training_tag").empty())
         tag(0);
 }
 
@@ -28,14 +32,28 @@ void Equalizer<S>::read_settings()
     d_after = after == "cma"      ? After::cma
               : after == "frozen" ? After::frozen
                                   : After::decision;
-    d_tracking = d_settings.real("tracking")
-                     .value_or(d_settings.real("mu")   ? 1
-                               : d_after == After::cma ? 0.02
-                                                       : 0.2);
-    d_bandwidth = d_settings.real("phase_bandwidth").value_or(0);
     d_burst_length = std::uint64_t(d_settings.integer("burst_length"));
     d_fixed_step = d_settings.fixed_step();
     d_restart = d_settings.flag("reset_on_training");
+    d_carrier.configure(is_complex<S> ? d_settings.real("phase_bandwidth") : 0);
+
+    const auto given = d_settings.real("tracking") ? d_settings.real("tracking")
+                       : d_settings.real("mu")     ? std::optional(1.0)
+                                                   : std::nullopt;
+    d_rehearses =
+        d_settings.values().count("mu") && !d_settings.real("mu") && !d_fixed_step;
+    d_tracking_step = given.value_or(0.2);
+    // Godard's error never vanishes on QAM, so its step must be small enough for a lock. On
+    // complex BPSK it has false minima.
+    const double room = power(d_points.spacing) * d_unit / (d_points.kurtosis - 1 + 1e-9);
+    d_blind_step =
+        given.value_or(std::min(0.2, room * (d_after == After::cma ? 0.016 : 0.06)));
+    d_blind_decisions =
+        d_after != After::cma && (given || (is_complex<S> && d_points.symmetry == 2));
+
+    if (d_after == After::cma && (d_state == State::tracking || d_state == State::lost))
+        d_blind_gain.resume(d_level);
+    enter(d_state);
 }
 
 // With no tag to mark it, the training cannot come again, so the equalizer goes on blind.
@@ -44,15 +62,36 @@ void Equalizer<S>::clear()
 {
     const bool tagged = !d_settings.text("training_tag").empty();
     const bool training_due =
-        !d_training.empty() && (tagged || d_symbol == 0 || !d_starts.empty());
-    d_state = training_due                   ? State::waiting
-              : this->d_initial_taps.empty() ? State::acquiring
-                                             : State::tracking;
-    d_in_burst = d_seen = d_hold = 0;
-    d_trainings = 0;
+        d_training.size() && (tagged || d_symbol == 0 || !d_starts.empty());
+    d_in_burst = d_rounds = d_seen = d_hold = d_quiet = 0;
+    d_clean = d_repeating = d_level_leapt = false;
+    d_trainings = d_losses = 0;
     d_level = d_usual_error = 0;
     d_feedback_scale = 1;
-    d_loop = {};
+    d_carrier.restart();
+    d_training.clear();
+    d_blind_gain.restart();
+    d_blind_phase.restart();
+    d_lock.restart();
+    d_watch.restart();
+    d_cycles.restart();
+    d_good = d_unproven = {};
+    d_scouting = false;
+    enter(training_due ? State::waiting : State::blind);
+    if (!this->d_initial_taps.empty())
+        set_taps(this->d_initial_taps);
+}
+
+template <class S>
+void Equalizer<S>::enter(State state)
+{
+    const bool running = state == State::tracking || state == State::lost;
+    d_state = running && d_after == After::cma ? State::blind : state;
+    const bool modulus = d_state == State::blind && !d_blind_decisions;
+    d_supervisor.scale_step(d_state == State::training ? 1
+                            : modulus                  ? d_blind_step
+                                                       : d_tracking_step);
+    d_engine.expect(d_state == State::blind ? Targets::blind : Targets::symbols);
 }
 
 template <class S>
@@ -68,12 +107,47 @@ template <class S>
 void Equalizer<S>::process(const S* samples, S* outputs, S* errors, std::size_t symbols)
 {
     const FlushDenormals flush;
-    for (std::size_t k = 0; k < symbols; ++k, ++d_symbol) {
+    for (std::size_t k = 0; k < symbols; ++k, ++d_symbol, samples += d_sps) {
         advance_state();
-        take_input(samples + k * d_sps);
+        take_input(samples);
         S unused;
-        step(outputs[k], errors ? errors[k] : unused);
+        S& error = errors ? errors[k] : unused;
+        step(outputs[k], error);
+        if (d_state == State::training)
+            review_training();
+        else if (d_scouting)
+            follow_scout(samples, outputs[k], error);
     }
+}
+
+//! Runs the first symbols of the training again, from its recording and from these taps.
+template <class S>
+void Equalizer<S>::replay(const Numbers& taps, std::size_t symbols)
+{
+    load_taps(taps);
+    d_lock.restart();
+    d_usual_error = 0;
+    const S* samples = d_training.recorded();
+    load_window(samples);
+    samples += d_forward_taps;
+    for (d_in_burst = 0; d_in_burst < symbols;) {
+        for (std::size_t i = 0; i < d_sps; ++i)
+            d_forward.push_plain(*samples++);
+        S output, error;
+        step(output, error);
+    }
+}
+
+//! Fills the forward taps' window, with no decisions before it. No update may be pending.
+template <class S>
+void Equalizer<S>::load_window(const S* samples)
+{
+    for (std::size_t i = 0; i < d_forward_taps; ++i) {
+        d_forward.push_plain(samples[i]);
+        d_forward.mark();
+    }
+    if (d_feedback)
+        d_feedback->clear();
 }
 
 template <class S>
@@ -81,21 +155,12 @@ void Equalizer<S>::advance_state()
 {
     if (!d_starts.empty() && *d_starts.begin() == d_symbol) {
         d_starts.erase(d_starts.begin());
-        if (d_restart) {
-            set_taps(this->d_initial_taps);
-            d_loop = {};
-        }
-        d_state = State::training;
-        d_in_burst = 0;
-        d_usual_error = 0;
-    } else if (d_state == State::training && d_in_burst == d_training.size()) {
-        d_state = State::tracking;
-        ++d_trainings;
+        begin_training();
+    } else if (d_burst_length && d_in_burst >= d_burst_length && d_trainings &&
+               d_state != State::training && d_state != State::idle) {
+        enter(State::idle);
+        d_scouting = false;
     }
-    if (d_state == State::tracking && d_trainings && d_burst_length &&
-        d_in_burst >= d_burst_length)
-        d_state = State::idle;
-    d_supervisor.scale_step(d_state == State::training ? 1 : d_tracking);
 }
 
 template <class S>
@@ -104,14 +169,16 @@ void Equalizer<S>::take_input(const S* samples)
     for (std::size_t i = 0; i < d_sps; ++i) {
         const bool good = is_finite(samples[i]);
         static const S zero = 0;
-        d_forward.push_plain(good ? samples[i] : zero);
+        const S& sample = good ? samples[i] : zero;
+        d_forward.push_plain(sample);
+        d_training.push(sample);
         d_hold = good ? d_hold - (d_hold > 0) : d_forward_taps;
         this->d_bad_samples += !good;
         d_seen += d_seen < d_forward_taps && d_forward.energy() > 0;
     }
 }
 
-//! Follows the input's power, and says whether there is a signal to adapt on.
+//! Follows the input's power, and says whether there is a signal to decide on.
 template <class S>
 bool Equalizer<S>::follow_level()
 {
@@ -119,33 +186,15 @@ bool Equalizer<S>::follow_level()
     if (!(energy > 0))
         return false;
     const double now = energy / double(d_seen);
-    if (d_seen < d_forward_taps || d_level == 0) {
+    if (d_seen < d_forward_taps || d_level == 0)
         d_level = now;
-    } else if (d_state == State::training) {
+    else if (d_state == State::training)
         d_level += (now - d_level) / 8;
-    } else if (now < d_level / 100) { // decisions on this would be noise
-        d_level *= 1 - 1.0 / 32768;
+    else if (now < d_level / 100 && d_state != State::blind)
         return false;
-    } else {
-        d_level += (std::min(now, 4 * d_level) - d_level) / 1024;
-    }
+    else if (d_state != State::lost)
+        d_level += (std::min(now, 4 * d_level) - d_level) / 256;
     return true;
-}
-
-//! A blind start: one tap that brings the input to the constellation's power.
-template <class S>
-void Equalizer<S>::acquire()
-{
-    const bool full = d_seen == d_forward_taps;
-    const std::size_t symbols = (d_seen + d_sps - 1) / d_sps;
-    if (!full && (symbols & (symbols - 1)))
-        return;
-    Numbers taps(d_settings.total_taps());
-    taps[std::min((std::size_t(d_decision_delay) + 1) * d_sps, d_forward_taps) - 1] =
-        std::sqrt(d_slicer.mean_power() / d_level);
-    d_supervisor.set_taps(taps);
-    if (full)
-        d_state = State::tracking;
 }
 
 //! One normalized step serves both sections only if decisions are about as strong as the
@@ -153,13 +202,14 @@ void Equalizer<S>::acquire()
 template <class S>
 void Equalizer<S>::match_feedback()
 {
-    const double fed = d_slicer.mean_power() * power(d_feedback_scale);
+    const double fed = d_points.mean_power * power(d_feedback_scale);
     if (d_fixed_step || (d_level < 8 * fed && fed < 8 * d_level) || d_level < 1e-30)
         return;
     const T factor = T(std::exp2(std::round(std::log2(d_level / fed) / 2)));
     d_supervisor.divide_taps(1, factor);
     d_feedback->scale(factor);
     d_feedback_scale *= factor;
+    d_watch.set_taps(d_engine.values(1, TapsOf::next_output));
 }
 
 //! An error far above the usual is a wrong decision or a dropout, and must not move the
@@ -176,50 +226,90 @@ S Equalizer<S>::limit(S error)
     return size <= most ? error : error * T(most / size);
 }
 
+//! Whether nothing was sent in place of this symbol. A strong echo makes one wrong decision
+//! cause the next for good, so a pause must be fed back as zeros.
+template <class S>
+bool Equalizer<S>::in_pause(const S& output)
+{
+    const bool quiet =
+        d_state == State::lost && 8 * d_forward.energy() < d_level * double(d_forward_taps);
+    // The input comes back before its first symbol is due.
+    d_quiet = quiet ? d_forward_taps / d_sps + 1 : d_quiet - (d_quiet > 0);
+    return quiet || ((d_quiet || d_clean) && 4 * power(output) < d_points.least_power);
+}
+
 template <class S>
 void Equalizer<S>::step(S& soft, S& miss)
 {
-    const bool listening = d_state != State::waiting && d_state != State::idle;
+    const bool listening = d_state != State::waiting && d_state != State::idle,
+               training = d_state == State::training, blind = d_state == State::blind;
     d_signal = listening && follow_level();
-    if (d_signal && d_state == State::acquiring)
-        acquire();
+    if (d_signal && blind)
+        watch_input();
     if (d_signal && d_feedback)
         match_feedback();
+    if (training)
+        d_engine.expect(d_training.misleads(d_in_burst) ? Targets::misleading
+                                                        : Targets::symbols);
 
-    const bool rotating = is_complex<S> && d_bandwidth > 0,
-               turned = is_complex<S> && d_loop.rotation() != 1.0;
-    const S rotation = narrow<S>(d_loop.rotation()),
-            back = narrow<S>(std::conj(d_loop.rotation()));
+    const bool turned = is_complex<S> && d_carrier.rotation() != 1.0;
+    const S rotation = narrow<S>(d_carrier.rotation()), back = conjugate(rotation);
     S output = d_engine.filter();
     if (turned)
         output *= rotation;
 
-    const bool training = d_state == State::training;
     const S symbol = training   ? d_training[d_in_burst]
                      : d_signal ? d_slicer.nearest(output)
                                 : S(0);
-    const bool blind = !training && d_after == After::cma;
-    S error = !d_signal ? S(0) : blind ? d_slicer.modulus_error(output) : symbol - output;
+    const bool modulus = blind && !d_blind_decisions, finite = is_finite(output);
+    S error = !finite     ? output // so that the supervisor sees the runaway
+              : !d_signal ? S(0)
+              : modulus   ? d_slicer.modulus_error(output)
+                          : symbol - output;
+    const bool round_over =
+        listening && (d_signal || training ? d_lock.add(finite ? output : S(0), symbol)
+                                           : d_lock.add_silence());
+    const bool doubtful = d_state == State::lost || (!training && !blind && d_lock.surge());
+    const bool paused = d_feedback && !training && !blind && in_pause(output);
     const bool learning =
-        training || (d_state == State::tracking && d_after != After::frozen);
-    const bool adapt = learning && d_signal && d_hold == 0 && !this->d_frozen;
+        training ||
+        (d_after != After::frozen && !doubtful && !d_repeating &&
+         (!blind || (d_blind_gain.settled() && !d_lock.odd_level(blind_slack))));
+    const bool heard = d_signal && !paused && d_hold == 0,
+               adapt = learning && heard && !this->d_frozen;
 
-    if (!is_finite(output))
-        error = output; // so that the supervisor sees the runaway
-    S engine_error = adapt && !blind && is_finite(error) ? limit(error) : error;
+    S engine_error = adapt && !modulus && finite ? limit(error) : error;
     if (turned)
         engine_error *= back;
     if (!d_supervisor.adapt(error, d_signal ? symbol : S(0), engine_error, adapt)) {
         output = 0;
         error = symbol;
     }
-    if (rotating && d_signal && d_hold == 0)
-        d_loop.steer(output, symbol, d_bandwidth);
-    else if (rotating)
-        d_loop.coast();
+    if (!training && d_signal)
+        d_cycles.add(symbol);
+    if (round_over && d_feedback && !training)
+        d_watch.probe(symbol * back);
+    if (blind && d_signal)
+        watch_output(output);
+
+    if constexpr (is_complex<S>) {
+        // Constant modulus has no use for the phase, unless a training has fixed it.
+        const bool wanted =
+            !d_carrier.automatic() || d_carrier.turning() ||
+            !(this->d_frozen || (d_after == After::cma && !training && !d_trainings));
+        const bool formed =
+            !training || !d_carrier.automatic() || d_lock.error() < unformed;
+        if (heard && wanted && formed &&
+            !(doubtful && (d_level_leapt || d_lock.odd_level())))
+            d_carrier.steer(output, symbol, d_unit);
+        else if (listening || !d_carrier.automatic())
+            d_carrier.coast();
+    }
     if (d_feedback)
-        d_feedback->push_plain(symbol * back * d_feedback_scale);
+        d_feedback->push_plain(paused ? S(0) : symbol * back * d_feedback_scale);
     ++d_in_burst;
+    if (round_over)
+        end_round();
     soft = output;
     miss = error;
 }
@@ -228,41 +318,65 @@ template <class S>
 void Equalizer<S>::read_taps(S* taps, TapsOf which) const
 {
     d_engine.read_taps(taps, which);
-    const S rotation = narrow<S>(d_loop.rotation());
-    for (std::size_t i = 0, end = d_forward_taps + (d_feedback ? d_feedback->length() : 0);
-         i < end; ++i)
+    const S rotation = narrow<S>(d_carrier.rotation());
+    for (std::size_t i = 0; i < d_total_taps; ++i)
         taps[i] *= i < d_forward_taps ? rotation : S(d_feedback_scale);
 }
 
 template <class S>
-void Equalizer<S>::set_taps(const Numbers& taps)
+void Equalizer<S>::load_taps(const Numbers& taps)
 {
     Numbers scaled = taps;
     for (std::size_t i = 0; i < scaled.size(); ++i)
-        scaled[i] /= i < d_forward_taps ? d_loop.rotation() : double(d_feedback_scale);
+        scaled[i] /= i < d_forward_taps ? d_carrier.rotation() : double(d_feedback_scale);
     d_supervisor.set_taps(scaled);
-    if (d_state == State::acquiring && !taps.empty())
-        d_state = State::tracking;
+    if (d_feedback)
+        d_watch.set_taps(d_engine.values(1, TapsOf::next_output));
+}
+
+//! The user's taps are taken for good ones, and nothing goes back behind them.
+template <class S>
+void Equalizer<S>::set_taps(const Numbers& taps)
+{
+    load_taps(taps);
+    d_good = d_unproven = {taps, d_carrier.rotation(), 0, d_carrier.frequency()};
+    d_training.stop();
+    d_scouting = false;
+    d_lock.restart();
+    d_watch.restart();
+    if (d_state == State::lost || (d_state == State::blind && !taps.empty())) {
+        d_blind_gain.resume(d_level);
+        enter(State::tracking);
+    }
 }
 
 template <class S>
 Options Equalizer<S>::status() const
 {
     Options status = Filter<S>::status();
-    const char* tracking[]{"decision", "frozen", "cma"};
-    const char* states[]{"never trained", "acquiring", "training",
-                         d_signal ? tracking[int(d_after)] : "no signal", "between bursts"};
+    const bool cma = d_after == After::cma && d_blind_gain.settled();
+    const char* states[]{"never trained",
+                         !d_signal && d_seen ? "no signal"
+                         : cma               ? "cma"
+                                             : "acquiring",
+                         "training",
+                         !d_signal                  ? "no signal"
+                         : d_after == After::frozen ? "frozen"
+                                                    : "decision",
+                         d_signal ? "lost" : "no signal",
+                         "between bursts"};
     status["state"] = std::string(states[int(d_state)]);
-    const bool just_finished =
-        d_state == State::training && d_in_burst == d_training.size();
-    status["trainings"] = d_trainings + just_finished;
-    status["trained"] = d_trainings > 0 || just_finished;
-    if (d_bandwidth > 0)
-        status["carrier_offset"] = -d_loop.frequency() / (2 * pi);
+    status["trainings"] = d_trainings;
+    status["trained"] = d_trainings > 0;
+    status["locked"] = d_lock.locked() && d_signal && !d_watch.feeding() &&
+                       d_state != State::lost && d_state != State::idle;
+    status["losses"] = d_losses;
+    status["snr_db"] = d_watch.feeding() ? 0 : 10 * std::log10(d_lock.snr());
+    if (d_carrier.enabled())
+        status["carrier_offset"] = 0 - d_carrier.frequency() / (2 * pi);
     return status;
 }
 
-template class Equalizer<float>;
-template class Equalizer<std::complex<float>>;
+SPARSELMS_FOR_ALL_SAMPLES(Equalizer);
 
 } // namespace sparselms

@@ -1,9 +1,14 @@
 #pragma once
 
+#include "filters/equalizer/blind_gain.h"
+#include "filters/equalizer/blind_phase.h"
+#include "filters/equalizer/cycle_detector.h"
+#include "filters/equalizer/feedback_watch.h"
+#include "filters/equalizer/lock_detector.h"
+#include "filters/equalizer/slicer.h"
+#include "filters/equalizer/training.h"
 #include "filters/filter.h"
-#include "filters/slicer.h"
 #include "inputs/delay_line.h"
-#include "trackers/phase_loop.h"
 
 #include <set>
 
@@ -11,6 +16,9 @@ namespace sparselms {
 
 //! A linear or decision-feedback equalizer. Output k uses the input up to the last sample
 //! of symbol period k, and estimates symbol k - decision_delay.
+//!
+//! equalizer.cc has a symbol's way through it. In the folder beside it, acquisition.cc has
+//! the starts, with training and blind, and recovery.cc the loss of lock.
 template <class S>
 class Equalizer final : public Filter<S>
 {
@@ -22,9 +30,11 @@ public:
     //! Takes `symbols * sps` samples. `errors` may be null.
     void process(const S* samples, S* outputs, S* errors, std::size_t symbols);
 
-    //! A training tag lies on this sample of the next symbol period. A training that is
-    //! under way when the new one starts gives way to it.
+    //! A training tag lies this many samples after the start of the next symbol period. A
+    //! training that is under way when the new one starts gives way to it.
     void tag(std::size_t sample);
+    //! Drops those whose training has not begun. reset() keeps them, as a stream goes on.
+    void forget_tags() { d_starts.clear(); }
 
     void read_taps(S* taps, TapsOf which) const override;
     Options status() const override;
@@ -34,42 +44,105 @@ private:
 
     enum class After { decision, frozen, cma };
 
-    //! `waiting` is before the first training, `idle` after a burst's end.
-    enum class State { waiting, acquiring, training, tracking, idle };
+    //! `waiting` is before the first training, and `idle` after a burst's end. `blind` ends
+    //! with a lock, unless constant modulus was asked for. While `lost`, good taps are
+    //! held.
+    enum class State { waiting, blind, training, tracking, lost, idle };
+
+    //! Taps as taps() gives them, with what they were for.
+    struct Snapshot {
+        Numbers taps;
+        std::complex<double> rotation = 1;
+        double level = 1; //!< the input's; 0 if it is not known
+        double frequency = 0;
+    };
 
     void read_settings() override;
     void set_taps(const Numbers& taps) override;
     void clear() override;
 
-    [[gnu::always_inline]] inline void take_input(const S* samples);
+    // equalizer.cc
     [[gnu::always_inline]] inline void advance_state();
-    void acquire();
+    [[gnu::always_inline]] inline void take_input(const S* samples);
     [[gnu::always_inline]] inline bool follow_level();
     void match_feedback();
     [[gnu::always_inline]] inline S limit(S error);
+    [[gnu::always_inline]] inline bool in_pause(const S& output);
     [[gnu::always_inline]] inline void step(S& output, S& error);
+    void enter(State state);
+    void load_taps(const Numbers& taps);
+    void load_window(const S* samples);
+    void replay(const Numbers& taps, std::size_t symbols);
 
-    Slicer<S> d_slicer;
-    std::vector<S> d_training;
+    // acquisition.cc
+    void begin_training();
+    void review_training();
+    void acquire_carrier(std::size_t count);
+    void rehearse();
+    void end_training();
+    Snapshot single_tap() const;
+    void scale_from(const Snapshot& base, double level);
+    void begin_blind(const Snapshot& base, double level);
+    void watch_input();
+    void watch_output(const S& output);
+
+    // recovery.cc
+    void end_round();
+    Snapshot snapshot_taps() const;
+    void keep_good_taps();
+    void judge_noise();
+    void lose_lock();
+    void restore_good_taps();
+    void start_scout();
+    void follow_scout(const S* samples, const S& own, const S& error);
+
+    const Constellation d_points;
+    const Slicer<S> d_slicer{d_points};
+    const double d_unit = 1 / d_points.mean_power;
+    const std::size_t d_sps = d_settings.hop(), d_forward_taps = d_settings.num_taps(),
+                      d_total_taps = d_settings.total_taps();
+    const std::int64_t d_decision_delay = d_settings.decision_delay();
     Regressor<S>& d_forward = d_engine.input();
-    DelayLine<S>* d_feedback = nullptr;
-    std::size_t d_sps, d_forward_taps;
-    std::int64_t d_decision_delay;
+    DelayLine<S>* const d_feedback;
 
     After d_after = After::decision;
-    double d_tracking = 1, d_bandwidth = 0;
     std::uint64_t d_burst_length = 0;
     bool d_fixed_step = false, d_restart = false;
+    bool d_rehearses = false;       // whether a short training is run several times
+    bool d_blind_decisions = false; // whether a blind start adapts on them
+    double d_tracking_step = 1, d_blind_step = 1;
 
     State d_state = State::waiting;
     std::set<std::uint64_t> d_starts;
     std::uint64_t d_symbol = 0, d_in_burst = 0;
-    std::int64_t d_trainings = 0;
-    std::size_t d_seen = 0, d_hold = 0;
-    bool d_signal = true;
+    std::int64_t d_trainings = 0, d_losses = 0;
+    std::size_t d_seen = 0, d_hold = 0, d_quiet = 0;
+    bool d_clean = false; // whether the noise is too weak to look like a pause
+    bool d_signal = true, d_level_leapt = false;
     double d_level = 0, d_usual_error = 0;
     T d_feedback_scale = 1;
-    PhaseLoop d_loop;
+    SymbolCarrier d_carrier;
+
+    Training<S> d_training{d_settings};
+    Snapshot d_before_training;
+    bool d_training_calm = false; // it began with a lock, and has had no surge
+    BlindGain d_blind_gain{(d_forward_taps + d_sps - 1) / d_sps};
+    BlindPhase d_blind_phase{d_points};
+
+    LockDetector d_lock{d_points, is_complex<S>};
+    FeedbackWatch<S> d_watch{d_feedback};
+    CycleDetector d_cycles{std::max(d_forward_taps / d_sps, d_total_taps - d_forward_taps)};
+    Snapshot d_good, d_unproven; // the second becomes the first if all stays well
+    bool d_repeating = false;
+    std::uint64_t d_rounds = 0;
+    //! A blind equalizer that looks for the signal while this one has no lock.
+    std::unique_ptr<Equalizer> d_scout;
+    bool d_scouting = false, d_is_scout = false;
+    struct {
+        int symbols;
+        double own, scout;            // sums of the errors
+        std::complex<double> product; // of the outputs
+    } d_race{};
 };
 
 } // namespace sparselms

@@ -103,8 +103,7 @@ void Supervisor<S>::reset(const Numbers& taps)
         section.regressor().clear();
     d_engine->reset();
     d_check.reset();
-    d_powers = PowerEstimates(d_taps);
-    d_log = {};
+    forget_levels();
     d_samples = 0;
     d_adapted = false;
     apply_scale();

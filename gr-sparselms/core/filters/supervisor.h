@@ -57,6 +57,13 @@ public:
     //! For taps that have gone wrong, whose errors are then forgotten too.
     void replace_taps(const Numbers& taps);
 
+    //! For a signal that may now be at another level. set_taps() follows.
+    void forget_levels()
+    {
+        d_powers = PowerEstimates(d_taps);
+        d_log = {};
+    }
+
     //! Forgets the stream, and starts from these taps.
     void reset(const Numbers& taps);
 

@@ -267,9 +267,11 @@ std::vector<Parameter> parameters(const Algorithm& algorithm, Structure structur
               "Scales the step after training. By default 0.2 on decisions "
               "and 0.02 for constant modulus, or 1 if mu is given.")});
     add(equalizer && complex,
-        {real("phase_bandwidth", 0.0, {0, 0.25},
-              "Natural frequency of the phase loop, in radians a symbol; 0 "
-              "is off and 0.02 is typical.")});
+        {real(
+            "phase_bandwidth", {}, {0, 0.25},
+            "Natural frequency of the phase loop, in radians a symbol; 0 is off. By "
+            "default "
+            "the loop acquires the carrier in training, and chooses its own bandwidth.")});
     add(estimator || equalizer,
         {integer("interval", 8192, live, any_count,
                  "Output items between taps and status messages; 0 sends none."),

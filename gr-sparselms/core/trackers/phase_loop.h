@@ -33,7 +33,6 @@ public:
     //! Runs on without a measurement.
     void coast() { turn(d_frequency); }
 
-private:
     void turn(double angle)
     {
         d_phase += angle;
@@ -42,6 +41,7 @@ private:
         d_rotation = {std::cos(d_phase), std::sin(d_phase)};
     }
 
+private:
     double d_phase = 0, d_frequency = 0, d_power = 0;
     std::complex<double> d_rotation = 1;
 };

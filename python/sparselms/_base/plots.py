@@ -33,7 +33,8 @@ def figure(
 ) -> tuple[Any, list[Any]]:
     made = Figure(figsize=(width, height), layout="constrained")
     if title:
-        made.suptitle(title, parse_math=False, usetex=False)  # it may hold users' file names
+        printable = "".join(c if c.isprintable() else "?" for c in title)  # users' file names
+        made.suptitle(printable, parse_math=False, usetex=False)
     axes = list(made.subplots(rows, columns, squeeze=False).flat)
     for plot in axes:
         plot.grid(alpha=0.25)

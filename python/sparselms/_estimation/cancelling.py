@@ -10,7 +10,8 @@ import numpy as np
 import scipy.signal
 
 from .._base.options import Array
-from .._filters.filter import Filter, FilterWarning, InternalFilter
+from .._filters.adaptive import FilterWarning
+from .._filters.filter import Filter, InternalFilter
 from .._recordings import Recording
 from .planning import Plan
 from .signals import db, energy, finite, read, turned

@@ -16,10 +16,11 @@ _HEADERS = {"wav": wav.header, "file-meta": file_meta.header, "npy": arrays.npy_
 
 
 class Writer:
-    """The format follows the extension; with an unknown one it is that of ``like``."""
+    """The format follows the extension; with an unknown one it is that of ``like``. So is the
+    value that an integer format's full scale stands for, unless that is given."""
 
     def __init__(
-        self, path: Path, like: Recording, is_complex: bool, sample_rate: float | None
+        self, path: Path, like: Recording, is_complex: bool, sample_rate: float | None, full_scale: float | None = None
     ) -> None:
         self.path, self.clipped = path, 0
         self._format, self._rate = by_extension(path) or like.format, sample_rate
@@ -27,7 +28,7 @@ class Writer:
         self._encoding = self._choose_encoding(like, is_complex)
         # Integers and WAV have a full scale; other formats take the numbers as they are.
         scaled = self._encoding.is_integer or self._format == "wav"
-        self._scale = self._encoding.full_scale / like.full_scale if scaled else 1
+        self._scale = self._encoding.full_scale / (full_scale or like.full_scale) if scaled else 1
         make = _HEADERS.get(self._format)
         self._header = make(self._encoding, like.length, sample_rate) if make else b""
         if self._format == "mat" and like.length * self._encoding.size >= 1 << 31:
@@ -37,7 +38,7 @@ class Writer:
         if self._format in raw.ENCODINGS:
             if is_complex and not raw.ENCODINGS[self._format].is_complex:
                 raise ValueError(
-                    f"cannot write {self.path}: the residual is complex, and {self._format} is real"
+                    f"cannot write {self.path}: the signal is complex, and {self._format} is real"
                 )
             return raw.ENCODINGS[self._format]
         if like.encoding and self._format == like.format:

@@ -12,6 +12,7 @@ from .. import __version__
 _COMMANDS = {
     "demo": "run every estimator on a sparse channel, and compare with theory",
     "estimate": "identify the channel between two recordings, and cancel it",
+    "equalize": "find the bursts in a recording by their training, and equalize them",
     "tune": "recommend an algorithm and its settings from theory",
     "reproduce": "check the paper's claims by simulation",
     "grc": "start GNU Radio Companion with the blocks, or register them with it",

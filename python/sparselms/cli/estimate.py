@@ -8,12 +8,11 @@ from typing import Any
 
 from tqdm import tqdm
 
-from .. import _recordings
 from .._estimation.job import Job, settings_offered
 from .._estimation.signals import db
 from .._filters import catalog
+from . import reading
 
-_PER_FILE = ("format", "variable", "columns", "decimal")
 _LISTED = 24
 
 
@@ -44,26 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--plot", metavar="FILE", type=Path, help="draw taps, cancellation and spectra"
     )
-    reading = parser.add_argument_group(
-        "reading", "Give an option once for both files, or twice: for SENT, then RECEIVED."
-    )
-    reading.add_argument(
-        "--format",
-        action="append",
-        choices=_recordings.FORMATS,
-        help="where the extension does not tell",
-    )
-    reading.add_argument(
-        "--variable", action="append", metavar="NAME", help="the array in a .mat file"
-    )
-    reading.add_argument(
-        "--columns", action="append", metavar="I,Q", help="CSV columns, by name or from 1"
-    )
-    reading.add_argument(
-        "--decimal", action="append", choices=("point", "comma"), help="a CSV file's decimal mark"
-    )
-    parser.add_argument(
-        "--sample-rate", metavar="HZ", type=float, help="for files that do not state theirs"
+    reading.add_arguments(
+        parser, "Give an option once for both files, or twice: for SENT, then RECEIVED.", "append"
     )
     tuning = parser.add_argument_group("settings", "For algorithms other than auto.")
     for name, p in settings_offered().items():
@@ -86,7 +67,7 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.sample_rate,
         arguments.residual,
         arguments.plot,
-        {name: given[name] for name in _PER_FILE},
+        {name: given[name] for name in reading.OPTIONS},
         {name: given[name] for name in settings_offered() if given[name] is not None},
     )
     for note in job.notes:

@@ -140,6 +140,15 @@ void Tracker<S>::hold()
 }
 
 template <class S>
+void Tracker<S>::make_plain()
+{
+    hold();
+    for (const Part& part : d_parts)
+        std::copy_n(part.view.mask, part.view.vectors * part.section->layout().lanes,
+                    part.view.variance);
+}
+
+template <class S>
 void Tracker<S>::move_to(const T* values)
 {
     for (const Part& part : d_parts)

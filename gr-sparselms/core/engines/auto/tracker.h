@@ -63,6 +63,13 @@ public:
         d_period.surprise += size * precision;
     }
 
+    //! Makes it plain LMS, with the sections' taps, until the next hold().
+    void make_plain();
+    [[gnu::always_inline]] void step(const S& error, T size)
+    {
+        d_pending = {size * std::real(error), size * std::imag(error), size};
+    }
+
     //! Applies the pending correction, before its regressor is gone.
     void settle();
 

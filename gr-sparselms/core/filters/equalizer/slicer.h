@@ -1,10 +1,6 @@
 #pragma once
 
-#include "base/sample.h"
-
-#include <sparselms/options.h>
-
-#include <algorithm>
+#include "filters/equalizer/constellation.h"
 
 namespace sparselms {
 
@@ -15,20 +11,11 @@ class Slicer
 public:
     using T = Real<S>;
 
-    //! No points means unit-power QPSK, or BPSK for real samples.
-    explicit Slicer(Numbers points)
+    explicit Slicer(const Constellation& points)
+        : d_power(points.mean_power), d_modulus(points.kurtosis * d_power)
     {
-        const double a = std::sqrt(0.5);
-        if (points.empty())
-            points = is_complex<S> ? Numbers{{a, a}, {-a, a}, {-a, -a}, {a, -a}}
-                                   : Numbers{1, -1};
-        double fourth = 0;
-        for (const auto point : points) {
+        for (const auto point : points.points)
             d_points.push_back(narrow<S>(point));
-            d_power += power(point) / double(points.size());
-            fourth += power(point) * power(point) / double(points.size());
-        }
-        d_modulus = fourth / d_power;
         // QPSK and BPSK, where signs decide.
         const auto nearest_corner = [&](S sign) {
             return distance(nearest(sign), sign) < T(1e-12 * d_power);
@@ -40,8 +27,6 @@ public:
                    nearest_corner(-down);
         d_side = side;
     }
-
-    double mean_power() const { return d_power; }
 
     [[gnu::always_inline]] S nearest(S y) const
     {
@@ -74,7 +59,7 @@ private:
     }
 
     std::vector<S> d_points;
-    double d_power = 0, d_modulus;
+    double d_power, d_modulus;
     bool d_square = false;
     T d_side = 0;
 };

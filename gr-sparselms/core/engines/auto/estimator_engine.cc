@@ -1,9 +1,9 @@
-#include "engines/auto/auto_engine.h"
-
 #include "base/conjugate_gradients.h"
 #include "engines/auto/active_rls.h"
 #include "engines/auto/contest.h"
+#include "engines/auto/engines.h"
 #include "engines/auto/fits.h"
+#include "engines/auto/opening.h"
 #include "engines/auto/surge_detector.h"
 #include "engines/auto/tracker.h"
 #include "engines/auto/whitener.h"
@@ -11,22 +11,21 @@
 namespace sparselms {
 namespace {
 
-//! The `auto` algorithm, which docs/auto.md explains. A tracker follows the taps from
-//! sample to sample. In an estimator, least-squares fits compete with it for the output:
+//! `auto` in an estimator, which docs/auto.md explains. A tracker follows the taps from
+//! sample to sample. Least-squares fits compete with it for the output:
 //! one from the start, and one from the last surge in the error, in case that was a new
 //! channel.
 template <class S>
-class AutoEngine final : public Engine<S>
+class EstimatorEngine final : public Engine<S>
 {
 public:
     using T = Real<S>;
 
-    explicit AutoEngine(const Settings& settings)
-        : Engine<S>(settings), d_tracker(d_sections), d_taps(double(settings.total_taps()))
+    explicit EstimatorEngine(const Settings& settings)
+        : Engine<S>(settings), d_tracker(d_sections), d_fits(settings.num_taps()),
+          d_taps(double(settings.total_taps()))
     {
-        if (settings.identifies())
-            d_fits.emplace(settings.num_taps());
-        if (settings.identifies() && this->input().time_domain())
+        if (this->input().time_domain())
             d_whitener.emplace(settings.num_taps());
     }
 
@@ -54,8 +53,8 @@ public:
         keep_last_taps();
         d_tracker.settle();
         Engine<S>::skip(x, count);
-        for (std::size_t i = 0; d_fits && i < count; ++i) {
-            d_fits->push(x[i]);
+        for (std::size_t i = 0; i < count; ++i) {
+            d_fits.push(x[i]);
             if (d_whitener) {
                 prepare();
                 d_whitener->push(x[i]);
@@ -70,8 +69,7 @@ public:
     {
         if (d_whitener)
             d_whitener->clear();
-        if (d_fits)
-            d_fits->reset();
+        d_fits.reset();
         d_filled = d_blind = 0;
         d_redundancy = 1;
     }
@@ -108,8 +106,7 @@ public:
     {
         if (d_whitener)
             d_whitener->lower_target(change);
-        if (d_fits)
-            d_fits->lower_targets(change);
+        d_fits.lower_targets(change);
     }
 
 private:
@@ -120,13 +117,12 @@ private:
     void restart() override
     {
         d_tracker.hold();
-        for (std::size_t k = 0; d_fits && k < Fits<S>::count; ++k)
-            d_fits->stop(k);
+        for (std::size_t k = 0; k < Fits<S>::count; ++k)
+            d_fits.stop(k);
         d_rls.reset();
         d_contest = Contest(nats);
         d_surges = SurgeDetector(nats);
-        d_given_norm = this->norm();
-        d_first = {};
+        d_opening = Opening(this->norm());
         d_time = d_surge_time = 0;
         d_last_taps_kept = true;
     }
@@ -147,14 +143,12 @@ private:
             section.regressor().mark();
         if (d_whitener)
             d_whitener->mark();
-        if (d_fits) {
-            d_fits->push(x);
-            for (std::size_t k = 0; k < Fits<S>::count; ++k)
-                if (d_contest.entered(k))
-                    d_outputs[k] = d_fits->output(k);
-            if (d_rls)
-                d_outputs[rls] = d_rls->filter(d_fits->newest());
-        }
+        d_fits.push(x);
+        for (std::size_t k = 0; k < Fits<S>::count; ++k)
+            if (d_contest.entered(k))
+                d_outputs[k] = d_fits.output(k);
+        if (d_rls)
+            d_outputs[rls] = d_rls->filter(d_fits.newest());
         d_last_taps_kept = false;
         return d_outputs[d_contest.leader()];
     }
@@ -166,9 +160,8 @@ private:
         d_filled = std::min(d_filled + (energy > 0), d_taps);
         if (!adapting || blind || !(energy > 0))
             return;
-        if (d_fits)
-            d_fits->mark(desired);
-        if (d_first.samples < Contest::round)
+        d_fits.mark(desired);
+        if (!d_opening.over())
             return begin(desired, energy);
 
         d_tracker.learn(d_error);
@@ -179,31 +172,17 @@ private:
                 d_contest.add(k, power(desired - d_outputs[k]));
         if (d_surges.add(power(desired - d_outputs[d_contest.leader()])))
             meet_surge(energy);
-        if (++d_time % Contest::round == 0 && d_first.samples)
+        if (++d_time % Contest::round == 0)
             end_round(energy);
     }
 
-    //! The first few errors give the scale of everything.
     [[gnu::noinline]] void begin(const S& desired, double energy)
     {
-        d_first.error += power(desired - d_outputs[tracker]) / Contest::round;
-        d_first.desired += power(desired) / Contest::round;
-        d_first.samples += d_first.error > 0;
-        // Given taps say nothing until the input has reached them all.
-        if (d_given_norm > 0 && d_filled < d_taps)
-            d_first = {};
-        if (d_fits)
-            d_fits->tidy();
-        if (d_first.samples < Contest::round)
-            return;
-        const double input = energy / d_filled,
-                     channel = std::max(d_given_norm, d_first.desired / input);
-        const bool useful = tuning::loud * d_first.error < channel * input;
-        d_tracker.seed(channel,
-                       useful ? d_first.error / (tuning::loud * energy) : largest<double>,
-                       useful ? d_first.error : tuning::least_noise_share * d_first.error);
-        if (d_fits) {
-            start_fit(0, Contest::round);
+        d_opening.add(power(desired - d_outputs[tracker]), power(desired), energy, d_filled,
+                      d_taps, d_tracker);
+        d_fits.tidy();
+        if (d_opening.over()) {
+            start_fit(0, Opening::length);
             d_contest.enter(Contest::none);
         }
     }
@@ -222,7 +201,7 @@ private:
             return d_tracker.read(section, which, values);
         const Numbers taps = d_contest.leader() == rls
                                  ? d_rls->taps(which == TapsOf::next_output)
-                                 : d_fits->taps(d_contest.leader()).list();
+                                 : d_fits.taps(d_contest.leader()).list();
         const Numbers coefficients = this->input().coefficients(taps);
         for (std::size_t i = 0; i < coefficients.size(); ++i)
             d_sections[0].layout().put(values, i, coefficients[i]);
@@ -232,25 +211,21 @@ private:
     {
         keep_last_taps();
         const Section<S>& section = d_sections[0];
-        d_fits->start(
+        d_fits.start(
             k, section.regressor().taps(section.coefficients(section.values().data())),
             age);
         d_contest.enter(k, d_time == 0);
         d_surge_energy = largest<double>;
         if (d_time > 0)
-            d_fits->postpone(k, d_shortest_fit);
+            d_fits.postpone(k, d_shortest_fit);
     }
 
     [[gnu::noinline]] void meet_surge(double energy)
     {
         const double calm = double(d_time - d_surge_time);
-        if (!d_fits && calm > tuning::lasting) {
-            keep_last_taps();
-            restart();
-        }
-        if (d_fits && calm > d_taps / 2 + tuning::lasting)
-            d_fits->hasten();
-        if (d_fits && calm > tuning::calm_lengths * d_taps + tuning::calm_time)
+        if (calm > d_taps / 2 + tuning::lasting)
+            d_fits.hasten();
+        if (calm > tuning::calm_lengths * d_taps + tuning::calm_time)
             suspect_change(d_surges.samples(), energy);
     }
 
@@ -269,7 +244,7 @@ private:
         if (best == Contest::none) { // the taps do harm, so a new fit is better
             const double age = d_contest.gaining(best);
             best = d_contest.spare();
-            if (!d_fits->running(best) || d_fits->age(best) > age + tuning::lasting)
+            if (!d_fits.running(best) || d_fits.age(best) > age + tuning::lasting)
                 suspect_change(age, energy);
         }
         d_contest.promote(best);
@@ -281,23 +256,22 @@ private:
             best != d_contest.leader())
             promote(best, energy);
         d_surges.expect(d_contest.usual_error());
-        for (std::size_t k = 0; d_fits && k < Fits<S>::count; ++k)
-            if (d_fits->due(k))
+        for (std::size_t k = 0; k < Fits<S>::count; ++k)
+            if (d_fits.due(k))
                 solve_fit(k);
         if (!d_tracker.due(d_contest.loudness() > 1))
             return;
         revise_tracker();
-        if (d_fits)
-            review_rivals(energy);
+        review_rivals(energy);
     }
 
     void solve_fit(std::size_t k)
     {
         keep_last_taps();
         d_fitted_error = d_contest.usual_error();
-        if (!d_fits->solve(k, k != d_contest.spare()))
+        if (!d_fits.solve(k, k != d_contest.spare()))
             return;
-        const Fit& fit = d_fits->fit(k);
+        const Fit& fit = d_fits.fit(k);
         d_redundancy = fit.redundancy;
         // A new fit may only have matched a talker for a moment.
         if (!d_shortest_fit && (d_rls ? d_rls->tried() : k != d_contest.spare()) &&
@@ -314,9 +288,9 @@ private:
     {
         keep_last_taps();
         const std::size_t leader = d_contest.leader();
-        if (d_contest.tracker_outclassed() && d_fits->fit(leader).samples) {
-            const Fit& fit = d_fits->fit(leader);
-            const Numbers taps = d_fits->taps(leader).list();
+        if (d_contest.tracker_outclassed() && d_fits.fit(leader).samples) {
+            const Fit& fit = d_fits.fit(leader);
+            const Numbers taps = d_fits.taps(leader).list();
             d_tracker.move_to(values(0, TapsOf::next_output));
             d_tracker.seed(real_dot(taps, taps) + fit.freedom * fit.tap_noise,
                            fit.tap_noise, fit.noise);
@@ -337,25 +311,26 @@ private:
             d_rls.reset();
             d_contest.withdraw(rls);
         }
-        d_fits->tidy();
+        d_fits.tidy();
         if (d_contest.loudness() > 1)
             return;
         // The surge is over, unless it is only that x has paused.
         if (spare != leader && 2 * energy > d_surge_energy &&
-            d_fits->age(spare) > tuning::usual)
-            d_fits->stop(spare);
+            d_fits.age(spare) > tuning::usual)
+            d_fits.stop(spare);
         for (std::size_t k = 0; k < Fits<S>::count; ++k)
-            if (!d_fits->running(k) && k != leader)
+            if (!d_fits.running(k) && k != leader)
                 d_contest.withdraw(k);
         const double change = d_contest.usual_error() / d_fitted_error;
-        if (!d_fits->running(0) && !d_fits->running(1) &&
+        if (!d_fits.running(0) && !d_fits.running(1) &&
             std::max(change, 1 / change) > tuning::loud)
             start_fit(spare, 0);
     }
 
     Tracker<S> d_tracker;
+    Opening d_opening;
+    Fits<S> d_fits;
     std::optional<Whitener<S>> d_whitener;
-    std::optional<Fits<S>> d_fits;
     std::optional<ActiveRls<S>> d_rls;
     Contest d_contest{nats};
     SurgeDetector d_surges{nats};
@@ -368,22 +343,18 @@ private:
 
     std::size_t d_blind = 0; // samples until the whitener's d is whole again
     std::uint64_t d_time = 0, d_surge_time = 0;
-    double d_filled = 0, d_given_norm = 0, d_redundancy = 1, d_shortest_fit = 0;
+    double d_filled = 0, d_redundancy = 1, d_shortest_fit = 0;
     double d_fitted_error = 0, d_surge_energy = 0;
-    struct {
-        int samples;
-        double error, desired;
-    } d_first{};
 };
 
 } // namespace
 
 template <class S>
-std::unique_ptr<Engine<S>> Auto<S>::make(const Settings& settings)
+std::unique_ptr<Engine<S>> AutoEstimator<S>::make(const Settings& settings)
 {
-    return std::make_unique<AutoEngine<S>>(settings);
+    return std::make_unique<EstimatorEngine<S>>(settings);
 }
 
-SPARSELMS_FOR_ALL_SAMPLES(Auto);
+SPARSELMS_FOR_ALL_SAMPLES(AutoEstimator);
 
 } // namespace sparselms

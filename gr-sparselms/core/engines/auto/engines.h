@@ -5,7 +5,13 @@
 namespace sparselms {
 
 template <class S>
-struct Auto {
+struct AutoEstimator {
+    static std::unique_ptr<Engine<S>> make(const Settings&);
+};
+
+//! Also for taps that someone else holds.
+template <class S>
+struct AutoEqualizer {
     static std::unique_ptr<Engine<S>> make(const Settings&);
 };
 

@@ -1,0 +1,80 @@
+// The tuned numbers of `auto` in an equalizer, beside those of the tracker in constants.h.
+// docs/auto.md has the equations, and tests/auto_reference reads them from here. Times are
+// in symbols.
+#pragma once
+
+#include <array>
+
+namespace sparselms::tuning {
+
+// The growing prior
+
+//! The classes of a tap's variance. At 1, the tap alone would give the symbols' power.
+inline constexpr std::array<double, 9> tap_sizes{2,    0.25, 3e-2, 4e-3, 5e-4,
+                                                 6e-5, 8e-6, 1e-6, 1e-8};
+//! Before any data, each class holds this much of that power.
+inline constexpr double first_energy = 0.01;
+//! That belief counts for this many taps.
+inline constexpr double first_belief = 4;
+//! How much of a tap's prior comes from its two neighbours.
+inline constexpr double neighbour_share = 0.5;
+//! Before any data, the noise is this share of the symbols' power.
+inline constexpr double first_noise = 0.03;
+//! Each tap's prior is looked at whenever this share of the memory has passed,
+inline constexpr double prior_period = 0.125;
+//! and changed if that changes the tap's variance by this share.
+inline constexpr double least_prior_change = 0.2;
+//! A training symbol that may mislead counts for this much.
+inline constexpr double discount = 0.05;
+
+// Trying without the prior
+
+//! It is first tried with this share more samples than taps. The surplus grows this many
+//! times from one try to the next, up to so many filter lengths and this time.
+inline constexpr double first_surplus = 0.125;
+inline constexpr double dense_growth = 3;
+inline constexpr double dense_lengths = 2;
+inline constexpr double dense_time = 256;
+//! Each tap is then free to give the symbols' power, against noise of this share.
+inline constexpr double dense_noise = 0.01;
+//! It wins if its noise is lower by this many standard deviations.
+inline constexpr double dense_doubt = 3;
+
+// The memory
+
+//! The step of the forgetting rate's logarithm, times the number of taps.
+inline constexpr double rate_step = 0.8;
+inline constexpr double most_rate_step = 0.1;
+//! The rate lies between these multiples of 1 / the samples in memory.
+inline constexpr double least_rate = 0.1;
+inline constexpr double most_rate = 8;
+//! The memory is at least this long, and this many filter lengths.
+inline constexpr double shortest_memory = 16;
+inline constexpr double shortest_lengths = 1.5;
+//! It hardly forgets in its first filter lengths, when converging looks like a moving
+//! channel.
+inline constexpr double young_lengths = 4;
+
+// Least squares beside the tracker
+
+//! Longer equalizers have the tracker alone.
+inline constexpr std::size_t most_rls_taps = 512;
+//! The mixture of the two is fitted to this share of their age, up to this time.
+inline constexpr double mixing_share = 0.25;
+inline constexpr double mixing_time = 256;
+//! RLS is first judged after this many filter lengths and this time,
+inline constexpr double trial_lengths = 2;
+inline constexpr double trial_time = 512;
+//! and rests if it lowers the error by less than this share.
+inline constexpr double least_rls_gain = 0.02;
+//! It rests for this many times its trial for each tap, so its mean cost grows as N,
+inline constexpr double rest_per_tap = 0.25;
+//! or until the error has risen this many times.
+inline constexpr double waking_rise = 1.3;
+//! The tracker starts again from RLS if its error is this many times more.
+inline constexpr double left_behind = 1.15;
+
+//! While blind, the step before the equalizer scales it, as in the gradient rules.
+inline constexpr double plain_step = 0.5;
+
+} // namespace sparselms::tuning

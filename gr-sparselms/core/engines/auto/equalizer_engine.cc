@@ -1,0 +1,275 @@
+#include "engines/auto/engines.h"
+#include "engines/auto/opening.h"
+#include "engines/auto/sparse_rls.h"
+#include "engines/auto/surge_detector.h"
+
+namespace sparselms {
+namespace {
+
+//! `auto` in an equalizer, which docs/auto.md explains. The output is a mixture of the
+//! tracker's and that of sparse RLS, which rests while it adds nothing. While blind, it is
+//! NLMS.
+template <class S>
+class EqualizerEngine final : public Engine<S>
+{
+public:
+    using T = Real<S>;
+    using W = Wide<S>;
+
+    explicit EqualizerEngine(const Settings& settings)
+        : Engine<S>(settings), d_tracker(d_sections), d_taps(double(settings.total_taps())),
+          d_hop(settings.hop()), d_has_rls(this->input().time_domain() &&
+                                           settings.total_taps() <= tuning::most_rls_taps)
+    {
+        if (settings.structure() == Structure::equalizer)
+            d_end_main = (std::size_t(settings.decision_delay()) + 1) * d_hop;
+    }
+
+    std::size_t run(const Run<S>& run) override
+    {
+        return run_samples(
+            run, [&](const S& x) { return this->input().shift(x), filter(); },
+            [&](const S&, auto... rest) { adapt(rest...); });
+    }
+
+    const S& filter() override
+    {
+        d_tracker.predict(nullptr);
+        for (auto& section : d_sections)
+            section.regressor().mark();
+        d_output = d_tracker.output();
+        d_last_taps_kept = false;
+        if (d_awake) {
+            d_difference = d_rls->filter() - W(d_output);
+            d_output += narrow<S>((d_last_mix = d_mix) * d_difference);
+        }
+        return d_output;
+    }
+
+    void adapt(const S& error, double energy, bool adapting) override
+    {
+        d_filled = std::min(d_filled + (energy > 0 ? double(d_hop) : 0), d_taps);
+        if (!adapting || !(energy > 0))
+            return;
+        if (d_plain) {
+            d_energy += (energy - d_energy) / tuning::usual;
+            return d_tracker.step(
+                error, T(std::min(d_step / std::max(energy, d_energy), largest<T>)));
+        }
+        const S desired = d_output + error, own = d_tracker.error(desired);
+        ++d_time;
+        if (d_awake) {
+            d_rls->learn(desired, d_discounted ? tuning::discount : 1);
+            if (!d_discounted)
+                fit_mixture(own);
+        }
+        if (!d_discounted)
+            track(own, power(desired), energy);
+        d_usual += (power(error) - d_usual) * d_usual_step;
+        d_trial.mixed += power(error);
+        d_trial.alone += power(own);
+        if (d_surges.add(power(error)) && d_time > d_surge_time + tuning::lasting)
+            meet_surge();
+        if (d_time % Opening::length == 0)
+            end_round();
+    }
+
+    void reset() override { d_filled = 0; }
+
+    void scale_step(double scale) override { d_step = scale * tuning::plain_step; }
+
+    void expect(Targets targets) override
+    {
+        d_discounted = targets == Targets::misleading;
+        if (const bool plain = targets == Targets::blind;
+            std::exchange(d_plain, plain) != plain)
+            this->divide_taps(0, 1); // restarts from the present taps
+    }
+
+    const T* values(std::size_t i, TapsOf which) const override
+    {
+        if (which == TapsOf::last_output && d_last_taps_kept)
+            return d_sections[i].values().data();
+        d_preview.resize(d_sections[i].layout().size());
+        read_mixture(i, which, d_preview.data());
+        return d_preview.data();
+    }
+
+private:
+    using Engine<S>::d_sections;
+    static constexpr double nats = is_complex<S> ? 1 : 0.5;
+
+    void restart() override
+    {
+        d_last_taps_kept = true;
+        d_time = 0;
+        d_usual = 0;
+        d_usual_step = 1;
+        d_awake = false;
+        d_energy = 0;
+        if (d_plain)
+            return d_tracker.make_plain();
+        restart_tracker();
+        wake(true);
+    }
+
+    //! From the sections' taps.
+    void restart_tracker()
+    {
+        d_tracker.hold();
+        d_opening = Opening(this->norm());
+        d_surges = SurgeDetector(nats);
+        d_surge_time = d_time;
+    }
+
+    void wake(bool afresh)
+    {
+        if (!d_has_rls || std::exchange(d_awake, true))
+            return;
+        if (afresh)
+            d_rls.emplace(d_sections, d_end_main - std::min(d_end_main, d_hop), d_end_main);
+        else
+            d_rls->resume();
+        d_mix = 1;
+        d_mixing = {};
+        d_woken = d_time;
+        begin_trial(tuning::trial_lengths * d_taps + tuning::trial_time);
+    }
+
+    void begin_trial(double length)
+    {
+        d_trial = {d_time + std::uint64_t(length), d_time + std::uint64_t(length / 2), 0,
+                   0};
+    }
+
+    [[gnu::always_inline]] void track(const S& error, double desired, double energy)
+    {
+        if (d_opening.over())
+            d_tracker.learn(error);
+        else
+            d_opening.add(power(error), desired, energy, d_filled, d_taps, d_tracker);
+    }
+
+    //! The share of RLS that would have given the least error of late.
+    void fit_mixture(W tracker_error)
+    {
+        const double memory = std::clamp(tuning::mixing_share * double(d_time - d_woken),
+                                         tuning::recent, tuning::mixing_time);
+        d_mixing.product +=
+            (std::real(tracker_error * conjugate(d_difference)) - d_mixing.product) /
+            memory;
+        d_mixing.power += (power(d_difference) - d_mixing.power) / memory;
+        if (const double mix = d_mixing.product / d_mixing.power; std::isfinite(mix))
+            d_mix = std::clamp(mix, 0.0, 1.0);
+    }
+
+    [[gnu::noinline]] void meet_surge()
+    {
+        keep_last_taps();
+        restart_tracker();
+        wake(true);
+    }
+
+    [[gnu::noinline]] void end_round()
+    {
+        d_usual_step =
+            1 / std::min(tuning::mixing_share * double(d_time) + 1, tuning::usual);
+        d_surges.expect(d_usual);
+        if (d_opening.over() && d_tracker.due(false)) {
+            keep_last_taps();
+            d_tracker.revise(1);
+        }
+        if (!d_awake) {
+            d_least = std::min(d_least, d_usual);
+            if (d_has_rls &&
+                (d_time >= d_trial.end || d_usual > tuning::waking_rise * d_least)) {
+                keep_last_taps();
+                wake(false);
+            }
+        } else if (d_time >= d_trial.end) {
+            judge();
+        } else if (d_time <= d_trial.middle) { // the second half of a trial counts
+            d_trial.mixed = d_trial.alone = 0;
+        }
+    }
+
+    void judge()
+    {
+        keep_last_taps();
+        const double age = double(d_time - d_woken), ratio = d_trial.alone / d_trial.mixed;
+        if (ratio < 1 + tuning::least_rls_gain) {
+            d_awake = false;
+            d_least = d_usual;
+            begin_trial(tuning::rest_per_tap * d_taps *
+                        (tuning::trial_lengths * d_taps + tuning::trial_time));
+            return;
+        }
+        if (ratio > tuning::left_behind && d_opening.over()) {
+            d_tracker.hold();
+            d_tracker.seed(this->norm(), d_rls->tap_noise(), d_rls->noise());
+        }
+        begin_trial(std::min(age, tuning::least_window));
+    }
+
+    //! Comes before whatever changes the taps at a stroke.
+    void keep_last_taps()
+    {
+        for (std::size_t i = 0; !d_last_taps_kept && i < d_sections.size(); ++i)
+            read_mixture(i, TapsOf::last_output, d_sections[i].values().data());
+        d_last_taps_kept = true;
+    }
+
+    void read_mixture(std::size_t section, TapsOf which, T* values) const
+    {
+        d_tracker.read(section, which, values);
+        if (!d_awake)
+            return;
+        const bool next = which == TapsOf::next_output;
+        const T mix = T(next ? d_mix : d_last_mix);
+        d_rls_values.assign(d_sections[section].layout().size(), 0);
+        d_rls->read(section, next, d_rls_values.data());
+        for (std::size_t i = 0; i < d_rls_values.size(); ++i)
+            values[i] += mix * (d_rls_values[i] - values[i]);
+    }
+
+    Tracker<S> d_tracker;
+    Opening d_opening;
+    SurgeDetector d_surges{nats};
+    std::optional<SparseRls<S>> d_rls;
+    const double d_taps;
+    const std::size_t d_hop;
+    const bool d_has_rls;
+    std::size_t d_end_main = 0;
+
+    S d_output = 0;
+    W d_difference = 0; // of RLS's output from the tracker's
+    double d_mix = 1, d_last_mix = 1;
+    struct {
+        double product, power;
+    } d_mixing{};
+    //! Of RLS, or its rest.
+    struct {
+        std::uint64_t end, middle;
+        double mixed, alone; // sums of the error, and of the tracker's
+    } d_trial{};
+
+    mutable Aligned<T> d_preview, d_rls_values;
+    bool d_last_taps_kept = true; // in the sections
+    bool d_awake = false, d_discounted = false;
+    bool d_plain = false; // NLMS, while blind
+    double d_step = 0, d_energy = 0;
+    std::uint64_t d_time = 0, d_surge_time = 0, d_woken = 0;
+    double d_filled = 0, d_usual = 0, d_usual_step = 1, d_least = 0;
+};
+
+} // namespace
+
+template <class S>
+std::unique_ptr<Engine<S>> AutoEqualizer<S>::make(const Settings& settings)
+{
+    return std::make_unique<EqualizerEngine<S>>(settings);
+}
+
+SPARSELMS_FOR_ALL_SAMPLES(AutoEqualizer);
+
+} // namespace sparselms

@@ -1,0 +1,80 @@
+#pragma once
+
+#include "base/sample.h"
+#include "engines/auto/equalizer_constants.h"
+
+#include <algorithm>
+#include <vector>
+
+namespace sparselms {
+
+//! A variance for each tap of one section, from a mixture of sizes that is learnt one tap
+//! at a time. At first only the main taps are expected to be large.
+class GrowingPrior
+{
+public:
+    //! The main taps are [first_main, end_main). `nats` is 1 for complex samples and 1/2
+    //! for real.
+    GrowingPrior(std::size_t num_taps, std::size_t first_main, std::size_t end_main,
+                 double nats)
+        : d_first_main(first_main), d_end_main(end_main), d_nats(nats)
+    {
+        d_first.back() = 1;
+        for (std::size_t k = 0; k + 1 < count; ++k) {
+            d_first[k] = std::min(1.0 / count, tuning::first_energy / tuning::tap_sizes[k] /
+                                                   double(num_taps));
+            d_first.back() -= d_first[k];
+        }
+        d_chances.assign(num_taps + 2, d_first);
+        for (std::size_t k = 0; k < count; ++k)
+            d_members[k] = d_first[k] * (double(num_taps) + tuning::first_belief);
+    }
+
+    //! Forgets which sizes are common.
+    void widen()
+    {
+        for (Classes& chances : d_chances)
+            chances.fill(1.0 / count);
+        for (std::size_t k = 0; k < count; ++k)
+            d_members[k] =
+                double(d_chances.size() - 2) / count + d_first[k] * tuning::first_belief;
+    }
+
+    //! The data alone give tap i this squared size, with this variance. Returns the prior
+    //! variance that shrinks it as the mixture does.
+    double revise(std::size_t i, double size, double variance)
+    {
+        const bool main = i >= d_first_main && i < d_end_main;
+        const double all = double(d_chances.size() - 2) + tuning::first_belief,
+                     widest = 1 / (tuning::tap_sizes[0] + variance);
+        Classes weights;
+        double total = 0, sum = 0, norm = 0;
+        for (std::size_t k = 0; k < count; ++k) {
+            const double precision = 1 / (tuning::tap_sizes[k] + variance),
+                         share = main ? 1
+                                      : (1 - tuning::neighbour_share) * d_members[k] / all +
+                                            tuning::neighbour_share / 2 *
+                                                (d_chances[i][k] + d_chances[i + 2][k]);
+            total += weights[k] = share * std::exp(d_nats * size * (widest - precision)) *
+                                  (d_nats < 1 ? std::sqrt(precision) : precision);
+            sum += weights[k] * precision * tuning::tap_sizes[k];
+            norm += weights[k] * precision;
+        }
+        for (std::size_t k = 0; k < count && !main; ++k) {
+            d_members[k] += weights[k] / total - d_chances[i + 1][k];
+            d_chances[i + 1][k] = weights[k] / total;
+        }
+        return sum / norm;
+    }
+
+private:
+    static constexpr std::size_t count = tuning::tap_sizes.size();
+    using Classes = std::array<double, count>;
+
+    std::size_t d_first_main, d_end_main;
+    double d_nats;
+    Classes d_first{}, d_members{};
+    std::vector<Classes> d_chances; // tap i's are at i + 1
+};
+
+} // namespace sparselms

@@ -1,0 +1,227 @@
+#include "engines/auto/sparse_rls.h"
+
+#include "engines/auto/constants.h"
+
+namespace sparselms {
+
+using namespace tuning;
+
+//! Of the targets' energy: rounding leaves no less.
+constexpr double least_cost = 1e-14;
+
+template <class S>
+SparseRls<S>::SparseRls(const std::vector<Section<S>>& sections, std::size_t first_main,
+                        std::size_t end_main)
+    : d_covariance(0)
+{
+    for (const auto& section : sections) {
+        const std::size_t length = section.regressor().length();
+        d_parts.push_back(
+            {&section, d_taps.size(),
+             GrowingPrior(length, first_main, d_parts.empty() ? end_main : 0, nats)});
+        d_taps.resize(d_taps.size() + length);
+    }
+    resume();
+    d_surplus = first_surplus * double(d_taps.size()) + tuning::brief;
+    d_covariance = Covariance<S>(d_taps.size());
+}
+
+template <class S>
+Wide<S> SparseRls<S>::filter()
+{
+    W output = 0, slope = 0;
+    Tap* tap = d_taps.data();
+    for (const Part& part : d_parts) {
+        const Regressor<S>& regressor = part.section->regressor();
+        for (std::size_t i = 0; i < regressor.length(); ++i, ++tap) {
+            tap->input = narrow<W>(regressor.layout().get(regressor.now(), i));
+            tap->before = tap->value;
+            output += tap->value * tap->input;
+            slope += tap->slope * tap->input;
+        }
+    }
+    d_slope_output = slope;
+    return d_output = output;
+}
+
+template <class S>
+double SparseRls<S>::unit(const Part& part) const
+{
+    // Decisions are fed back at about the input's level, but none are there at first.
+    return d_desired / std::max(part.input, d_parts[0].input / 8);
+}
+
+template <class S>
+double SparseRls<S>::tap_noise() const
+{
+    return noise() / d_parts[0].input;
+}
+
+template <class S>
+void SparseRls<S>::open()
+{
+    d_cost = first_noise * d_desired;
+    for (Part& part : d_parts)
+        for (std::size_t i = 0; i < part.section->regressor().length(); ++i) {
+            Tap& tap = d_taps[part.first + i];
+            tap.precision = noise() / (unit(part) * part.prior.revise(i, 0, 1e9));
+            tap.revised = d_decay;
+            tap.mean = tap.value;
+            tap.slope = 0;
+        }
+    d_covariance.start([&](std::size_t k) { return 1 / d_taps[k].precision; });
+    d_open = true;
+}
+
+template <class S>
+void SparseRls<S>::learn(W desired, double weight)
+{
+    const double n = double(d_taps.size()), forgetting = 1 - weight * d_rate;
+    d_decay -= std::log(forgetting);
+    d_samples = forgetting * d_samples + weight;
+    d_desired = forgetting * d_desired + weight * power(desired);
+    for (Part& part : d_parts) {
+        const Regressor<S>& regressor = part.section->regressor();
+        part.input = forgetting * part.input +
+                     weight * std::max(power(d_taps[part.first].input),
+                                       regressor.energy() / double(regressor.length()));
+    }
+    if (!(d_desired > 0 && d_parts[0].input > 0))
+        return;
+    if (!d_open)
+        open();
+
+    for (std::size_t k = 0; k < d_taps.size(); ++k)
+        d_covariance.set_input(k, d_taps[k].input);
+    const double variance = d_covariance.multiply();
+    if (!(d_open = variance >= 0 && std::isfinite(variance)))
+        return;
+    const double gain = 1 / (forgetting / weight + variance);
+    const W error = desired - d_output;
+    move(gain * error, gain * (error - d_slope_output));
+    d_covariance.downdate(1 / forgetting, gain);
+    d_cost = std::max(forgetting * (d_cost + gain * power(error)), least_cost * d_desired);
+
+    // If more gain would have made the error smaller, it forgets sooner.
+    const double benefit = gain * std::real(error * conjugate(d_slope_output)) / noise();
+    d_rate *=
+        std::exp(std::min(most_rate_step, rate_step / n) * std::clamp(benefit, -4.0, 4.0));
+    d_rate = std::min({std::max(d_rate, least_rate / d_samples), most_rate / d_samples,
+                       std::max(d_age - young_lengths * n, 0.0) / (d_age * n + 1) +
+                           least_rate / d_samples,
+                       1 / std::max(shortest_memory, shortest_lengths * n)});
+
+    d_revisions_due += weight * n / std::max(prior_period * d_samples, 2.0);
+    for (; d_open && d_revisions_due >= 1; --d_revisions_due)
+        revise_prior(d_revised = (d_revised + 1) % d_taps.size());
+    if ((d_age += weight) >= n + d_surplus && d_surplus < dense_lengths * n + dense_time) {
+        d_surplus *= dense_growth;
+        try_dense();
+    }
+}
+
+template <class S>
+double SparseRls<S>::precision(std::size_t k) const
+{
+    return d_taps[k].precision * std::exp(d_taps[k].revised - d_decay);
+}
+
+template <class S>
+void SparseRls<S>::revise_prior(std::size_t k)
+{
+    Part& part = d_parts[k < d_parts.back().first ? 0 : d_parts.size() - 1];
+    const double variance = d_covariance.variance(k), scale = unit(part),
+                 present = precision(k),
+                 known = std::clamp(1 - present * variance, 1e-9, 1.0),
+                 size = power((d_taps[k].value - d_taps[k].mean) / known);
+    const double prior =
+        part.prior.revise(k - part.first, size / scale, noise() * variance / known / scale);
+    const double wanted = noise() / (scale * prior),
+                 ratio = 1 + (wanted - present) * variance;
+    if (!(std::max(ratio, 1 / ratio) < 1 + least_prior_change))
+        set_precision(k, wanted);
+}
+
+//! A change of the prior is one more measurement, of the tap alone, whose weight may be
+//! negative.
+template <class S>
+void SparseRls<S>::set_precision(std::size_t k, double wanted)
+{
+    Tap& tap = d_taps[k];
+    const double variance = d_covariance.variance(k), change = wanted - precision(k),
+                 ratio = 1 + change * variance, gain = change / ratio;
+    d_open &= variance > 0;
+    if (!(d_open && ratio > 0 && std::isfinite(gain)))
+        return;
+    for (std::size_t i = 0; i < d_taps.size(); ++i)
+        d_covariance.set_input(i, i == k);
+    d_covariance.multiply();
+    const W offset = tap.value - tap.mean;
+    move(-gain * offset, -gain * tap.slope);
+    d_covariance.downdate(1, gain);
+    d_cost = std::max(d_cost + gain * power(offset), least_cost * d_desired);
+    tap.precision = wanted;
+    tap.revised = d_decay;
+}
+
+template <class S>
+void SparseRls<S>::move(W step, W slope_step)
+{
+    for (std::size_t k = 0; k < d_taps.size(); ++k) {
+        const W direction = d_covariance.product(k);
+        d_taps[k].value += step * direction;
+        d_taps[k].slope += slope_step * direction;
+    }
+}
+
+//! Some channels need nearly all taps, of which none does much good without the others. The
+//! prior cannot grow into that one tap at a time, so now and then it is tried without one.
+template <class S>
+void SparseRls<S>::try_dense()
+{
+    SparseRls dense = *this;
+    double freedom = d_samples, residual = 0;
+    for (const Part& part : d_parts)
+        for (std::size_t i = 0; i < part.section->regressor().length(); ++i)
+            dense.set_precision(part.first + i,
+                                dense_noise * d_desired / d_samples / unit(part));
+    for (std::size_t k = 0; k < d_taps.size(); ++k) {
+        freedom -= 1 - dense.precision(k) * dense.d_covariance.variance(k);
+        residual -=
+            dense.precision(k) * power(dense.d_taps[k].value - dense.d_taps[k].mean);
+    }
+    residual += dense.d_cost;
+    if (!dense.d_open || !(freedom > 1 && std::log(noise() * freedom / residual) >
+                                              dense_doubt / std::sqrt(freedom * nats)))
+        return;
+    *this = std::move(dense);
+    for (Part& part : d_parts)
+        part.prior.widen();
+}
+
+template <class S>
+void SparseRls<S>::resume()
+{
+    Tap* tap = d_taps.data();
+    for (const Part& part : d_parts)
+        for (std::size_t i = 0; i < part.section->regressor().length(); ++i, ++tap) {
+            const W value =
+                narrow<W>(part.section->layout().get(part.section->values().data(), i));
+            tap->mean += value - tap->value;
+            tap->value = tap->before = value;
+        }
+}
+
+template <class S>
+void SparseRls<S>::read(std::size_t section, bool pending, Real<S>* values) const
+{
+    const Part& part = d_parts[section];
+    for (std::size_t i = 0; i < part.section->regressor().length(); ++i) {
+        const Tap& tap = d_taps[part.first + i];
+        part.section->layout().put(values, i, pending ? tap.value : tap.before);
+    }
+}
+
+SPARSELMS_FOR_ALL_SAMPLES(SparseRls);
+
+} // namespace sparselms

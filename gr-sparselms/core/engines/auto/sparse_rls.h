@@ -1,0 +1,82 @@
+#pragma once
+
+#include "engines/auto/growing_prior.h"
+#include "engines/covariance.h"
+#include "engines/section.h"
+
+#include <utility>
+
+namespace sparselms {
+
+//! Recursive least squares on all of an equalizer's taps, which learns its own prior and
+//! its own memory. docs/auto.md has the equations.
+template <class S>
+class SparseRls
+{
+public:
+    using W = Wide<S>;
+
+    //! It starts from the sections' taps, which are the prior's mean. The main taps are
+    //! [first_main, end_main) of the first section.
+    SparseRls(const std::vector<Section<S>>& sections, std::size_t first_main,
+              std::size_t end_main);
+
+    //! Moves to the sections' taps, with all that it has learnt of them.
+    void resume();
+
+    W filter();
+
+    //! `weight` is what the sample counts for, at most 1.
+    void learn(W desired, double weight);
+
+    //! Writes a section's taps, as Section::values() has them.
+    void read(std::size_t section, bool pending, Real<S>* values) const;
+
+    double noise() const { return d_cost / d_samples; }
+    //! The mean variance that a tap would have if the others were known.
+    double tap_noise() const;
+
+private:
+    static constexpr double nats = is_complex<S> ? 1 : 0.5;
+
+    struct Tap {
+        W value = 0, mean = 0, input = 0;
+        W slope = 0;  //!< its derivative by the logarithm of the gain
+        W before = 0; //!< at the last output
+        double precision = 0,
+               revised = 0; //!< the prior's over the noise's, at that d_decay
+    };
+
+    struct Part {
+        const Section<S>* section;
+        std::size_t first;
+        GrowingPrior prior;
+        double input = 0; //!< the weighted sum of a tap's input power
+    };
+
+    void open();
+    //! The variance at which one of the section's taps would give the target's power.
+    double unit(const Part& part) const;
+    void move(W step, W slope_step);
+    double precision(std::size_t k) const;
+    void set_precision(std::size_t k, double wanted);
+    void revise_prior(std::size_t k);
+    void try_dense();
+
+    std::vector<Part> d_parts;
+    std::vector<Tap> d_taps;
+    Covariance<S> d_covariance;
+    W d_output = 0, d_slope_output = 0;
+    bool d_open = false;
+
+    // Weighted sums.
+    double d_samples = 0, d_desired = 0, d_cost = 0;
+
+    double d_rate = 0, d_decay = 0; // of forgetting, and its sum
+    double d_age = 0,
+           d_surplus; // the samples beyond a filter length at the next try_dense()
+    double d_revisions_due = 0;
+    std::size_t d_revised = 0;
+};
+
+} // namespace sparselms

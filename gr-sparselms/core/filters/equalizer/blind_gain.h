@@ -1,0 +1,91 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+
+namespace sparselms {
+
+//! Keeps a blind equalizer's gain right. After a start, or a leap of the input's level, it
+//! measures the input for a while. From then on it watches the output.
+class BlindGain
+{
+public:
+    //! The forward taps span this many symbols.
+    explicit BlindGain(std::size_t span) : d_settling(std::max<std::uint64_t>(span, 32)) {}
+
+    void restart()
+    {
+        d_age = 0;
+        d_input = d_output = d_watched = 0;
+        d_window = first_window;
+    }
+
+    //! For taps whose gain is right at this level.
+    void resume(double level)
+    {
+        restart();
+        d_age = d_settling;
+        d_window = last_window;
+        d_brief = d_peak = d_first = d_slow = level;
+    }
+
+    std::uint64_t age() const { return d_age; }
+    bool settled() const { return d_age >= d_settling; }
+
+    //! Takes the input's power in a symbol. Returns its level if the taps must be set anew
+    //! for that, or else 0. FM with an echo is not `steady`: only its leaps above all
+    //! earlier peaks count.
+    double take_input(double power, bool steady)
+    {
+        d_brief += (power - d_brief) / brief;
+        d_slow += (power - d_slow) / last_window;
+        const bool moved = leap * d_brief < d_first || drift * d_slow < d_first ||
+                           d_slow > drift * d_first;
+        if (d_brief > leap * d_peak || (steady && settled() && moved)) {
+            restart();
+            d_brief = d_peak = power;
+        }
+        if (settled())
+            return ++d_age, 0;
+        d_input += power;
+        d_slow = d_first = d_input / double(++d_age);
+        d_peak = std::max(d_peak, d_first);
+        return settled() || !(d_age & (d_age - 1)) ? d_first : 0;
+    }
+
+    //! Takes the output's power over the symbols'. Returns what to multiply the taps by.
+    double take_output(double power)
+    {
+        if (!settled())
+            return 1;
+        d_output += power;
+        d_peak = std::max(d_peak, std::min(d_brief, d_peak * (1 + 1 / brief / 4)));
+        if (++d_watched < d_window)
+            return 1;
+        const double mean = d_output / d_watched,
+                     slack = d_window == first_window ? first_slack : last_slack;
+        d_window = std::min(2 * d_window, last_window);
+        d_output = d_watched = 0;
+        if (!(mean > 0) || std::max(mean, 1 / mean) < slack)
+            return 1;
+        d_peak = std::max(d_brief, d_peak * std::min(mean, 1.0));
+        return 1 / std::sqrt(mean);
+    }
+
+private:
+    //! The input's brief mean, in symbols, and the change of it that makes a new start.
+    static constexpr double brief = 16, leap = 8;
+    //! So does this slower change, if the envelope should be steady.
+    static constexpr double drift = 2;
+    //! The output is measured over these many symbols, and its power may be off by so much.
+    static constexpr double first_window = 64, last_window = 256;
+    static constexpr double first_slack = 1.2, last_slack = 1.6;
+
+    const std::uint64_t d_settling;
+    std::uint64_t d_age = 0;
+    double d_brief = 0, d_peak = 0, d_first = 0, d_slow = 0, d_input = 0;
+    double d_output = 0, d_watched = 0, d_window = first_window;
+};
+
+} // namespace sparselms

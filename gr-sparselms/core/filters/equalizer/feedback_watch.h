@@ -1,0 +1,73 @@
+#pragma once
+
+#include "inputs/regressor.h"
+
+namespace sparselms {
+
+//! Finds out whether the feedback taps foretell the decisions.
+//!
+//! They should only cancel earlier symbols, which say nothing of the next. A DFE that feeds
+//! on itself makes its own decisions come true, with hardly any error.
+template <class S>
+class FeedbackWatch
+{
+public:
+    using T = Real<S>;
+
+    explicit FeedbackWatch(const Regressor<S>* decisions) : d_decisions(decisions) {}
+
+    void restart() { d_product = d_echo = d_symbol = d_probes = 0; }
+
+    //! A recent copy of the feedback section's values is enough.
+    void set_taps(const T* values)
+    {
+        d_taps.assign(values, values + d_decisions->layout().size());
+    }
+
+    //! `symbol` is the decision as the engine sees it, before it is fed back.
+    void probe(const S& symbol)
+    {
+        const Layout& layout = d_decisions->layout();
+        const std::size_t lanes = layout.lanes, other = is_complex<S> ? lanes : 0;
+        T re[most_lanes]{}, im[most_lanes]{};
+        for (std::size_t at = 0; at < d_taps.size(); at += layout.stride()) {
+            const T *w = &d_taps[at], *u = d_decisions->now() + at;
+            for (std::size_t i = 0; i < lanes; ++i) {
+                re[i] += w[i] * u[i] - (other ? w[i + other] * u[i + other] : 0);
+                im[i] += w[i] * u[i + other] + w[i + other] * u[i];
+            }
+        }
+        S echo = 0;
+        for (std::size_t i = 0; i < lanes; ++i)
+            echo += make_sample<S>(re[i], im[i]);
+        if (!is_finite(echo))
+            return;
+        d_product +=
+            (std::real(Wide<S>(echo) * conjugate(Wide<S>(symbol))) - d_product) / memory;
+        d_echo += (power(echo) - d_echo) / memory;
+        d_symbol += (power(symbol) - d_symbol) / memory;
+        d_probes = std::min(d_probes + 1, memory);
+    }
+
+    //! Whether the decisions may be repeating, so that the taps may be learning to say so.
+    bool suspect() const { return foretold() > 0.1; }
+    //! Whether they are. The sender may only be idling.
+    bool repeating() const { return foretold() > 0.3; }
+    bool feeding() const { return repeating() && d_product > 0.3 * d_symbol; }
+
+private:
+    static constexpr double memory = 32; // probes
+    static constexpr std::size_t most_lanes = 16;
+
+    //! The squared correlation of the feedback with the decision.
+    double foretold() const
+    {
+        return d_product * d_product * (d_probes / memory) / (d_echo * d_symbol + 1e-300);
+    }
+
+    const Regressor<S>* d_decisions;
+    std::vector<T> d_taps;
+    double d_product = 0, d_echo = 0, d_symbol = 0, d_probes = 0;
+};
+
+} // namespace sparselms

@@ -1,0 +1,181 @@
+#pragma once
+
+#include "filters/equalizer/constellation.h"
+
+#include <utility>
+
+namespace sparselms {
+
+//! Judges an equalizer's output: its SNR, and whether the decisions mean anything.
+//!
+//! An output that has nothing to do with the points is still near one, so the error of a
+//! decision is held against that of outputs which lie evenly between the points.
+class LockDetector
+{
+public:
+    static constexpr int round = 8; // symbols between verdicts
+
+    //! What the errors are from. For `modulus` they are not used.
+    enum class Errors { training, decisions, modulus };
+
+    LockDetector(const Constellation& points, bool complex)
+        : d_points(&points), d_unit(1 / points.mean_power),
+          d_even(points.spacing * points.spacing * d_unit / 12),
+          d_dimensions(complex ? 2 : 1)
+    {
+    }
+
+    void restart()
+    {
+        d_sums = d_means = Four{};
+        d_clipped = d_age = d_brief_error = 0;
+        d_count = 0;
+        d_brief_power = 1;
+        d_locked = false;
+        distrust();
+    }
+
+    //! No error is unusual until the next accept().
+    void distrust() { d_surge = no_limit; }
+
+    //! Says whether a round is complete, and review() due.
+    template <class S>
+    [[gnu::always_inline]] bool add(const S& output, const S& symbol)
+    {
+        return add(d_unit * power(symbol - output),
+                   d_unit * std::imag(symbol * conjugate(output)), d_unit * power(output));
+    }
+    bool add_silence() { return add(1, 0, 0); }
+
+    void review(Errors errors)
+    {
+        d_errors = errors;
+        if (d_count == 0)
+            return;
+        d_age += d_count;
+        const double step = std::min(1.0, d_count * std::max(1 / memory, youth / d_age)),
+                     most = 8 * d_even;
+        Four mean = std::exchange(d_sums, Four{}) / double(std::exchange(d_count, 0));
+        for (int i = 0; i < 4; ++i) // so that a blast is soon forgotten
+            mean[i] = std::min(mean[i], i == fourth ? 256.0 : i == tangential ? most : 16);
+        d_means += step * (mean - d_means);
+        d_clipped += step * (std::min(mean[squared] / d_dimensions, most) - d_clipped);
+
+        const double sure = errors == Errors::training ? 1 : 1 - doubt / std::sqrt(d_age);
+        const double share = signal_share();
+        const bool level = std::max(d_means[second], 1 / d_means[second]) < level_slack;
+        if (errors == Errors::modulus)
+            d_locked = level && share > (d_locked ? 0.7 : std::max(0.8, 1 - sure));
+        else
+            d_locked = level && (share > 0.5 || errors == Errors::training) &&
+                       std::max(d_clipped, d_means[tangential]) <
+                           d_even * (d_locked ? unlock : std::min(lock, sure));
+    }
+
+    //! It must then meet the stricter limit for a new lock.
+    void drop_lock() { d_locked = false; }
+
+    bool locked() const { return d_locked; }
+
+    //! The mean squared error, as a share of the symbols' power.
+    double error() const { return d_means[squared]; }
+
+    //! Goes on from another detector, for the same points.
+    void take(const LockDetector& other)
+    {
+        const Constellation* own = d_points;
+        *this = other;
+        d_points = own;
+    }
+
+    //! Takes the error as usual, if there is a lock.
+    void accept()
+    {
+        if (!d_locked)
+            return;
+        d_surge = std::max(unlock * d_dimensions * d_even, 3 * error());
+    }
+
+    //! Whether the last few errors were too large for decisions, and far above the usual.
+    bool surge() const { return d_brief_error > d_surge; }
+    //! Whether it has lost the lock at which an error was accepted.
+    bool worse() const { return !d_locked && d_surge < no_limit; }
+    //! Whether the last few outputs were far too weak or too strong.
+    bool odd_level(double slack = 2.5) const
+    {
+        return slack * d_brief_power < 1 || d_brief_power > slack;
+    }
+
+    //! The symbols' power over that of the output's distance from those that were sent.
+    double snr() const
+    {
+        if (d_age == 0)
+            return 1;
+        // On QAM the moments scatter too much to show a high SNR.
+        const double by_moments =
+            std::max({1 - signal_share(), least_error, (d_points->kurtosis - 1) / 10});
+        if (d_errors == Errors::modulus)
+            return 1 / by_moments;
+        const double noise = d_errors == Errors::training ? error() : true_error();
+        return 1 / std::max(noise, d_locked || d_errors == Errors::training ? least_error
+                                                                            : by_moments);
+    }
+
+private:
+    enum { squared, tangential, second, fourth }; // the means: two of the error, two of y
+
+    //! The means are over this many symbols, and at first over 1 / youth of those so far.
+    static constexpr double memory = 128, youth = 4;
+    //! Of the even error. At these, about 4% and 10% of the decisions are wrong.
+    static constexpr double lock = 0.65, unlock = 0.85;
+    //! A young mean must be this many times 1 / sqrt(symbols) below the even error.
+    static constexpr double doubt = 5;
+    //! The output's power may be this many times the symbols', or less.
+    static constexpr double level_slack = 1.7;
+    static constexpr double least_error = 1e-15, no_limit = 1e6;
+
+    [[gnu::always_inline]] bool add(double error, double across, double size)
+    {
+        d_sums += Four{error, across * across, size, size * size};
+        d_brief_error += (std::min(error, 4 * d_surge) - d_brief_error) * (1.0 / round);
+        d_brief_power += (std::min(size, 16.0) - d_brief_power) * (1.0 / round);
+        return ++d_count == round;
+    }
+
+    //! The symbols' share of the output's power, if the rest is Gaussian.
+    double signal_share() const
+    {
+        const double gaussian = d_dimensions == 2 ? 2 : 3,
+                     square = (gaussian - d_means[fourth] / power(d_means[second])) /
+                              (gaussian - d_points->kurtosis);
+        return square > 0 ? std::sqrt(std::min(square, 1.0)) : 0;
+    }
+
+    //! Adds what wrong decisions hide, for Gaussian noise.
+    double true_error() const
+    {
+        const double spacing = std::sqrt(12 * d_even);
+        double noise = error();
+        for (int i = 0; i < 32 && noise > 0; ++i) {
+            const double sigma = std::sqrt(noise / d_dimensions), z = spacing / (2 * sigma),
+                         beyond = std::exp(-z * z / 2) / std::sqrt(2 * pi) -
+                                  z * std::erfc(z / std::sqrt(2.0)) / 2;
+            noise = std::max(error(), std::min(error() + d_points->neighbours * 2 *
+                                                             spacing * sigma * beyond,
+                                               1.0));
+        }
+        return noise;
+    }
+
+    const Constellation* d_points;
+    double d_unit, d_even, d_dimensions; // d_even is in one dimension
+
+    Four d_sums{}, d_means{};
+    int d_count = 0;
+    double d_clipped = 0, d_age = 0, d_brief_error = 0, d_brief_power = 1;
+    double d_surge = no_limit;
+    Errors d_errors = Errors::decisions;
+    bool d_locked = false;
+};
+
+} // namespace sparselms

@@ -1,0 +1,190 @@
+#pragma once
+
+#include "settings/settings.h"
+#include "trackers/tone_search.h"
+
+namespace sparselms {
+
+//! The known symbols, and a log of the input from which a training can be run again once
+//! its carrier is known.
+template <class S>
+class Training
+{
+public:
+    using Complex = std::complex<double>;
+
+    explicit Training(const Settings& settings)
+        : d_sps(settings.hop()), d_forward(settings.num_taps()),
+          d_delay(std::size_t(settings.decision_delay())), d_log(d_forward)
+    {
+        for (const auto symbol : settings.numbers("training"))
+            d_symbols.push_back(narrow<S>(symbol));
+        const std::size_t feedback = settings.total_taps() - d_forward;
+        find_repeats(std::max(d_forward / d_sps, feedback));
+        if (ample * feedback <= d_misleading.size())
+            std::fill_n(d_misleading.begin(), feedback, true);
+    }
+
+    std::size_t size() const { return d_symbols.size(); }
+    const S& operator[](std::size_t t) const { return d_symbols[t]; }
+
+    //! Whether symbol t would mislead least squares. It may go on with a pattern that is
+    //! short enough for the taps to learn, or have echoes of symbols that are not known.
+    bool misleads(std::size_t t) const
+    {
+        return t < d_misleading.size() && d_misleading[t];
+    }
+
+    //! Whether most of them do.
+    bool periodic() const
+    {
+        return 2 * std::size_t(std::count(d_misleading.begin(), d_misleading.end(), true)) >
+               d_misleading.size();
+    }
+
+    void clear()
+    {
+        d_log.assign(d_forward, 0);
+        d_recording = false;
+    }
+
+    [[gnu::always_inline]] void push(const S& sample)
+    {
+        if (!d_recording && d_log.size() >= 2 * d_forward + 1024)
+            trim();
+        d_log.push_back(sample);
+    }
+
+    //! The last samples, as many as there are forward taps, oldest first.
+    const S* window() const { return d_log.data() + d_log.size() - d_forward; }
+
+    //! Keeps the window, and all that follows it.
+    void record()
+    {
+        trim();
+        d_recording = true;
+    }
+    void stop() { d_recording = false; }
+    bool recording() const { return d_recording; }
+
+    //! The window before the recording's first symbol, which its samples follow.
+    const S* recorded() const { return d_log.data(); }
+
+    //! Whether the recording deserves a look after this many symbols.
+    bool review_due(std::size_t count) const
+    {
+        return d_recording &&
+               (count == size() || count == first_review || count == 4 * first_review ||
+                count == 16 * first_review || count == last_review);
+    }
+    static constexpr std::size_t first_review = 32, last_review = 2048;
+
+    //! The turn, in radians a symbol, that brings the first `count` symbols of the
+    //! recording to rest. It is `assumed` unless the recording shows otherwise.
+    double frequency(std::size_t count, double assumed)
+    {
+        Numbers known(count);
+        for (std::size_t t = 0; t < count; ++t)
+            known[t] =
+                std::conj(Complex(d_symbols[t])) * std::polar(1.0, assumed * double(t));
+        // Two taps a symbol, around the main one.
+        const std::size_t stride = std::max<std::size_t>(d_sps / 2, 1),
+                          main = std::min((d_delay + 1) * d_sps, d_forward) - 1,
+                          reach = stride * side_taps;
+        d_search.begin(count, range);
+        for (std::size_t i = main > reach ? main - reach : main % stride;
+             i < std::min(d_forward, main + reach); i += stride)
+            d_search.add([&](std::size_t t) { return input(t, i) * known[t]; },
+                         i <= main && i + d_sps > main ? 1 : side_weight);
+        const auto tone = d_search.best(double(d_sps) / double(stride));
+        const bool near = std::abs(tone.frequency) * double(count) < pi;
+        return tone.evidence > (!near          ? far_evidence
+                                : assumed == 0 ? near_evidence
+                                               : fine_evidence)
+                   ? std::clamp(assumed - tone.frequency, -range, range)
+                   : assumed;
+    }
+
+    //! How earlier taps fare on the recording's start. Errors are shares of the symbols'
+    //! power.
+    struct Fit {
+        Complex gain;        //!< the best for the forward taps
+        double error, least; //!< without it, and with it
+    };
+
+    Fit fit(const Numbers& taps, std::size_t count, double frequency) const
+    {
+        Complex product;
+        double output = 0, wanted = 0, symbols = 0;
+        for (std::size_t t = 0; t < std::min(count, first_review); ++t) {
+            Complex y, rest = d_symbols[t];
+            for (std::size_t i = 0; i < d_forward; ++i)
+                y += taps[i] * input(t, i);
+            y *= std::polar(1.0, frequency * double(t));
+            for (std::size_t k = 1; k <= std::min(t, taps.size() - d_forward); ++k)
+                rest -= taps[d_forward + k - 1] * Complex(d_symbols[t - k]) *
+                        std::polar(1.0, frequency * double(k));
+            product += rest * std::conj(y);
+            output += power(y);
+            wanted += power(rest);
+            symbols += power(d_symbols[t]);
+        }
+        if (!(output > 0 && symbols > 0))
+            return {1, 1, 1};
+        return {product / output, (wanted - 2 * product.real() + output) / symbols,
+                (wanted - power(product) / output) / symbols};
+    }
+
+private:
+    static constexpr double range = 0.5; // radians a symbol
+    //! The nats that another frequency needs: a far one, one near 0, and one near the
+    //! assumed.
+    static constexpr double far_evidence = 10, near_evidence = 5, fine_evidence = 1;
+    //! The search takes this many taps on either side. They count for less than the main
+    //! ones, since a chirp looks alike at another delay and another frequency.
+    static constexpr std::size_t side_taps = 32;
+    static constexpr double side_weight = 0.8;
+    //! Repeats are looked for in this many symbols, with periods up to this.
+    static constexpr std::size_t most_symbols = 4096, longest_period = 512;
+
+    //! A training this many times as long as the feedback can spare its first symbols.
+    static constexpr std::size_t ample = 8;
+
+    Complex input(std::size_t t, std::size_t tap) const
+    {
+        return d_log[d_forward + (t + 1) * d_sps - 1 - tap];
+    }
+
+    void trim() { d_log.erase(d_log.begin(), d_log.end() - std::ptrdiff_t(d_forward)); }
+
+    //! Marks runs in which each symbol is the same multiple of the one a period before, if
+    //! they are too long for chance even with two points.
+    void find_repeats(std::size_t span)
+    {
+        const std::size_t count = std::min(size(), most_symbols);
+        span = std::min(span, longest_period);
+        const auto least = std::size_t(std::log2(double(span * count) + 1)) + 4;
+        d_misleading.assign(count, false);
+        for (std::size_t period = 1; period <= span; ++period)
+            for (std::size_t first = period, t = first + 1; t <= count; ++t) {
+                if (t < count) {
+                    const Complex a = d_symbols[t] * d_symbols[t - 1 - period],
+                                  b = d_symbols[t - 1] * d_symbols[t - period];
+                    if (power(a - b) <= 1e-6 * power(a))
+                        continue;
+                }
+                if (t - first >= least)
+                    std::fill(&d_misleading[first], &d_misleading[first] + (t - first),
+                              true);
+                first = t;
+            }
+    }
+
+    const std::size_t d_sps, d_forward, d_delay;
+    std::vector<S> d_symbols, d_log;
+    std::vector<char> d_misleading;
+    bool d_recording = false;
+    ToneSearch d_search;
+};
+
+} // namespace sparselms

@@ -1,0 +1,109 @@
+#pragma once
+
+#include "base/sample.h"
+
+#include <algorithm>
+#include <array>
+
+namespace sparselms {
+
+//! Second-order phase loops of several bandwidths, of which the one that has predicted best
+//! turns the output. The others keep their phases relative to it.
+//!
+//! At first none does, and the output is not turned at all until one has proved better.
+class LoopBank
+{
+public:
+    LoopBank() = default;
+
+    //! For a frequency that was measured on this many symbols.
+    LoopBank(double frequency, double symbols) : d_age(symbols), d_leader(0)
+    {
+        d_frequency.fill(float(frequency));
+        while (!ripe(d_leader) && d_leader + 1 < still)
+            ++d_leader;
+    }
+
+    bool asleep() const { return d_leader == still; }
+    double frequency() const { return d_frequency[d_leader]; }
+
+    //! `error` is Im(symbol conj(output)), and `slope` the output's power, both over the
+    //! symbols' mean power. Returns the angle to turn by.
+    [[gnu::always_inline]] double steer(float error, float slope)
+    {
+        error = std::clamp(error, -1.0f, 1.0f);
+        slope = std::min(slope, 2.0f);
+        for (std::size_t k = 0; k < count; ++k) {
+            const float own = error - slope * d_phase[k];
+            d_cost[k] -= d_phase[k] * (error + own);
+            d_phase[k] += d_frequency[k] + gains[k] * own;
+            d_frequency[k] += gains[k] * gains[k] * damping * own;
+        }
+        if (asleep())
+            return 0;
+        const float angle = d_phase[d_leader];
+        for (float& phase : d_phase)
+            phase -= angle;
+        return angle;
+    }
+
+    //! Chooses the leader after `elapsed` symbols, whose errors had this share of their
+    //! power.
+    void review(double elapsed, double noise)
+    {
+        const float kept = float(1 - elapsed / memory), unit = float(noise);
+        d_age += elapsed;
+        const float lead = d_cost[d_leader];
+        std::size_t best = d_leader;
+        float least = -unit * (asleep() ? waking_evidence : lead_evidence);
+        for (std::size_t k = 0; k < count; ++k) {
+            d_cost[k] =
+                std::min((d_cost[k] - lead) * kept +
+                             unit * float(elapsed) * price * (gains[k] - gains[d_leader]),
+                         most_deficit * unit);
+            d_phase[k] = std::clamp(d_phase[k], -1.0f, 1.0f);
+            d_frequency[k] = std::clamp(d_frequency[k], -fastest, fastest);
+            if (ripe(k) && d_cost[k] < least) {
+                least = d_cost[k];
+                best = k;
+            }
+        }
+        // Narrower loops would take long to find the frequency by themselves.
+        for (std::size_t k = 0; k < best && best < still; ++k)
+            d_frequency[k] +=
+                float(elapsed) * gains[k] * pull * (d_frequency[best] - d_frequency[k]);
+        d_leader = best;
+    }
+
+private:
+    static constexpr std::size_t count = 8, still = count - 1;
+    //! The share of a phase error that each loop takes out in a symbol.
+    static constexpr std::array<float, count> gains{0.003f, 0.007f, 0.016f, 0.036f,
+                                                    0.08f,  0.18f,  0.4f,   0};
+    //! The frequency's gain over the square of that. It is half of the critical, which
+    //! suits phase noise.
+    static constexpr float damping = 0.125f;
+    //! In nats: for the first loop to lead, and for another.
+    static constexpr float waking_evidence = 8, lead_evidence = 2;
+    //! A loop is charged this many times its gain as a share of the noise, for its slips.
+    static constexpr float price = 0.1f;
+    //! How fast, over its gain, a narrower loop's frequency follows the leader's.
+    static constexpr float pull = 0.25f;
+    //! A loop remembers about this many symbols over its gain.
+    static constexpr double ripeness = 6;
+    //! Of the costs, in symbols.
+    static constexpr double memory = 512;
+    //! No loop falls further behind than this many nats, so that it can soon lead again.
+    static constexpr float most_deficit = 10;
+    static constexpr float fastest = 0.5; // radians a symbol
+
+    //! A loop that remembers more symbols than there have been cannot know the frequency.
+    bool ripe(std::size_t k) const { return gains[k] * d_age >= ripeness; }
+
+    std::array<float, count> d_phase{}, d_frequency{};
+    std::array<float, count> d_cost{}; // the squared error that it would have added
+    double d_age = 0;
+    std::size_t d_leader = still;
+};
+
+} // namespace sparselms

@@ -1,0 +1,1 @@
+"""Equalizes the bursts in a recording, for the ``equalize`` command."""

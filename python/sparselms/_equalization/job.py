@@ -1,0 +1,192 @@
+"""One run of the ``equalize`` command, from its inputs to its outputs."""
+
+import contextlib
+import dataclasses
+import itertools
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _recordings
+from .._base import options, output
+from .._base.options import Array
+from .._filters.adaptive import FilterWarning
+from .._filters.equalizer import Equalizer
+from . import bursts, constellations
+from .finder import LARGEST_OFFSET, MOST_NEEDED, Finder
+from .front_end import FrontEnd
+
+# The search is by so many symbols of the training; more are slower, and find weaker bursts.
+_SEARCHES = (256, 2048)
+_MOST_KNOWN = 1 << 20  # symbols in a file of them
+
+
+class Request(NamedTuple):
+    received: Path
+    reading: dict[str, str | None]
+    sample_rate: float | None
+    sps: float
+    rrc: float | None
+    training: Path
+    constellation: str
+    algorithm: str
+    taps: int | None
+    feedback_taps: int | None
+    burst_length: int
+    output: Path | None
+    plot: Path | None
+
+
+class Job:
+    """Making one checks all that can be checked before the work."""
+
+    def __init__(self, request: Request) -> None:
+        self._request, self._inputs, self._alerts = request, list[Path](), list[str]()
+        sps = options.within("--sps", request.sps, 1, 1024)
+        if request.rrc is not None:
+            options.within("--rrc", request.rrc, 0.01, 1)
+        received = self._received = _recordings.open_recording(request.received, **request.reading)
+        self.notes = list(received.notes)
+        self._rate = received.sample_rate
+        if request.sample_rate is not None:
+            self._rate = options.positive("--sample-rate", request.sample_rate)
+        self.source = FrontEnd(received, sps, request.rrc)
+
+        training, self._points, notes = constellations.match(
+            self._read_symbols(request.training), self._read_points(request.constellation)
+        )
+        self.notes += notes
+        if not received.is_complex:
+            if max(np.abs(z.imag).max() for z in (training, self._points)) > 1e-6:
+                raise ValueError(
+                    f"{request.received} is real, but the symbols are complex; mix it down to "
+                    "baseband first, or check its format"
+                )
+            training, self._points = training.real, self._points.real
+        self._training = training
+        # A long training can afford more taps, and is sent because the channel needs them.
+        span = min(max(len(training) // 8, 16), 128)
+        taps = max(span // 4, 16) * self.source.sps if request.taps is None else request.taps
+        self._feedback = span if request.feedback_taps is None else request.feedback_taps
+        self._forward, self._delay = taps, taps // (2 * self.source.sps)
+        self._equalizer = Equalizer(
+            request.algorithm,
+            taps,
+            np.complex64 if received.is_complex else np.float32,
+            sps=self.source.sps,
+            feedback_taps=self._feedback,
+            constellation=self._points,
+            training=training,
+            burst_length=request.burst_length,
+        )
+
+        writer = self._writer(1)
+        outputs = (writer.files if writer else []) + ([request.plot] if request.plot else [])
+        output.check_outputs(outputs, received.files + self._inputs)
+        if request.plot:
+            from .._base import plots
+
+            plots.check_name(request.plot)
+
+    def _read_symbols(self, path: Path) -> Array:
+        recording = _recordings.open_recording(path)
+        if recording.length > _MOST_KNOWN:
+            raise ValueError(f"{path} has {recording.length:,} symbols; at most {_MOST_KNOWN:,} fit")
+        self._inputs += recording.files
+        self.notes += recording.notes
+        return recording.read(0, recording.length)
+
+    def _read_points(self, name: str) -> Array:
+        if (points := constellations.by_name(name)) is not None:
+            return points
+        if not Path(name).is_file():
+            raise ValueError(
+                f"unknown constellation {name!r}; give a file of points, or one of "
+                f"{constellations.NAMES}"
+            )
+        points = np.unique(self._read_symbols(Path(name)))
+        if not (2 <= len(points) <= constellations.MOST_POINTS and np.isfinite(points).all()):
+            raise ValueError(f"{name} must hold 2 to {constellations.MOST_POINTS} finite points")
+        return constellations.unit(points)
+
+    def _writer(self, length: int) -> _recordings.Writer | None:
+        """Integer formats get room for four times the symbols' usual amplitude."""
+        if not self._request.output:
+            return None
+        is_complex = self._received.is_complex
+        like = dataclasses.replace(
+            self._received, length=length, encoding=None, format="cf32" if is_complex else "f32"
+        )
+        rate = self._rate and self._rate / self._request.sps
+        return _recordings.Writer(self._request.output, like, is_complex, rate, full_scale=4)
+
+    def _find(self, progress: Callable[[int], object]) -> list[float]:
+        training, source = self._training, self.source
+        for count in sorted({min(count, len(training)) for count in _SEARCHES}):
+            finder, places, best = Finder(training, count, self._points, source), [], 0.0
+            for match in finder.peaks(progress):
+                best = max(best, match.share)
+                if match.share > finder.needed:
+                    places.append(match.place)
+            if places and finder.needed == MOST_NEEDED:
+                self._alerts.append("the training is so short that other symbols may match it")
+            if places:
+                return places
+        hint = "Check --sps, the format and the training's symbols"
+        if source.is_complex:
+            hint += f", and that the carrier is within {LARGEST_OFFSET:.0%} of the symbol rate"
+            mirror = Finder(training.conj(), _SEARCHES[0], self._points, source)
+            if any(match.share > mirror.needed for match in mirror.peaks()):
+                hint = "Its conjugate is there, so I and Q are swapped in one of the files"
+        raise ValueError(
+            f"the training sequence was not found in {self._request.received}: the best match "
+            f"explains {best:.0%} of the power, and {finder.needed:.0%} is needed. {hint}"
+        )
+
+    def run(self, progress: Callable[[int], object] = int) -> dict[str, Any]:
+        """``progress`` hears how many more samples are done, in each of two passes."""
+        request, sps = self._request, self.source.sps
+        found = bursts.lay_out(self._find(progress), self.source)
+        firsts = [0, *itertools.accumulate(burst.length for burst in found)]
+        receiver = bursts.Receiver(self._equalizer, self.source, self._delay)
+        writer = self._writer(firsts[-1])
+        with (
+            writer.open() if writer else contextlib.nullcontext(len) as save,
+            warnings.catch_warnings(record=True) as caught,
+        ):
+            warnings.simplefilter("always", FilterWarning)
+            receiver.run(found, lambda symbols: (save(symbols), progress(len(symbols) * sps)))
+
+        rows = [
+            {"sample": round(burst.start * self.source.step), "first_symbol": first}
+            | burst.summary(len(self._training), request.burst_length)
+            for burst, first in zip(found, firsts, strict=False)
+        ]
+        alerts = self._alerts + list(dict.fromkeys(str(warning.message) for warning in caught))
+        if self.source.had_bad_samples:
+            alerts.append("NaN or infinite samples were taken as zeros")
+        if writer and writer.clipped:
+            alerts.append(f"{writer.clipped} values were clipped in {writer.path}")
+        if unlocked := sum(not row["locked"] for row in rows):
+            alerts.append(
+                f"{unlocked} of {len(rows)} bursts had no lock; check --constellation, or try "
+                "more --taps and --feedback-taps"
+            )
+        if request.plot:
+            from .plot import draw
+
+            forward, feedback = np.split(receiver.taps, [self._forward])
+            title = request.received.name
+            draw(receiver.shown, self._points, forward, feedback, sps, title, request.plot)
+        return {
+            "algorithm": request.algorithm,
+            "num_taps": self._forward,
+            "feedback_taps": self._feedback,
+            "symbol_rate": self._rate and self._rate / request.sps,
+            "bursts": rows,
+            "notes": self.notes,
+            "warnings": alerts,
+        }

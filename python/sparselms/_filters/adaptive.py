@@ -1,0 +1,112 @@
+"""What the estimator and the equalizer for NumPy share."""
+
+import os
+import threading
+import warnings
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from .. import _core
+from .._base import options
+from .._base.options import Array
+from . import catalog
+
+_Own = TypeVar("_Own", bound="Adaptive")
+
+# An equalizer's settings that mean nothing without a flowgraph.
+OF_BLOCKS = {"training_tag", "interval", "state_file"}
+# Multiply-adds between two chances for Ctrl-C.
+_WORK_PER_CALL = 1 << 28
+
+
+class FilterWarning(RuntimeWarning):
+    """The filter diverged, fell back on earlier taps, or skipped input that was not finite."""
+
+
+class Adaptive:
+    def __init__(
+        self, kind: str, algorithm: str, num_taps: int, dtype: DTypeLike, settings: dict[str, Any]
+    ) -> None:
+        if not isinstance(algorithm, str):
+            raise TypeError(f"algorithm must be a name such as 'rl1', not {algorithm!r}")
+        self._dtype = options.sample_type(dtype)
+        self._algorithm = algorithm
+        self._num_taps = options.count("num_taps", num_taps)
+        make = getattr(_core, f"{kind}_{self._dtype.name}")
+        self._core = make(algorithm, self._num_taps, options.plain(settings))
+        self._lock = threading.Lock()
+        taps = self._num_taps + int(settings.get("feedback_taps") or 0)
+        matrix = algorithm == "rls" or not isinstance(settings.get("basis"), str | None)
+        self._chunk = max(_WORK_PER_CALL // taps ** (2 if matrix else 1), 1)
+
+    def __repr__(self) -> str:
+        name, dtype = type(self).__name__, self._dtype.name
+        return f"{name}({self._algorithm!r}, {self._num_taps}, dtype={dtype!r})"
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self._dtype
+
+    @property
+    def taps(self) -> Array:
+        """A copy of the taps in FIR order: ``np.convolve(x, taps)`` gives ``y``. An equalizer's
+        feedback taps follow its forward taps."""
+        with self._lock:
+            taps: Array = self._core.taps()
+        return taps
+
+    @taps.setter
+    def taps(self, taps: ArrayLike) -> None:
+        self.set(taps=taps)
+
+    @property
+    def status(self) -> dict[str, Any]:
+        """``error_power``, ``cancellation_db``, ``active_taps``, ``diverged`` and more."""
+        with self._lock:
+            return dict(self._core.status())
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The settings as given; ``None`` where the filter chooses for itself."""
+        with self._lock:
+            return options.natural(self._core.settings(), self._dtype.kind == "c")
+
+    def set(self, **settings: Any) -> None:
+        """Changes settings: all of them or, if one is refused, none."""
+        with self._lock:
+            self._core.configure(options.plain(settings))
+
+    def reset(self) -> None:
+        """Returns to the taps given at construction, and forgets the stream."""
+        with self._lock:
+            self._core.reset()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes the taps and settings to a JSON file, which is replaced in one step."""
+        with self._lock:
+            self._core.save(os.fspath(path))
+
+    @staticmethod
+    def _warn(messages: list[str]) -> None:
+        for message in messages:
+            warnings.warn(message, FilterWarning, stacklevel=3)
+
+    @classmethod
+    def _load(
+        cls: type[_Own], path: str | os.PathLike[str], structure: str
+    ) -> tuple[_Own, dict[str, Any]]:
+        """Also returns the status that was stored."""
+        algorithm, num_taps, dtype, equalizer, settings, status = _core.read_file(os.fspath(path))
+        try:
+            if equalizer != (structure == "equalizer"):
+                source = "an equalizer" if equalizer else "an estimator"
+                raise ValueError(f"it is from {source}; channels.load_taps reads its taps")
+            is_complex = options.sample_type(dtype).kind == "c"
+            known = catalog.parameters(algorithm, structure, is_complex).keys() - OF_BLOCKS
+            own = {name: value for name, value in settings.items() if name in known}
+            make: Any = cls
+            return make(algorithm, num_taps, dtype, **options.natural(own, is_complex)), status
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"cannot load {path}: {error}") from None

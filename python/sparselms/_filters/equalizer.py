@@ -1,0 +1,111 @@
+"""The equalizer for NumPy arrays."""
+
+import os
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from .._base import options
+from .._base.options import Array
+from .adaptive import OF_BLOCKS, Adaptive
+
+
+class Equalizer(Adaptive):
+    """Undoes a channel, as the equalizer blocks do and with the same results.
+
+    ``algorithm`` is one of ``sparselms.ALGORITHMS`` or "rls", and ``num_taps`` counts the forward
+    taps. ``dtype`` is float32, float64, complex64 or complex128. The settings are the blocks':
+
+    - ``sps``, ``feedback_taps``, ``decision_delay`` and ``constellation``
+    - ``training``, ``training_offset``, ``after_training``, ``burst_length`` and
+      ``reset_on_training``
+    - ``phase_bandwidth``, ``taps``, ``frozen``, and those of the algorithm
+
+    ``status`` has ``state``, ``locked``, ``snr_db`` and ``carrier_offset``.
+
+    An equalizer may be shared between threads, and releases the GIL while it works.
+    """
+
+    def __init__(
+        self, algorithm: str, num_taps: int, dtype: DTypeLike = np.complex64, **settings: Any
+    ) -> None:
+        _refuse_block_settings(settings)
+        training = options.plain(settings).get("training")
+        self._has_training = isinstance(training, np.ndarray) and training.size > 0
+        tagged = {"training_tag": "start"} if self._has_training else {}
+        super().__init__("Equalizer", algorithm, num_taps, dtype, settings | tagged)
+        self._sps: int = self._core.settings()["sps"]
+        self._forget()
+
+    def _forget(self) -> None:
+        self._rest: Array = np.empty(0, self._dtype)
+        self._begun = False
+
+    def process(self, samples: ArrayLike, starts: ArrayLike | None = None) -> tuple[Array, Array]:
+        """Returns a soft symbol and its error for every ``sps`` samples.
+
+        Output k estimates symbol k - ``decision_delay``. ``starts`` are the indices in
+        ``samples`` at which a training begins. If the first call has no ``starts``, not even an
+        empty list, one begins at its first sample.
+
+        State carries over from call to call, and the result does not depend on how the stream
+        is cut. A NaN or an infinity is skipped, counted and warned of.
+        """
+        given = options.samples("samples", samples, self._dtype)
+        places = [] if starts is None else _indices(starts, len(given))
+        if places and not self._has_training:
+            raise ValueError("starts needs training symbols")
+        with self._lock:
+            if starts is None and self._has_training and not self._begun:
+                places = [0]
+            self._begun = True
+            for place in places:
+                self._core.tag(len(self._rest) + place)
+            stream = np.r_[self._rest, given] if len(self._rest) else given
+            count = len(stream) // self._sps
+            symbols, errors = np.empty(count, self._dtype), np.empty(count, self._dtype)
+            for first in range(0, count, self._chunk):
+                part = slice(first, first + self._chunk)
+                self._core.process(stream[first * self._sps :], symbols[part], errors[part])
+            self._rest = stream[count * self._sps :].copy()
+            messages = self._core.take_warnings()
+        self._warn(messages)
+        return symbols, errors
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The settings as given; ``None`` where the equalizer chooses for itself."""
+        return {name: value for name, value in super().settings.items() if name not in OF_BLOCKS}
+
+    def set(self, **settings: Any) -> None:
+        """Changes settings: all of them or, if one is refused, none."""
+        _refuse_block_settings(settings)
+        super().set(**settings)
+
+    def reset(self) -> None:
+        """Returns to the taps given at construction, and forgets the stream."""
+        with self._lock:
+            self._core.reset()
+            self._core.forget_tags()
+            self._forget()
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Equalizer":
+        """The equalizer that ``save`` or an equalizer block wrote to ``path``."""
+        return cls._load(path, "equalizer")[0]
+
+
+def _refuse_block_settings(settings: dict[str, Any]) -> None:
+    if found := OF_BLOCKS & settings.keys():
+        raise ValueError(
+            f"{min(found)} is a setting of the blocks; use process(starts=...), status and save"
+        )
+
+
+def _indices(starts: ArrayLike, count: int) -> list[int]:
+    places = [options.count("starts", place) for place in options.vector("starts", starts).tolist()]
+    for place in places:
+        if not 0 <= place < count:
+            raise ValueError(f"starts has {place}, which is outside this call's {count} samples")
+    return places
