@@ -19,7 +19,8 @@ public:
     //! For a frequency that was measured on this many symbols.
     LoopBank(double frequency, double symbols) : d_age(symbols), d_leader(0)
     {
-        d_frequency.fill(float(frequency));
+        for (std::size_t k = 0; k < still; ++k)
+ d_frequency[k] = float(frequency);
         while (!ripe(d_leader) && d_leader + 1 < still)
             ++d_leader;
     }
@@ -33,17 +34,16 @@ public:
     {
         error = std::clamp(error, -1.0f, 1.0f);
         slope = std::min(slope, 2.0f);
-        for (std::size_t k = 0; k < count; ++k) {
+        for_each([&](std::size_t k) {
             const float own = error - slope * d_phase[k];
             d_cost[k] -= d_phase[k] * (error + own);
             d_phase[k] += d_frequency[k] + gains[k] * own;
             d_frequency[k] += gains[k] * gains[k] * damping * own;
-        }
+        });
         if (asleep())
             return 0;
         const float angle = d_phase[d_leader];
-        for (float& phase : d_phase)
-            phase -= angle;
+        for_each([&](std::size_t k) { d_phase[k] -= angle; });
         return angle;
     }
 
@@ -51,34 +51,35 @@ public:
     //! power.
     void review(double elapsed, double noise)
     {
-        const float kept = float(1 - elapsed / memory), unit = float(noise);
+        const float time = float(elapsed), unit = float(noise), kept = 1 - time / memory,
+                    lead = d_cost[d_leader], lead_gain = gains[d_leader];
         d_age += elapsed;
-        const float lead = d_cost[d_leader];
+        for_each([&](std::size_t k) {
+            const float cost = (d_cost[k] - lead) * kept + unit * time * price * (gains[k] - lead_gain);
+            d_cost[k] = least_of(cost, most_deficit * unit);
+            d_phase[k] = -least_of(-least_of(d_phase[k], 1), 1);
+            d_frequency[k] = -least_of(-least_of(d_frequency[k], fastest), fastest);
+        });
+
         std::size_t best = d_leader;
         float least = -unit * (asleep() ? waking_evidence : lead_evidence);
-        for (std::size_t k = 0; k < count; ++k) {
-            d_cost[k] =
-                std::min((d_cost[k] - lead) * kept +
-                             unit * float(elapsed) * price * (gains[k] - gains[d_leader]),
-                         most_deficit * unit);
-            d_phase[k] = std::clamp(d_phase[k], -1.0f, 1.0f);
-            d_frequency[k] = std::clamp(d_frequency[k], -fastest, fastest);
-            if (ripe(k) && d_cost[k] < least) {
+        for (std::size_t k = 0; k < still; ++k)
+            if (d_cost[k] < least && ripe(k)) {
                 least = d_cost[k];
                 best = k;
             }
-        }
         // Narrower loops would take long to find the frequency by themselves.
         for (std::size_t k = 0; k < best && best < still; ++k)
-            d_frequency[k] +=
-                float(elapsed) * gains[k] * pull * (d_frequency[best] - d_frequency[k]);
+            d_frequency[k] += time * gains[k] * pull * (d_frequency[best] - d_frequency[k]);
         d_leader = best;
     }
 
 private:
-    static constexpr std::size_t count = 8, still = count - 1;
+    using Eight = std::array<float, 8>;
+
+    static constexpr std::size_t still = 7; // the place of no loop at all
     //! The share of a phase error that each loop takes out in a symbol.
-    static constexpr std::array<float, count> gains{0.003f, 0.007f, 0.016f, 0.036f,
+    static constexpr Eight gains{0.003f, 0.007f, 0.016f, 0.036f,
                                                     0.08f,  0.18f,  0.4f,   0};
     //! The frequency's gain over the square of that. It is half of the critical, which
     //! suits phase noise.
@@ -92,16 +93,26 @@ private:
     //! A loop remembers about this many symbols over its gain.
     static constexpr double ripeness = 6;
     //! Of the costs, in symbols.
-    static constexpr double memory = 512;
+    static constexpr float memory = 512;
     //! No loop falls further behind than this many nats, so that it can soon lead again.
     static constexpr float most_deficit = 10;
     static constexpr float fastest = 0.5; // radians a symbol
 
+    //! Unrolled, the loop would not be vectorized.
+    template <class F>
+    [[gnu::always_inline]] static void for_each(F work)
+    {
+#pragma GCC unroll 1
+        for (std::size_t k = 0; k <= still; ++k)
+            work(k);
+    }
+    static float least_of(float a, float b) { return a < b ? a : b; }
+
     //! A loop that remembers more symbols than there have been cannot know the frequency.
     bool ripe(std::size_t k) const { return gains[k] * d_age >= ripeness; }
 
-    std::array<float, count> d_phase{}, d_frequency{};
-    std::array<float, count> d_cost{}; // the squared error that it would have added
+    Eight d_phase{}, d_frequency{};
+    Eight d_cost{}; // the squared error that it would have added
     double d_age = 0;
     std::size_t d_leader = still;
 };

@@ -107,6 +107,7 @@ private:
         d_usual_step = 1;
         d_awake = false;
         d_energy = 0;
+        d_rest.growth = 1;
         if (d_plain)
             return d_tracker.make_plain();
         restart_tracker();
@@ -133,8 +134,10 @@ private:
         d_mix = 1;
         d_mixing = {};
         d_woken = d_time;
-        begin_trial(tuning::trial_lengths * d_taps + tuning::trial_time);
+        begin_trial(first_trial());
     }
+
+    double first_trial() const { return tuning::trial_lengths * d_taps + tuning::trial_time; }
 
     void begin_trial(double length)
     {
@@ -180,9 +183,10 @@ private:
             d_tracker.revise(1);
         }
         if (!d_awake) {
-            d_least = std::min(d_least, d_usual);
-            if (d_has_rls &&
-                (d_time >= d_trial.end || d_usual > tuning::waking_rise * d_least)) {
+            d_rest.mean += (d_usual - d_rest.mean) * (Opening::length / tuning::resting_time);
+            d_rest.least = std::min(d_rest.least, d_rest.mean);
+            const bool worse = d_time >= d_trial.middle && d_usual > tuning::waking_rise * d_rest.least;
+            if (d_has_rls && (worse || d_time >= d_trial.end)) {
                 keep_last_taps();
                 wake(false);
             }
@@ -197,13 +201,14 @@ private:
     {
         keep_last_taps();
         const double age = double(d_time - d_woken), ratio = d_trial.alone / d_trial.mixed;
-        if (ratio < 1 + tuning::least_rls_gain) {
+        if (!(ratio > 1 + tuning::least_rls_gain)) {
+            const double rest = tuning::rest_per_tap * d_taps * first_trial();
             d_awake = false;
-            d_least = d_usual;
-            begin_trial(tuning::rest_per_tap * d_taps *
-                        (tuning::trial_lengths * d_taps + tuning::trial_time));
+            d_trial = {d_time + std::uint64_t(rest * d_rest.growth), d_time + std::uint64_t(rest * tuning::least_rest), 0, 0};
+            d_rest = {d_usual, d_usual, std::min(d_rest.growth * tuning::rest_growth, tuning::most_rest)};
             return;
         }
+        d_rest.growth = 1;
         if (ratio > tuning::left_behind && d_opening.over()) {
             d_tracker.hold();
             d_tracker.seed(this->norm(), d_rls->tap_noise(), d_rls->noise());
@@ -247,11 +252,15 @@ private:
     struct {
         double product, power;
     } d_mixing{};
-    //! Of RLS, or its rest.
+    //! Of RLS. A rest has an end too, and from its middle on a worse error ends it.
     struct {
         std::uint64_t end, middle;
         double mixed, alone; // sums of the error, and of the tracker's
     } d_trial{};
+    struct {
+        double mean, least; // of the error
+        double growth;      // of the next rest
+    } d_rest{};
 
     mutable Aligned<T> d_preview, d_rls_values;
     bool d_last_taps_kept = true; // in the sections
@@ -259,7 +268,7 @@ private:
     bool d_plain = false; // NLMS, while blind
     double d_step = 0, d_energy = 0;
     std::uint64_t d_time = 0, d_surge_time = 0, d_woken = 0;
-    double d_filled = 0, d_usual = 0, d_usual_step = 1, d_least = 0;
+    double d_filled = 0, d_usual = 0, d_usual_step = 1;
 };
 
 } // namespace

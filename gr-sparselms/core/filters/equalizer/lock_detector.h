@@ -27,7 +27,7 @@ public:
 
     void restart()
     {
-        d_sums = d_means = Four{};
+        d_sums = d_means = {};
         d_clipped = d_age = d_brief_error = 0;
         d_count = 0;
         d_brief_power = 1;
@@ -55,20 +55,26 @@ public:
         d_age += d_count;
         const double step = std::min(1.0, d_count * std::max(1 / memory, youth / d_age)),
                      most = 8 * d_even;
-        Four mean = std::exchange(d_sums, Four{}) / double(std::exchange(d_count, 0));
-        for (int i = 0; i < 4; ++i) // so that a blast is soon forgotten
-            mean[i] = std::min(mean[i], i == fourth ? 256.0 : i == tangential ? most : 16);
-        d_means += step * (mean - d_means);
-        d_clipped += step * (std::min(mean[squared] / d_dimensions, most) - d_clipped);
+        const double each = 1.0 / std::exchange(d_count, 0);
+        // The limits let a blast be soon forgotten.
+        const auto follow = [&](double& mean, double sum, double limit) {
+            mean += step * (std::min(sum * each, limit) - mean);
+        };
+        follow(d_means.error, d_sums.error, blast);
+        follow(d_means.tangential, d_sums.tangential, most);
+        follow(d_means.power, d_sums.power, blast);
+        follow(d_means.fourth, d_sums.fourth, blast * blast);
+        follow(d_clipped, d_sums.error, d_dimensions * most);
+        d_sums = {};
 
         const double sure = errors == Errors::training ? 1 : 1 - doubt / std::sqrt(d_age);
         const double share = signal_share();
-        const bool level = std::max(d_means[second], 1 / d_means[second]) < level_slack;
+        const bool level = std::max(d_means.power, 1 / d_means.power) < level_slack;
         if (errors == Errors::modulus)
             d_locked = level && share > (d_locked ? 0.7 : std::max(0.8, 1 - sure));
         else
             d_locked = level && (share > 0.5 || errors == Errors::training) &&
-                       std::max(d_clipped, d_means[tangential]) <
+                       std::max(d_clipped / d_dimensions, d_means.tangential) <
                            d_even * (d_locked ? unlock : std::min(lock, sure));
     }
 
@@ -78,7 +84,7 @@ public:
     bool locked() const { return d_locked; }
 
     //! The mean squared error, as a share of the symbols' power.
-    double error() const { return d_means[squared]; }
+    double error() const { return d_means.error; }
 
     //! Goes on from another detector, for the same points.
     void take(const LockDetector& other)
@@ -122,7 +128,10 @@ public:
     }
 
 private:
-    enum { squared, tangential, second, fourth }; // the means: two of the error, two of y
+    struct Moments {
+        double error, tangential; //!< the squared error, and its part across the symbol
+        double power, fourth;     //!< the output's
+    };
 
     //! The means are over this many symbols, and at first over 1 / youth of those so far.
     static constexpr double memory = 128, youth = 4;
@@ -132,13 +141,16 @@ private:
     static constexpr double doubt = 5;
     //! The output's power may be this many times the symbols', or less.
     static constexpr double level_slack = 1.7;
-    static constexpr double least_error = 1e-15, no_limit = 1e6;
+    static constexpr double blast = 16, least_error = 1e-15, no_limit = 1e6;
 
     [[gnu::always_inline]] bool add(double error, double across, double size)
     {
-        d_sums += Four{error, across * across, size, size * size};
+        d_sums.error += error;
+        d_sums.tangential += across * across;
+        d_sums.power += size;
+        d_sums.fourth += size * size;
         d_brief_error += (std::min(error, 4 * d_surge) - d_brief_error) * (1.0 / round);
-        d_brief_power += (std::min(size, 16.0) - d_brief_power) * (1.0 / round);
+        d_brief_power += (std::min(size, blast) - d_brief_power) * (1.0 / round);
         return ++d_count == round;
     }
 
@@ -146,7 +158,7 @@ private:
     double signal_share() const
     {
         const double gaussian = d_dimensions == 2 ? 2 : 3,
-                     square = (gaussian - d_means[fourth] / power(d_means[second])) /
+                     square = (gaussian - d_means.fourth / power(d_means.power)) /
                               (gaussian - d_points->kurtosis);
         return square > 0 ? std::sqrt(std::min(square, 1.0)) : 0;
     }
@@ -170,7 +182,7 @@ private:
     const Constellation* d_points;
     double d_unit, d_even, d_dimensions; // d_even is in one dimension
 
-    Four d_sums{}, d_means{};
+    Moments d_sums{}, d_means{};
     int d_count = 0;
     double d_clipped = 0, d_age = 0, d_brief_error = 0, d_brief_power = 1;
     double d_surge = no_limit;
