@@ -57,19 +57,28 @@ def receive(
     time, turns = np.arange(len(shaped)) / sps, -2j * np.pi * np.fft.fftfreq(len(shaped), 1 / sps)
     x = np.zeros(len(shaped), complex)
     for delay, gain in paths.items():
-        path = np.fft.ifft(np.fft.fft(shaped) * np.exp(turns * (delay if sps > 1 else round(delay))))
+        path = np.fft.ifft(
+            np.fft.fft(shaped) * np.exp(turns * (delay if sps > 1 else round(delay)))
+        )
         if doppler and delay:
             rays = np.outer(doppler * np.cos(rng.uniform(0, np.pi, 8)), time) + rng.random((8, 1))
             path *= np.exp(2j * np.pi * rays).sum(axis=0) / np.sqrt(8)
         x += gain * path / np.linalg.norm(list(paths.values()))
     walk = np.cumsum(rng.normal(0, phase_noise / np.sqrt(sps), len(x)))
-    x = x * np.exp(1j * (2 * np.pi * (offset * time + rng.random()) + walk)) if is_complex else x.real
+    x = (
+        x * np.exp(1j * (2 * np.pi * (offset * time + rng.random()) + walk))
+        if is_complex
+        else x.real
+    )
     x += 10 ** (-snr_db / 20) * gaussian(rng, len(x), is_complex)
     return convolve(x, pulse)[len(pulse) - 1 + lead * sps :][: (len(sent) + lead // 2) * sps]
 
 
 def nearest(y: Array, points: Array) -> Array:
     return np.asarray(points[np.argmin(np.abs(y[..., None] - points), axis=-1)])
+
+
+Score = tuple[float, int]
 
 
 class Link(NamedTuple):
@@ -107,7 +116,7 @@ class Link(NamedTuple):
         rows = [self.equalizer(algorithm, **settings).process(x, starts)[0] for x in self.bursts]
         return np.array(rows)[:, self.delay :][:, : len(self.sent)]
 
-    def score(self, soft: Array) -> tuple[float, int]:
+    def score(self, soft: Array) -> Score:
         """The output's SNR in dB against what was sent, and the symbol errors."""
         scored = slice(self.training, None) if self.payload is None else self.payload
         y, sent = np.nan_to_num(soft[:, scored], nan=1e3, posinf=1e3, neginf=1e3), self.sent[scored]
@@ -142,19 +151,27 @@ def replayed(
     sent = rng.choice(points, training + 3000 + taps[0])
     x = scipy.signal.upfirdn(pulse, sent, sps)[np.argmax(np.abs(pulse)) :]
     noise = gaussian(rng, len(x), np.iscomplexobj(points))
-    x = x / np.sqrt(power(x)) + 10**-1.5 * (np.convolve(noise, rrc(2), "same") if sps > 1 else noise)
+    x = x / np.sqrt(power(x)) + 10**-1.5 * (
+        np.convolve(noise, rrc(2), "same") if sps > 1 else noise
+    )
     return Link([x], sent[: -taps[0]], points, training, *taps, sps)
 
 
 def measured(folder: Path) -> Iterator[tuple[str, Link]]:
     hf = np.load(folder / "hf_modem.npz")
     frames = range(0, len(hf["symbols"]), 256)
-    yield "HF modem", Link([hf["samples"]], hf["symbols"], psk(8), 80, 32, 16, 2, frames, hf["payload"])
+    yield (
+        "HF modem",
+        Link([hf["samples"]], hf["symbols"], psk(8), 80, 32, 16, 2, frames, hf["payload"]),
+    )
     roofs = np.load(folder / "rooftop_bursts.npz")
     for taps in (12, 4), (32, 16):
         yield "Rooftop bursts", Link(list(roofs["samples"]), roofs["symbols"], QPSK, 40, *taps)
     for training in 1000, 250:
-        yield "Ultrasound", replayed(np.load(folder / "ultrasound_pulse.npy"), QPSK, training, (48, 96))
+        yield (
+            "Ultrasound",
+            replayed(np.load(folder / "ultrasound_pulse.npy"), QPSK, training, (48, 96)),
+        )
     for number, response in enumerate(np.load(folder / "uwb_channels.npy"), 1):
         first = np.argmax(np.abs(response)) - 24  # the rest is the receiver's noise
         pulse = np.convolve(response[first:][:160], np.convolve(rrc(2), rrc(2)))

@@ -24,7 +24,7 @@ def run(snr_db: float = 14, bursts: int = 40, stock_step: float = 0.005) -> dict
         taps=np.r_[1, np.zeros(SPS * ECHO - 1), 0.6j], snr_db=snr_db
     )
     finder = digital.corr_est_cc(
-        np.kron(preamble, [1, 0]), SPS, SPS * DECISION_DELAY, 0.6, digital.THRESHOLD_ABSOLUTE
+        np.kron(preamble, [1, 0]), SPS, SPS * DECISION_DELAY + 1, 0.6, digital.THRESHOLD_ABSOLUTE
     )
     graph.connect(
         blocks.vector_source_c(np.tile(frame, bursts + 1)),
@@ -43,6 +43,7 @@ def run(snr_db: float = 14, bursts: int = 40, stock_step: float = 0.005) -> dict
             decision_delay=DECISION_DELAY,
             training=preamble,
             training_tag="corr_start",
+            training_offset=1,  # corr_est tags the sample before the preamble
             burst_length=PREAMBLE + PAYLOAD,
             reset_on_training=True,
         ),
@@ -62,7 +63,7 @@ def run(snr_db: float = 14, bursts: int = 40, stock_step: float = 0.005) -> dict
     graph.run()
 
     # The two pulse filters, corr_est and the equalizer each delay the symbols.
-    delay = 10 + (PREAMBLE - 1) + DECISION_DELAY
+    delay = 10 + PREAMBLE + DECISION_DELAY
     rates = {}
     for name, sink in sinks.items():
         frames = np.reshape(sink.data()[delay:][: bursts * len(frame)], (bursts, -1))

@@ -1,4 +1,4 @@
-"""The core's constants, read from their header."""
+"""The core's constants, read from their headers."""
 
 import re
 from types import SimpleNamespace
@@ -7,7 +7,8 @@ import numpy as np
 
 from signals import ROOT
 
-_TEXT = re.sub(r"//.*", "", (ROOT / "gr-sparselms/core/engines/auto/constants.h").read_text())
+_HEADERS = sorted((ROOT / "gr-sparselms/core/engines/auto").glob("*constants.h"))
+_TEXT = re.sub(r"//.*", "", "".join(path.read_text() for path in _HEADERS))
 
 K = SimpleNamespace(
     **{
@@ -19,6 +20,7 @@ K = SimpleNamespace(
 SIZE, WALK, RAMP = np.array(re.findall(r"\{([\d.e-]+), (\S+), ([\d.e-]+)\}", _TEXT), float).T[
     ..., None
 ]
+TAP_SIZES = np.array(re.search(r"tap_sizes\{(.*?)\}", _TEXT, re.DOTALL)[1].split(","), float)
 
 
 def square(z):

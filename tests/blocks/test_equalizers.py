@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
-from gnuradio import digital
+from gnuradio import blocks, channels, digital, filter, gr
 from gnuradio import sparselms as sparse
 
-from flowgraphs import make, run, tag
+import sparselms
+from flowgraphs import finish, make, run, tag
+from links import QPSK, nearest
 from marks import both_types, every_equalizer, taken
 from signals import db, gaussian, is_complex, power, symbols, through
 
@@ -240,3 +242,61 @@ def test_the_rules_drive_the_stock_equalizers(algorithm, feedback):
     )
     soft = run(stock, received, tags=([tag(0, "go")],), outputs=1).out[0]
     assert error_db(soft, sent, 4000, delay=0) - db(power(sent)) < -24
+
+
+@every_equalizer
+@both_types
+def test_numpy_gives_what_the_block_gives(algorithm, dtype):
+    sent, received = link(4000, dtype)
+    x = np.repeat(received, 2)
+    x[3000:3600] *= 0.01
+    x[5000:] *= 5 * np.exp(0.002j * np.arange(3000)) if is_complex(dtype) else 5
+    settings = {"sps": 2, "feedback_taps": 8, "training": sent[50:300], "decision_delay": DELAY}
+    block = make(algorithm, "equalizer", dtype, 24, training_tag="go", **settings)
+    wanted = run(block, x, tags=([tag(101, "go"), tag(7001, "go")],)).out
+    own = sparselms.Equalizer(algorithm, 24, dtype, **settings)
+    np.testing.assert_array_equal(own.process(x, [101, 7001]), wanted)
+    np.testing.assert_array_equal(own.taps, block.taps())
+    assert own.status.items() <= block.status().items() and own.status["losses"] > 0
+
+
+def test_corr_start_lies_one_sample_before_the_preamble():
+    sent, _ = link(3000)
+    finder = digital.corr_est_cc(sent[500:564], 1, 0, 0.7, digital.THRESHOLD_ABSOLUTE)
+    found = run(finder, sent, outputs=1)
+    (start,) = (offset for offset, key in found.tags if key == "corr_start")
+    np.testing.assert_array_equal(found.out[0][start + 1 :][:64], sent[500:564].astype("c8"))
+
+
+def tutorial(equalizer):
+    """The error in dB at the end of GNU Radio's QPSK tutorial chain, whose filters ramp up."""
+    graph, sink = gr.top_block(), blocks.vector_sink_c()
+    points = digital.constellation_calcdist(QPSK[[3, 1, 0, 2]], [0, 1, 2, 3], 4, 1).base()
+    pulse = filter.firdes.root_raised_cosine(32, 32, 1 / 4, 0.35, 1408)
+    graph.connect(
+        blocks.vector_source_b(np.random.default_rng(7).integers(256, size=5000).tolist()),
+        digital.generic_mod(points, True, 4, True, 0.35),
+        channels.channel_model(0.02, 1e-4, 1, [1, 0.3j, 0.4, -0.2 - 0.2j], 2),
+        digital.pfb_clock_sync_ccf(4, 2 * np.pi / 100, pulse, 32, 16, 1.5, 2),
+        equalizer(points),
+        digital.costas_loop_cc(2 * np.pi / 100, 4),
+        sink,
+    )
+    graph.start()
+    finish(graph)
+    y = np.array(sink.data()[-4000:])
+    return db(power(y - nearest(y, QPSK)))
+
+
+@every_equalizer
+@pytest.mark.parametrize("after", ["cma", "decision"])
+def test_a_blind_start_in_the_tutorial_chain(algorithm, after):
+    def stock(points):
+        rule = digital.adaptive_algorithm_cma(points, 2e-3, 1).base()
+        return digital.linear_equalizer(15, 2, rule, True, [], "")
+
+    def own(points):
+        settings = {"sps": 2, "constellation": points, "after_training": after}
+        return make(algorithm, "equalizer", "complex64", 15, **settings)
+
+    assert tutorial(own) < tutorial(stock) + 1 < -20

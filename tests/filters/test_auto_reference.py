@@ -7,8 +7,10 @@ import pytest
 
 import auto_reference
 import waveforms
+from auto_reference import equalizer
+from links import QPSK, made_up, pam
 from signals import is_complex
-from sparselms import Filter
+from sparselms import Equalizer, Filter
 
 COUNT = 1500
 # The waveform, the taps, what happens to the echo, the settings, and events that must occur.
@@ -51,3 +53,16 @@ def test_double_precision_follows_the_reference(target, scene, dtype):
     # The noise is at 1e-2. Conjugate gradients amplify the rounding.
     np.testing.assert_allclose(got[passed], y[passed], rtol=0, atol=1e-5)
     np.testing.assert_allclose(f.taps, taps, rtol=0, atol=1e-5)
+
+
+@pytest.mark.parametrize("dtype", ["float64", "complex128"])
+@pytest.mark.parametrize(("snr_db", "dense"), [(15, False), (50, True)])
+def test_the_equalizer_follows_its_reference(target, dtype, snr_db, dense):
+    paths = {0: 1, 0.6: -0.7, 1.7: 0.3} if dense else {0: 1, 3: 0.3}
+    link = made_up(QPSK if is_complex(dtype) else pam(2), 0, 500, (24, 0), snr_db, paths=paths)
+    x = link.bursts[0][: 2 * (500 + link.delay)]
+    y, rls = equalizer.run(24, 2, link.delay, x, link.sent)
+    assert rls.went_dense == dense
+    still = {"phase_bandwidth": 0} if is_complex(dtype) else {}
+    got = Equalizer("auto", 24, dtype, sps=2, training=link.sent, **still).process(x)[0]
+    np.testing.assert_allclose(got[link.delay :], y, rtol=0, atol=1e-5)

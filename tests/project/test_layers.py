@@ -10,7 +10,7 @@ from signals import ROOT
 CORE = ROOT / "gr-sparselms" / "core"
 FOLDERS = ["base", "settings", "inputs", "engines", "trackers", "filters", "channel"]
 SUBJECTS = ["_core", "_base", "_filters", "_recordings", "channels", "montecarlo", "theory"]
-SUBJECTS += ["_estimation", "cli", "__init__", "__main__"]
+SUBJECTS += ["_estimation", "_equalization", "cli", "__init__", "__main__"]
 
 
 def test_the_cores_includes():

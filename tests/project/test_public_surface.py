@@ -67,6 +67,8 @@ def surface():
         yield module.__name__, members(module, module.__all__)
     f = sparselms.Filter("auto", 8, track_dc=True, track_carrier=True)
     yield "Filter", [*members(f, dir(f)), *(f"status.{key}" for key in f.status)]
+    q = sparselms.Equalizer("auto", 8)
+    yield "Equalizer", [*members(q, dir(q)), *(f"status.{key}" for key in q.status)]
     yield "estimate()", sparselms.estimate(*field_pair(4000, np.complex64)[:2])
     yield from ((name, block(name)) for name in sparse.__all__)
     for path in Path(ENVIRONMENT["GRC_BLOCKS_PATH"]).glob("*.yml"):

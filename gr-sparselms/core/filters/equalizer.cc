@@ -203,7 +203,8 @@ template <class S>
 void Equalizer<S>::match_feedback()
 {
     const double fed = d_points.mean_power * power(d_feedback_scale);
-    if (d_fixed_step || (d_level < 8 * fed && fed < 8 * d_level) || d_level < 1e-30)
+    if (d_fixed_step || (d_level < 8 * fed && fed < 8 * d_level) || d_level < 1e-30 ||
+        d_level * d_unit > std::sqrt(largest<T>) * 1e15)
         return;
     const T factor = T(std::exp2(std::round(std::log2(d_level / fed) / 2)));
     d_supervisor.divide_taps(1, factor);
@@ -236,6 +237,23 @@ bool Equalizer<S>::in_pause(const S& output)
     // The input comes back before its first symbol is due.
     d_quiet = quiet ? d_forward_taps / d_sps + 1 : d_quiet - (d_quiet > 0);
     return quiet || ((d_quiet || d_clean) && 4 * power(output) < d_points.least_power);
+}
+
+//! Whether this output shows the carrier's phase.
+template <class S>
+bool Equalizer<S>::steers(bool doubtful) const
+{
+    // Taps that are held for good get no scout to set their gain right.
+    if (doubtful && (d_level_leapt || d_lock.odd_level()))
+        return (d_after == After::frozen || this->d_frozen) && d_state == State::lost &&
+               d_lock.like_symbols();
+    if (!d_carrier.automatic())
+        return true;
+    if (d_state == State::training && !(d_lock.error() < unformed))
+        return false;
+    // Constant modulus has no use for the phase, unless a training has fixed it.
+    const bool open = d_after == After::cma && d_state == State::blind && !d_trainings;
+    return d_carrier.turning() || !(this->d_frozen || open);
 }
 
 template <class S>
@@ -293,14 +311,7 @@ void Equalizer<S>::step(S& soft, S& miss)
         watch_output(output);
 
     if constexpr (is_complex<S>) {
-        // Constant modulus has no use for the phase, unless a training has fixed it.
-        const bool wanted =
-            !d_carrier.automatic() || d_carrier.turning() ||
-            !(this->d_frozen || (d_after == After::cma && !training && !d_trainings));
-        const bool formed =
-            !training || !d_carrier.automatic() || d_lock.error() < unformed;
-        if (heard && wanted && formed &&
-            !(doubtful && (d_level_leapt || d_lock.odd_level())))
+        if (heard && steers(doubtful))
             d_carrier.steer(output, symbol, d_unit);
         else if (listening || !d_carrier.automatic())
             d_carrier.coast();
@@ -321,6 +332,8 @@ void Equalizer<S>::read_taps(S* taps, TapsOf which) const
     const S rotation = narrow<S>(d_carrier.rotation());
     for (std::size_t i = 0; i < d_total_taps; ++i)
         taps[i] *= i < d_forward_taps ? rotation : S(d_feedback_scale);
+    if (!std::all_of(taps, taps + d_total_taps, is_finite<S>)) // as the engine has it
+        std::fill_n(taps, d_total_taps, S(0));
 }
 
 template <class S>

@@ -68,6 +68,7 @@ private:
     void match_feedback();
     [[gnu::always_inline]] inline S limit(S error);
     [[gnu::always_inline]] inline bool in_pause(const S& output);
+    [[gnu::always_inline]] inline bool steers(bool doubtful) const;
     [[gnu::always_inline]] inline void step(S& output, S& error);
     void enter(State state);
     void load_taps(const Numbers& taps);
@@ -93,7 +94,7 @@ private:
     void judge_noise();
     void lose_lock();
     void restore_good_taps();
-    void start_scout();
+    void start_scout(bool from_good_taps);
     void follow_scout(const S* samples, const S& own, const S& error);
 
     const Constellation d_points;
@@ -137,7 +138,7 @@ private:
     std::uint64_t d_rounds = 0;
     //! A blind equalizer that looks for the signal while this one has no lock.
     std::unique_ptr<Equalizer> d_scout;
-    bool d_scouting = false, d_is_scout = false;
+    bool d_scouting = false, d_scout_had_good_taps = false, d_is_scout = false;
     struct {
         int symbols;
         double own, scout;            // sums of the errors

@@ -20,7 +20,7 @@ public:
     LoopBank(double frequency, double symbols) : d_age(symbols), d_leader(0)
     {
         for (std::size_t k = 0; k < still; ++k)
- d_frequency[k] = float(frequency);
+            d_frequency[k] = float(frequency);
         while (!ripe(d_leader) && d_leader + 1 < still)
             ++d_leader;
     }
@@ -55,7 +55,8 @@ public:
                     lead = d_cost[d_leader], lead_gain = gains[d_leader];
         d_age += elapsed;
         for_each([&](std::size_t k) {
-            const float cost = (d_cost[k] - lead) * kept + unit * time * price * (gains[k] - lead_gain);
+            const float cost =
+                (d_cost[k] - lead) * kept + unit * time * price * (gains[k] - lead_gain);
             d_cost[k] = least_of(cost, most_deficit * unit);
             d_phase[k] = -least_of(-least_of(d_phase[k], 1), 1);
             d_frequency[k] = -least_of(-least_of(d_frequency[k], fastest), fastest);
@@ -79,8 +80,7 @@ private:
 
     static constexpr std::size_t still = 7; // the place of no loop at all
     //! The share of a phase error that each loop takes out in a symbol.
-    static constexpr Eight gains{0.003f, 0.007f, 0.016f, 0.036f,
-                                                    0.08f,  0.18f,  0.4f,   0};
+    static constexpr Eight gains{0.003f, 0.007f, 0.016f, 0.036f, 0.08f, 0.18f, 0.4f, 0};
     //! The frequency's gain over the square of that. It is half of the critical, which
     //! suits phase noise.
     static constexpr float damping = 0.125f;

@@ -94,7 +94,9 @@ class Job:
     def _read_symbols(self, path: Path) -> Array:
         recording = _recordings.open_recording(path)
         if recording.length > _MOST_KNOWN:
-            raise ValueError(f"{path} has {recording.length:,} symbols; at most {_MOST_KNOWN:,} fit")
+            raise ValueError(
+                f"{path} has {recording.length:,} symbols; at most {_MOST_KNOWN:,} fit"
+            )
         self._inputs += recording.files
         self.notes += recording.notes
         return recording.read(0, recording.length)

@@ -20,7 +20,12 @@ class Writer:
     value that an integer format's full scale stands for, unless that is given."""
 
     def __init__(
-        self, path: Path, like: Recording, is_complex: bool, sample_rate: float | None, full_scale: float | None = None
+        self,
+        path: Path,
+        like: Recording,
+        is_complex: bool,
+        sample_rate: float | None,
+        full_scale: float | None = None,
     ) -> None:
         self.path, self.clipped = path, 0
         self._format, self._rate = by_extension(path) or like.format, sample_rate

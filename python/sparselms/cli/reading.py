@@ -15,9 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser, description: str, action: str
         choices=_recordings.FORMATS,
         help="where the extension does not tell",
     )
-    group.add_argument(
-        "--variable", action=action, metavar="NAME", help="the array in a .mat file"
-    )
+    group.add_argument("--variable", action=action, metavar="NAME", help="the array in a .mat file")
     group.add_argument(
         "--columns", action=action, metavar="I,Q", help="CSV columns, by name or from 1"
     )

@@ -67,8 +67,8 @@ inline constexpr double trial_lengths = 2;
 inline constexpr double trial_time = 512;
 //! and rests if it lowers the error by less than this share.
 inline constexpr double least_rls_gain = 0.02;
-//! It rests for this many first trials for each tap, so that its mean cost grows as N. After
-//! each trial in vain the rest is this many times longer, up to this many times.
+//! It rests for this many first trials for each tap, so that its mean cost grows as N.
+//! After each trial in vain the rest is this many times longer, up to this many times.
 inline constexpr double rest_per_tap = 0.25, rest_growth = 4, most_rest = 64;
 //! After this share of a first rest it also wakes if the error is this many times its least
 //! mean over this time.

@@ -137,7 +137,10 @@ private:
         begin_trial(first_trial());
     }
 
-    double first_trial() const { return tuning::trial_lengths * d_taps + tuning::trial_time; }
+    double first_trial() const
+    {
+        return tuning::trial_lengths * d_taps + tuning::trial_time;
+    }
 
     void begin_trial(double length)
     {
@@ -183,9 +186,11 @@ private:
             d_tracker.revise(1);
         }
         if (!d_awake) {
-            d_rest.mean += (d_usual - d_rest.mean) * (Opening::length / tuning::resting_time);
+            d_rest.mean +=
+                (d_usual - d_rest.mean) * (Opening::length / tuning::resting_time);
             d_rest.least = std::min(d_rest.least, d_rest.mean);
-            const bool worse = d_time >= d_trial.middle && d_usual > tuning::waking_rise * d_rest.least;
+            const bool worse =
+                d_time >= d_trial.middle && d_usual > tuning::waking_rise * d_rest.least;
             if (d_has_rls && (worse || d_time >= d_trial.end)) {
                 keep_last_taps();
                 wake(false);
@@ -204,8 +209,10 @@ private:
         if (!(ratio > 1 + tuning::least_rls_gain)) {
             const double rest = tuning::rest_per_tap * d_taps * first_trial();
             d_awake = false;
-            d_trial = {d_time + std::uint64_t(rest * d_rest.growth), d_time + std::uint64_t(rest * tuning::least_rest), 0, 0};
-            d_rest = {d_usual, d_usual, std::min(d_rest.growth * tuning::rest_growth, tuning::most_rest)};
+            d_trial = {d_time + std::uint64_t(rest * d_rest.growth),
+                       d_time + std::uint64_t(rest * tuning::least_rest), 0, 0};
+            d_rest = {d_usual, d_usual,
+                      std::min(d_rest.growth * tuning::rest_growth, tuning::most_rest)};
             return;
         }
         d_rest.growth = 1;

@@ -78,6 +78,13 @@ public:
         scale_step(d_scale);
     }
 
+    //! Blind taps have nothing to hold them in place, so a penalty would walk them away.
+    void expect(Targets targets) override
+    {
+        if (d_step.rest_penalty(targets == Targets::blind))
+            scale_step(d_scale);
+    }
+
     void scale_step(double scale) override
     {
         d_scale = scale;

@@ -3,6 +3,8 @@
 #include "engines/power_estimates.h"
 #include "settings/settings.h"
 
+#include <utility>
+
 namespace sparselms {
 
 //! One update, w += (re + j im) conj(x) - rho g(w). The default leaves the taps alone.
@@ -68,6 +70,9 @@ public:
         if (d_default.pull > 0)
             follow_penalty(powers);
     }
+
+    //! Turns the default penalty off or on. If that is a change, follow() must come next.
+    bool rest_penalty(bool rest) { return std::exchange(d_resting, rest) != rest; }
 
     Rule rule() const { return d_rule; }
     bool variable() const { return d_variable; }
@@ -160,7 +165,7 @@ private:
             d_idle.shape = T(divisor);
         }
         d_rho = d_given_rho.value_or(0);
-        d_rho_per_rate = d_given_rho ? 0 : pull_per_rate * divisor;
+        d_rho_per_rate = d_given_rho || d_resting ? 0 : pull_per_rate * divisor;
     }
 
     // Energies and magnitudes below these count as nothing, which keeps reciprocals finite.
@@ -174,7 +179,7 @@ private:
 
     Rule d_rule = Rule::plain;
     DefaultPenalty d_default;
-    bool d_fixed = false, d_variable = false;
+    bool d_fixed = false, d_variable = false, d_resting = false;
     double d_taps = 1;
     std::optional<double> d_given_mu, d_given_delta, d_given_rho, d_given_shape;
 };

@@ -78,8 +78,12 @@ public:
                            d_even * (d_locked ? unlock : std::min(lock, sure));
     }
 
-    //! It must then meet the stricter limit for a new lock.
-    void drop_lock() { d_locked = false; }
+    //! A new lock must then rest on new outputs, and meet the stricter limit.
+    void drop_lock()
+    {
+        d_locked = false;
+        d_age = 0;
+    }
 
     bool locked() const { return d_locked; }
 
@@ -111,6 +115,9 @@ public:
     {
         return slack * d_brief_power < 1 || d_brief_power > slack;
     }
+
+    //! Whether the output has long looked like symbols, at whatever level and phase.
+    bool like_symbols() const { return d_age > memory && signal_share() > 0.8; }
 
     //! The symbols' power over that of the output's distance from those that were sent.
     double snr() const
@@ -160,7 +167,8 @@ private:
         const double gaussian = d_dimensions == 2 ? 2 : 3,
                      square = (gaussian - d_means.fourth / power(d_means.power)) /
                               (gaussian - d_points->kurtosis);
-        return square > 0 ? std::sqrt(std::min(square, 1.0)) : 0;
+        // The limits would make a blast look constant.
+        return square > 0 && d_means.power < blast / 4 ? std::sqrt(std::min(square, 1.0)) : 0;
     }
 
     //! Adds what wrong decisions hide, for Gaussian noise.

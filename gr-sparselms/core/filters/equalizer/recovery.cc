@@ -28,9 +28,7 @@ void Equalizer<S>::end_round()
     d_lock.review(training ? Errors::training : cma ? Errors::modulus : Errors::decisions);
     d_carrier.review(LockDetector::round, d_lock.error());
     if (training)
-        judge_noise();
-    if (training)
-        return;
+        return judge_noise();
 
     const double level = d_forward.energy() / double(d_forward_taps) / d_level;
     d_level_leapt = d_seen == d_forward_taps && !(std::max(level, 1 / level) < level_leap);
@@ -61,7 +59,7 @@ void Equalizer<S>::end_round()
     if (!searching || d_after != After::decision || this->d_frozen || d_is_scout)
         d_scouting = false;
     else if (!d_scouting)
-        start_scout();
+        start_scout(true);
 }
 
 template <class S>
@@ -124,7 +122,7 @@ void Equalizer<S>::restore_good_taps()
 }
 
 template <class S>
-void Equalizer<S>::start_scout()
+void Equalizer<S>::start_scout(bool from_good_taps)
 {
     if (!d_scout) {
         Options options;
@@ -143,7 +141,8 @@ void Equalizer<S>::start_scout()
     Equalizer& scout = *d_scout;
     scout.reset();
     scout.d_carrier = d_carrier;
-    scout.d_good = d_good;
+    if ((d_scout_had_good_taps = from_good_taps))
+        scout.d_good = d_good;
     scout.load_window(d_training.window());
     scout.d_seen = d_seen;
     d_scouting = true;
@@ -155,8 +154,8 @@ void Equalizer<S>::follow_scout(const S* samples, const S& own, const S& error)
     Equalizer& scout = *d_scout;
     S output, missed;
     scout.process(samples, &output, &missed, 1);
-    if (scout.d_state == State::lost)
-        return start_scout();
+    if (scout.d_state == State::lost) // the good taps may be what misleads it
+        return start_scout(!d_scout_had_good_taps);
     // They are compared from the scout's lock on, since these taps may be back by then.
     if (scout.d_state != State::tracking) {
         d_race = {};

@@ -1,0 +1,79 @@
+"""With no training it opens the eye, whatever the input's level does."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+import blind
+from links import QPSK, nearest, pam, psk, qam, receive
+from marks import every_equalizer
+from signals import db, power
+from sparselms import Equalizer
+from waveforms import gaussian
+
+COUNT = 9000
+POINTS = {"qpsk": (QPSK, 20), "8psk": (psk(8), 26), "16qam": (qam(16), 28), "pam4": (pam(4), 28)}
+PATHS = {0: 1, 0.8: 0.3, 2.2: -0.25}
+
+
+def wrong(y, sent, points):
+    """The share of wrong decisions in the last 1,500, at the best delay and symmetric turn."""
+    turns = psk(len(points) if np.ptp(abs(points)) < 1e-6 else 4)
+    return min(
+        np.mean(abs(nearest(turn * y[delay:][: len(sent)][-1500:], points) - sent[-1500:]) > 1e-3)
+        for delay in range(16)
+        for turn in turns
+    )
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "rls", "rl1"])
+@pytest.mark.parametrize("name", POINTS)
+@pytest.mark.parametrize("level", ["ramp", "noise first", "up", "down", "half"])
+def test_it_locks_and_stays_right(algorithm, name, level):
+    (points, snr_db), rng = POINTS[name], np.random.default_rng(0)
+    sent = rng.choice(points, COUNT + 20)
+    x = receive(rng, sent, snr_db, PATHS, offset=1e-3)[: 2 * COUNT + 40]
+    if level == "ramp":
+        x[:80] *= np.geomspace(1e-7, 1, 80)
+    elif level == "noise first":
+        x[:4000] = 0.01 * gaussian(rng, 4000, np.iscomplexobj(x))
+    else:
+        x[COUNT:] *= {"up": 100, "down": 0.01, "half": 0.5}[level]
+    equalizer = Equalizer(algorithm, 25, x.dtype, sps=2, constellation=points)
+    assert wrong(equalizer.process(x)[0], sent[:COUNT], points) == 0
+    status = equalizer.status
+    assert status["locked"] and status["state"] == "decision" and status["losses"] <= 2
+
+
+@every_equalizer
+@pytest.mark.parametrize("gain", [0.01, 0.4, 100])
+def test_constant_modulus_follows_a_change_of_level(algorithm, gain):
+    rng = np.random.default_rng(1)
+    x = receive(rng, rng.choice(QPSK, COUNT), 25, PATHS)[: 2 * COUNT]
+    x[COUNT:] *= gain
+    y = Equalizer(algorithm, 25, sps=2, after_training="cma").process(x)[0]
+    before, after = (db(power(abs(y[first:][:1500]) - 1)) for first in (3000, 5200))
+    assert after < before + 1.5 < -20
+
+
+@cache
+def scene(name):
+    chosen = next(scene for scene in blind.scenes() if scene.name == name)
+    return chosen, chosen.stock()[0]
+
+
+@every_equalizer
+@pytest.mark.parametrize("name", ["QPSK at 15 dB", "FM at 25 dB", "FM at 40 dB", "FSK at 30 dB"])
+def test_constant_modulus_is_within_3_db_of_the_tuned_stock_one(algorithm, name):
+    chosen, stock = scene(name)
+    assert chosen.own(algorithm)[0] < stock + 3
+
+
+@pytest.mark.parametrize("after", ["cma", "decision"])
+def test_given_taps_are_the_start(after):
+    rng = np.random.default_rng(2)
+    sent = rng.choice(QPSK, 500)
+    taps = np.r_[(-0.8) ** np.arange(24), np.zeros(8)]
+    y = Equalizer("auto", 32, taps=taps, after_training=after).process(np.convolve(sent, [1, 0.8]))
+    assert db(power(y[0][:500] - sent)) < -35
