@@ -39,7 +39,8 @@ class SparseRls:
         self.n, self.nats, self.prior = n, nats, GrowingPrior(n, main, nats)
         self.taps, self.slope = np.zeros(n), np.zeros(n)
         self.samples = self.desired = self.input = self.rate = self.age = self.due = self.turn = 0
-        self.surplus, self.went_dense = K.first_surplus * n + K.brief, False
+        self.dimensions, self.went_dense = min(n, K.excess_band * n / len(main)), False
+        self.surplus = K.first_surplus * self.dimensions + K.least_surplus
 
     @property
     def noise(self):
@@ -90,7 +91,7 @@ class SparseRls:
             self.due, self.turn = self.due - 1, (self.turn + 1) % n
             self.revise_prior(self.turn, unit)
         self.age += 1
-        if self.age >= n + self.surplus and self.surplus < K.dense_lengths * n + K.dense_time:
+        if self.dimensions + self.surplus <= self.age and self.surplus < K.dense_lengths * n + K.dense_time:
             self.surplus *= K.dense_growth
             self.try_dense()
 

@@ -19,10 +19,14 @@ public:
     //! For a frequency that was measured on this many symbols.
     LoopBank(double frequency, double symbols) : d_age(symbols), d_leader(0)
     {
-        for (std::size_t k = 0; k < still; ++k)
-            d_frequency[k] = float(frequency);
+        set_frequency(frequency);
         while (!ripe(d_leader) && d_leader + 1 < still)
             ++d_leader;
+    }
+
+    void set_frequency(double frequency)
+    {
+        std::fill_n(d_frequency.begin(), still, float(frequency));
     }
 
     bool asleep() const { return d_leader == still; }

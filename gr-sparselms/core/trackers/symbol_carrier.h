@@ -50,6 +50,13 @@ public:
         d_bank = frequency ? LoopBank(frequency, symbols) : LoopBank();
     }
 
+    //! Goes back to an earlier frequency, with the bandwidth that it has now.
+    void restore(double frequency)
+    {
+        if (automatic() && turning())
+            d_bank.set_frequency(frequency);
+    }
+
     void turn(double angle) { d_loop.turn(angle); }
 
     //! `output` includes rotation(), and `unit` is 1 / the symbols' mean power.

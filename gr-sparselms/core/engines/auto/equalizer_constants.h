@@ -29,28 +29,27 @@ inline constexpr double discount = 0.05;
 
 // Trying without the prior
 
-//! It is first tried with this share more samples than taps. The surplus grows this many
-//! times from one try to the next, up to so many filter lengths and this time.
-inline constexpr double first_surplus = 0.125;
-inline constexpr double dense_growth = 3;
-inline constexpr double dense_lengths = 2;
-inline constexpr double dense_time = 256;
+//! Oversampled input has about this many dimensions for each symbol that the taps span.
+inline constexpr double excess_band = 1.25;
+//! It is first tried when there are more samples than dimensions, by this share and this
+//! number.
+inline constexpr double first_surplus = 0.06, least_surplus = 4;
+//! The surplus grows this many times from one try to the next, up to so many filter lengths
+//! and this time.
+inline constexpr double dense_growth = 2, dense_lengths = 2, dense_time = 256;
 //! Each tap is then free to give the symbols' power, against noise of this share.
 inline constexpr double dense_noise = 0.01;
 //! It wins if its noise is lower by this many standard deviations.
-inline constexpr double dense_doubt = 3;
+inline constexpr double dense_doubt = 2.5;
 
 // The memory
 
-//! The step of the forgetting rate's logarithm, times the number of taps.
-inline constexpr double rate_step = 0.8;
-inline constexpr double most_rate_step = 0.1;
+//! The step of the forgetting rate's logarithm, times the number of taps; and at most.
+inline constexpr double rate_step = 0.8, most_rate_step = 0.1;
 //! The rate lies between these multiples of 1 / the samples in memory.
-inline constexpr double least_rate = 0.1;
-inline constexpr double most_rate = 8;
+inline constexpr double least_rate = 0.1, most_rate = 8;
 //! The memory is at least this long, and this many filter lengths.
-inline constexpr double shortest_memory = 16;
-inline constexpr double shortest_lengths = 1.5;
+inline constexpr double shortest_memory = 16, shortest_lengths = 1.5;
 //! It hardly forgets in its first filter lengths, when converging looks like a moving
 //! channel.
 inline constexpr double young_lengths = 4;
@@ -60,11 +59,9 @@ inline constexpr double young_lengths = 4;
 //! Longer equalizers have the tracker alone.
 inline constexpr std::size_t most_rls_taps = 512;
 //! The mixture of the two is fitted to this share of their age, up to this time.
-inline constexpr double mixing_share = 0.25;
-inline constexpr double mixing_time = 256;
+inline constexpr double mixing_share = 0.25, mixing_time = 256;
 //! RLS is first judged after this many filter lengths and this time,
-inline constexpr double trial_lengths = 2;
-inline constexpr double trial_time = 512;
+inline constexpr double trial_lengths = 2, trial_time = 512;
 //! and rests if it lowers the error by less than this share.
 inline constexpr double least_rls_gain = 0.02;
 //! It rests for this many first trials for each tap, so that its mean cost grows as N.

@@ -1,7 +1,5 @@
 #include "engines/auto/sparse_rls.h"
 
-#include "engines/auto/constants.h"
-
 namespace sparselms {
 
 using namespace tuning;
@@ -22,7 +20,12 @@ SparseRls<S>::SparseRls(const std::vector<Section<S>>& sections, std::size_t fir
         d_taps.resize(d_taps.size() + length);
     }
     resume();
-    d_surplus = first_surplus * double(d_taps.size()) + tuning::brief;
+    // Oversampled input has fewer dimensions than taps. The main taps span one symbol.
+    const double forward = double(sections[0].regressor().length()),
+                 sps = double(std::max<std::size_t>(end_main - first_main, 1));
+    d_dimensions =
+        double(d_taps.size()) - forward + std::min(forward, excess_band * forward / sps);
+    d_surplus = first_surplus * d_dimensions + least_surplus;
     d_covariance = Covariance<S>(d_taps.size());
 }
 
@@ -114,7 +117,8 @@ void SparseRls<S>::learn(W desired, double weight)
     d_revisions_due += weight * n / std::max(prior_period * d_samples, 2.0);
     for (; d_open && d_revisions_due >= 1; --d_revisions_due)
         revise_prior(d_revised = (d_revised + 1) % d_taps.size());
-    if ((d_age += weight) >= n + d_surplus && d_surplus < dense_lengths * n + dense_time) {
+    if ((d_age += weight) >= d_dimensions + d_surplus &&
+        d_surplus < dense_lengths * n + dense_time) {
         d_surplus *= dense_growth;
         try_dense();
     }

@@ -73,8 +73,8 @@ private:
     double d_samples = 0, d_desired = 0, d_cost = 0;
 
     double d_rate = 0, d_decay = 0; // of forgetting, and its sum
-    double d_age = 0,
-           d_surplus; // the samples beyond a filter length at the next try_dense()
+    double d_age = 0, d_dimensions;
+    double d_surplus; // the samples beyond those at the next try_dense()
     double d_revisions_due = 0;
     std::size_t d_revised = 0;
 };

@@ -8,6 +8,8 @@ namespace {
 constexpr std::uint64_t stray = 16;
 //! Earlier taps get the gain that suits a new training if that divides its error by this.
 constexpr double better = 2;
+//! A doubtful frequency must lower the logarithm of the error by this over the symbols.
+constexpr double trial_evidence = 6;
 //! A training is repeated until it has given this many symbols for each tap, or this often.
 constexpr std::size_t rehearsal = 20, most_passes = 8;
 //! A blind search gives up good taps for a single one after this many symbols for each tap,
@@ -69,11 +71,10 @@ template <class S>
 void Equalizer<S>::acquire_carrier(std::size_t count)
 {
     Snapshot& before = d_before_training;
-    const double frequency = d_training.frequency(count, before.frequency);
+    const auto turn = d_training.find_turn(count, before.frequency);
+    const double frequency = turn.sure ? turn.frequency : before.frequency;
     const auto fit = d_training.fit(before.taps, count, frequency);
     const bool harmful = fit.least > 1, misplaced = fit.error > better * fit.least;
-    if (std::exchange(before.frequency, frequency) == frequency && !harmful && !misplaced)
-        return;
     if (harmful || misplaced)
         d_supervisor.forget_levels();
     if (harmful)
@@ -81,8 +82,20 @@ void Equalizer<S>::acquire_carrier(std::size_t count)
     else if (misplaced)
         for (std::size_t i = 0; i < d_forward_taps; ++i)
             before.taps[i] *= fit.gain;
-    d_carrier.restart(frequency, double(count));
-    replay(before.taps, count);
+    const auto run_at = [&](double trial) {
+        d_carrier.restart(before.frequency = trial, double(count));
+        replay(before.taps, count);
+    };
+    if (frequency != before.frequency || harmful || misplaced)
+        run_at(frequency);
+
+    // Echoes are noise to the search, but not to the taps, so they judge a doubtful turn.
+    if (turn.sure || !turn.likely || count != d_training.size() || d_settings.real("mu"))
+        return;
+    const double error = d_lock.error();
+    run_at(turn.frequency);
+    if (!(double(count) * std::log(error / d_lock.error()) > trial_evidence))
+        run_at(frequency);
 }
 
 //! A gradient rule needs more symbols than a short training has, so it takes them again.

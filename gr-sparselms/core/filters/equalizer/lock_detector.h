@@ -54,7 +54,7 @@ public:
             return;
         d_age += d_count;
         const double step = std::min(1.0, d_count * std::max(1 / memory, youth / d_age)),
-                     most = 8 * d_even;
+                     most = 2 * d_even;
         const double each = 1.0 / std::exchange(d_count, 0);
         // The limits let a blast be soon forgotten.
         const auto follow = [&](double& mean, double sum, double limit) {
@@ -168,7 +168,8 @@ private:
                      square = (gaussian - d_means.fourth / power(d_means.power)) /
                               (gaussian - d_points->kurtosis);
         // The limits would make a blast look constant.
-        return square > 0 && d_means.power < blast / 4 ? std::sqrt(std::min(square, 1.0)) : 0;
+        return square > 0 && d_means.power < blast / 4 ? std::sqrt(std::min(square, 1.0))
+                                                       : 0;
     }
 
     //! Adds what wrong decisions hide, for Gaussian noise.

@@ -107,8 +107,7 @@ void Equalizer<S>::lose_lock()
     d_lock.drop_lock();
     enter(State::lost);
     restore_good_taps();
-    if (d_carrier.automatic())
-        d_carrier.set_frequency(d_good.frequency);
+    d_carrier.restore(d_good.frequency);
 }
 
 template <class S>

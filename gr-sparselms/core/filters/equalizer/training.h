@@ -79,9 +79,14 @@ public:
     }
     static constexpr std::size_t first_review = 32, last_review = 2048;
 
-    //! The turn, in radians a symbol, that brings the first `count` symbols of the
-    //! recording to rest. It is `assumed` unless the recording shows otherwise.
-    double frequency(std::size_t count, double assumed)
+    struct Turn {
+        double frequency; //!< in radians a symbol
+        bool sure, likely;
+    };
+
+    //! The turn that brings the first `count` symbols of the recording to rest, and whether
+    //! that is other than `assumed`.
+    Turn find_turn(std::size_t count, double assumed)
     {
         Numbers known(count);
         for (std::size_t t = 0; t < count; ++t)
@@ -98,11 +103,11 @@ public:
                          i <= main && i + d_sps > main ? 1 : side_weight);
         const auto tone = d_search.best(double(d_sps) / double(stride));
         const bool near = std::abs(tone.frequency) * double(count) < pi;
-        return tone.evidence > (!near          ? far_evidence
-                                : assumed == 0 ? near_evidence
-                                               : fine_evidence)
-                   ? std::clamp(assumed - tone.frequency, -range, range)
-                   : assumed;
+        return {std::clamp(assumed - tone.frequency, -range, range),
+                tone.evidence > (!near          ? far_evidence
+                                 : assumed == 0 ? near_evidence
+                                                : weak_evidence),
+                near && tone.evidence > weak_evidence};
     }
 
     //! How earlier taps fare on the recording's start. Errors are shares of the symbols'
@@ -139,7 +144,7 @@ private:
     static constexpr double range = 0.5; // radians a symbol
     //! The nats that another frequency needs: a far one, one near 0, and one near the
     //! assumed.
-    static constexpr double far_evidence = 10, near_evidence = 5, fine_evidence = 1;
+    static constexpr double far_evidence = 10, near_evidence = 5, weak_evidence = 0.5;
     //! The search takes this many taps on either side. They count for less than the main
     //! ones, since a chirp looks alike at another delay and another frequency.
     static constexpr std::size_t side_taps = 32;
