@@ -91,7 +91,10 @@ class SparseRls:
             self.due, self.turn = self.due - 1, (self.turn + 1) % n
             self.revise_prior(self.turn, unit)
         self.age += 1
-        if self.dimensions + self.surplus <= self.age and self.surplus < K.dense_lengths * n + K.dense_time:
+        if (
+            self.dimensions + self.surplus <= self.age
+            and self.surplus < K.dense_lengths * n + K.dense_time
+        ):
             self.surplus *= K.dense_growth
             self.try_dense()
 

@@ -248,7 +248,8 @@ std::vector<Parameter> parameters(const Algorithm& algorithm, Structure structur
               "Tag that marks the first training symbol. If empty, training "
               "starts at the first sample."),
          integer("training_offset", 0, live, {-double(max_taps), max_delay},
-                 "Input samples from the tag to the first training symbol."),
+                 "Input samples from the tag to the first training symbol; 1 for "
+                 "corr_est's corr_start."),
          integer(
              "decision_delay", {}, fixed, {0, 2 * max_taps},
              "Output k estimates symbol k - decision_delay. By default the middle of the "
@@ -265,7 +266,7 @@ std::vector<Parameter> parameters(const Algorithm& algorithm, Structure structur
     add(equalizer && stepped,
         {real("tracking", {}, {0, 1},
               "Scales the step after training. By default 0.2 on decisions "
-              "and 0.02 for constant modulus, or 1 if mu is given.")});
+              "and for constant modulus, less on QAM, or 1 if mu is given.")});
     add(equalizer && complex,
         {real(
             "phase_bandwidth", {}, {0, 0.25},

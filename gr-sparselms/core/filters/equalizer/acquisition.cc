@@ -12,6 +12,8 @@ constexpr double better = 2;
 constexpr double trial_evidence = 6;
 //! A training is repeated until it has given this many symbols for each tap, or this often.
 constexpr std::size_t rehearsal = 20, most_passes = 8;
+//! A longer one would hold the stream up for too long.
+constexpr std::size_t longest_rehearsal = 8192;
 //! A blind search gives up good taps for a single one after this many symbols for each tap,
 //! and this many more.
 constexpr std::uint64_t patience_per_tap = 64, patience = 2048;
@@ -60,7 +62,9 @@ void Equalizer<S>::review_training()
             !d_training.periodic())
             rehearse();
         end_training();
-    } else if (count == Training<S>::last_review) {
+    } else if (count == Training<S>::last_review &&
+               !(d_rehearses && d_training.size() < std::min(rehearsal * d_total_taps,
+                                                             longest_rehearsal))) {
         d_training.stop();
     }
 }

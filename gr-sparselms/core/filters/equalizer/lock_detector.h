@@ -36,7 +36,11 @@ public:
     }
 
     //! No error is unusual until the next accept().
-    void distrust() { d_surge = no_limit; }
+    void distrust()
+    {
+        d_usual = d_surge = no_limit;
+        d_dropped = false;
+    }
 
     //! Says whether a round is complete, and review() due.
     template <class S>
@@ -82,6 +86,7 @@ public:
     void drop_lock()
     {
         d_locked = false;
+        d_dropped = d_usual < no_limit;
         d_age = 0;
     }
 
@@ -103,13 +108,16 @@ public:
     {
         if (!d_locked)
             return;
-        d_surge = std::max(unlock * d_dimensions * d_even, 3 * error());
+        d_usual = error();
+        d_dropped = false;
+        d_surge = std::max(unlock * d_dimensions * d_even, 3 * d_usual);
     }
 
     //! Whether the last few errors were too large for decisions, and far above the usual.
     bool surge() const { return d_brief_error > d_surge; }
-    //! Whether it has lost the lock at which an error was accepted.
-    bool worse() const { return !d_locked && d_surge < no_limit; }
+    //! Whether it has no lock, and far more error than was accepted. A marginal link comes
+    //! and goes, and does best to adapt on.
+    bool worse() const { return !d_locked && (d_dropped || error() > 2 * d_usual); }
     //! Whether the last few outputs were far too weak or too strong.
     bool odd_level(double slack = 2.5) const
     {
@@ -194,9 +202,9 @@ private:
     Moments d_sums{}, d_means{};
     int d_count = 0;
     double d_clipped = 0, d_age = 0, d_brief_error = 0, d_brief_power = 1;
-    double d_surge = no_limit;
+    double d_usual = no_limit, d_surge = no_limit;
     Errors d_errors = Errors::decisions;
-    bool d_locked = false;
+    bool d_locked = false, d_dropped = false;
 };
 
 } // namespace sparselms

@@ -73,7 +73,7 @@ public:
     //! Whether the recording deserves a look after this many symbols.
     bool review_due(std::size_t count) const
     {
-        return d_recording &&
+        return d_recording && count <= last_review &&
                (count == size() || count == first_review || count == 4 * first_review ||
                 count == 16 * first_review || count == last_review);
     }
