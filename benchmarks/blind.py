@@ -36,7 +36,7 @@ class Scene(NamedTuple):
         margin = 256
         y = np.nan_to_num(y[-SCORED - margin : -margin].astype(complex)).reshape(-1, 1000)
         spectrum = np.fft.fft(self.clean[-SCORED - 2 * margin :])
-        turns = -2j * np.pi * np.fft.fftfreq(len(spectrum))
+        turns = -2j * np.pi * np.fft.fftfreq(len(spectrum), 1)
 
         def error(delay: float) -> float:
             wanted = np.fft.ifft(spectrum * np.exp(turns * delay))[margin:-margin].reshape(y.shape)

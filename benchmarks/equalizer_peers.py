@@ -1,7 +1,7 @@
 """What the equalizers are held against: textbook RLS and the stock blocks, tuned to each link."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from functools import cache
 from typing import Any
 
@@ -68,7 +68,7 @@ def tuned_rls(link: Link) -> Score:
     return max(found)
 
 
-def through(block: Any, x: Array, tags: Sequence[int] = ()) -> Array:
+def through(block: Any, x: Array, tags: Iterable[int] = ()) -> Array:
     marks = [gr.python_to_tag((int(k), pmt.intern("start"), pmt.PMT_T, pmt.PMT_NIL)) for k in tags]
     graph, sink = gr.top_block(), blocks.vector_sink_c()
     graph.connect(blocks.vector_source_c(x.astype("c8"), tags=marks), block, sink)

@@ -13,7 +13,7 @@ from waveforms import Array, convolve, gaussian, power
 
 
 def psk(order: int, phase: float = 0) -> Array:
-    return np.exp(1j * (2 * np.pi * np.arange(order) / order + phase))
+    return np.asarray(np.exp(1j * (2 * np.pi * np.arange(order) / order + phase)))
 
 
 def pam(order: int) -> Array:

@@ -47,6 +47,8 @@ py::class_<E> bind_filter(py::module_& m, const std::string& name, Structure str
         }))
         .def("save", [](const E& self,
                         const std::string& path) { write_file(path, self.snapshot()); })
+        .def("resume",
+             [](E& self, const py::dict& status) { self.resume(to_options(status)); })
         .def("configure",
              [](E& self, const py::dict& changes) { self.configure(to_options(changes)); })
         .def("reset", [](E& self) { self.reset(); })
@@ -69,34 +71,29 @@ void bind_estimator(py::module_& m, const std::string& type)
                  without_gil(
                      [&] { self.process(x.data(), d.data(), outputs, errors, count); });
              })
-        .def("trace",
-             [](E& self, const Array<S>& x, const Array<S>& d, const Array<S>& truth,
-                const std::vector<Numbers>& supports, Array<double> distance,
-                Array<double> error) {
-                 // One row of each input is one run, from the filter's initial taps.
-                 const auto runs = std::size_t(d.shape(0)), count = std::size_t(d.shape(1)),
-                            n = self.settings().num_taps();
-                 Array<S> last({runs, n}), before_last({runs, n});
-                 S *taps = last.mutable_data(), *previous = before_last.mutable_data();
-                 double *distances = distance.mutable_data(),
-                        *errors = error.mutable_data();
-                 without_gil([&] {
-                     for (std::size_t r = 0; r < runs; ++r) {
-                         if (!supports.empty())
-                             self.configure({{"support", supports[r]}});
-                         self.reset();
-                         self.trace(
-                             x.data() + r * (count + n - 1), d.data() + r * count,
-                             Numbers(truth.data() + r * n, truth.data() + (r + 1) * n),
-                             distances, errors, count);
-                         self.read_taps(taps + r * n, TapsOf::next_output);
-                         self.read_taps(previous + r * n, TapsOf::last_output);
-                     }
-                 });
-                 return py::make_tuple(last, before_last);
-             })
-        .def("resume",
-             [](E& self, const py::dict& status) { self.resume(to_options(status)); });
+        .def("trace", [](E& self, const Array<S>& x, const Array<S>& d,
+                         const Array<S>& truth, const std::vector<Numbers>& supports,
+                         Array<double> distance, Array<double> error) {
+            // One row of each input is one run, from the filter's initial taps.
+            const auto runs = std::size_t(d.shape(0)), count = std::size_t(d.shape(1)),
+                       n = self.settings().num_taps();
+            Array<S> last({runs, n}), before_last({runs, n});
+            S *taps = last.mutable_data(), *previous = before_last.mutable_data();
+            double *distances = distance.mutable_data(), *errors = error.mutable_data();
+            without_gil([&] {
+                for (std::size_t r = 0; r < runs; ++r) {
+                    if (!supports.empty())
+                        self.configure({{"support", supports[r]}});
+                    self.reset();
+                    self.trace(x.data() + r * (count + n - 1), d.data() + r * count,
+                               Numbers(truth.data() + r * n, truth.data() + (r + 1) * n),
+                               distances, errors, count);
+                    self.read_taps(taps + r * n, TapsOf::next_output);
+                    self.read_taps(previous + r * n, TapsOf::last_output);
+                }
+            });
+            return py::make_tuple(last, before_last);
+        });
 }
 
 template <class S>

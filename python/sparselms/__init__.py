@@ -1,4 +1,4 @@
-"""Sparse LMS channel estimators and equalizers for NumPy. The blocks are in ``gnuradio.sparselms``."""
+"""Sparse LMS channel filters for NumPy. The blocks are in ``gnuradio.sparselms``."""
 
 import importlib
 from typing import TYPE_CHECKING, Any

@@ -32,7 +32,7 @@ def by_name(name: str) -> Array | None:
     if kind == "pam":
         return unit(np.arange(1.0 - order, order, 2))
     if kind == "psk" and order > 4:
-        return np.exp(2j * np.pi * np.arange(order) / order)
+        return np.asarray(np.exp(2j * np.pi * np.arange(order) / order))
     side = math.isqrt(order)
     if side**2 != order:  # a cross: a square without its corners
         if order < 32:

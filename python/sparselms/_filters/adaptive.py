@@ -96,8 +96,7 @@ class Adaptive:
     @classmethod
     def _load(
         cls: type[_Own], path: str | os.PathLike[str], structure: str
-    ) -> tuple[_Own, dict[str, Any]]:
-        """Also returns the status that was stored."""
+    ) -> _Own:
         algorithm, num_taps, dtype, equalizer, settings, status = _core.read_file(os.fspath(path))
         try:
             if equalizer != (structure == "equalizer"):
@@ -107,6 +106,8 @@ class Adaptive:
             known = catalog.parameters(algorithm, structure, is_complex).keys() - OF_BLOCKS
             own = {name: value for name, value in settings.items() if name in known}
             make: Any = cls
-            return make(algorithm, num_taps, dtype, **options.natural(own, is_complex)), status
+            loaded: _Own = make(algorithm, num_taps, dtype, **options.natural(own, is_complex))
         except (TypeError, ValueError) as error:
             raise ValueError(f"cannot load {path}: {error}") from None
+        loaded._core.resume(status)
+        return loaded

@@ -93,7 +93,7 @@ class Equalizer(Adaptive):
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Equalizer":
         """The equalizer that ``save`` or an equalizer block wrote to ``path``."""
-        return cls._load(path, "equalizer")[0]
+        return cls._load(path, "equalizer")
 
 
 def _refuse_block_settings(settings: dict[str, Any]) -> None:

@@ -57,9 +57,7 @@ class Filter(Adaptive):
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Filter":
         """The filter that ``save`` or an estimator block wrote to ``path``."""
-        loaded, status = cls._load(path, "filter")
-        loaded._core.resume(status)
-        return loaded
+        return cls._load(path, "filter")
 
 
 class InternalFilter(Filter):

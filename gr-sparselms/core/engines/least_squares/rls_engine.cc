@@ -56,7 +56,9 @@ public:
         if (!(variance > 0 && std::isfinite(variance))) {
             // Taps that were given count for as much as a filter length of samples.
             d_covariance.start([&](std::size_t) {
-                return (d_given ? 1 : first_variance * double(d_length)) / energy;
+                return (d_given ? (d_blind ? blind_variance : 1)
+                                : first_variance * double(d_length)) /
+                       energy;
             });
             d_started = true;
             variance = d_covariance.multiply();
@@ -74,6 +76,8 @@ public:
         Engine<S>::skip(x, count);
         d_samples += count;
     }
+
+    void expect(Targets targets) override { d_blind = targets == Targets::blind; }
 
     void reset() override { d_samples = 0; }
 
@@ -104,6 +108,8 @@ private:
     static constexpr double usual_memory = 16, least_memory = 1000;
     //! P at first, over the reciprocal of x's power, for taps that start from zero.
     static constexpr double first_variance = 1e3;
+    //! The same for a blind start, over the regressor's energy: the step of blind NLMS.
+    static constexpr double blind_variance = 0.1;
     //! The most that P's diagonal may be, in the same unit. What x does not excite would
     //! otherwise grow until noise and rounding errors overwhelm the rest.
     static constexpr double most_variance = 1e4;
@@ -145,7 +151,7 @@ private:
     double d_forgetting = 1, d_weight = 0, d_power = 0;
     std::uint64_t d_samples = 0;
     std::size_t d_checks = 1, d_checked = 0;
-    bool d_started = false, d_given = false;
+    bool d_started = false, d_given = false, d_blind = false;
 };
 
 } // namespace
