@@ -82,7 +82,8 @@ def headline(taps: int) -> Entries:
     yield "rl1_estimator_cc normalized", block("rl1", taps, "complex64", step="normalized")
     for basis in ("dct", "dft"):
         yield f"rl1_estimator_cc {basis}", block("rl1", taps, "complex64", basis=basis)
-    yield "rl1_equalizer_cc", block("rl1", taps, "complex64", "equalizer")
+    for algorithm in ("rl1", "auto"):
+        yield f"{algorithm}_equalizer_cc", block(algorithm, taps, "complex64", "equalizer")
     yield "linear_equalizer", contestants.stock_equalizer(taps)
     for dtype in ("complex64", "float32"):
         yield f"gr-adapt {suffix(dtype)}", contestants.gr_adapt(taps, dtype)

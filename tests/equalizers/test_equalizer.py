@@ -57,6 +57,12 @@ def test_save_and_load(tmp_path):
         Equalizer.load(path)
 
 
+def test_a_stored_bandwidth_of_0_stays_off(tmp_path):
+    """That was the default when version 1 of the file came out."""
+    LINK.equalizer(phase_bandwidth=0).save(tmp_path / "taps.json")
+    assert "carrier_offset" not in Equalizer.load(tmp_path / "taps.json").status
+
+
 def test_a_nan_is_warned_of_and_passes():
     x = X.copy()
     x[[40, 1000]] = np.nan, np.inf

@@ -94,9 +94,7 @@ class Adaptive:
             warnings.warn(message, FilterWarning, stacklevel=3)
 
     @classmethod
-    def _load(
-        cls: type[_Own], path: str | os.PathLike[str], structure: str
-    ) -> _Own:
+    def _load(cls: type[_Own], path: str | os.PathLike[str], structure: str) -> _Own:
         algorithm, num_taps, dtype, equalizer, settings, status = _core.read_file(os.fspath(path))
         try:
             if equalizer != (structure == "equalizer"):

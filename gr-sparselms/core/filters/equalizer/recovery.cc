@@ -4,8 +4,9 @@
 namespace sparselms {
 namespace {
 
-//! Good taps are copied after this many rounds of the lock detector.
-constexpr std::uint64_t snapshot_rounds = 16;
+//! Good taps are reviewed after this many rounds of the lock detector. Long filters move
+//! slowly and are slow to copy, so they are copied after one review for each so many taps.
+constexpr std::uint64_t review_rounds = 16, taps_per_review = 32;
 //! If the input's level changes this many times, and the output's with it, the lock is
 //! lost.
 constexpr double level_leap = 4;
@@ -49,7 +50,7 @@ void Equalizer<S>::end_round()
     } else if (d_state == State::lost && !failing && !d_lock.surge()) {
         enter(State::tracking);
     }
-    if (++d_rounds % snapshot_rounds == 0)
+    if (++d_rounds % review_rounds == 0)
         keep_good_taps();
 
     const bool deciding = d_state == State::tracking ||
@@ -87,6 +88,9 @@ void Equalizer<S>::keep_good_taps()
         d_lock.accept();
         judge_noise();
     }
+    const std::uint64_t every = std::max<std::uint64_t>(d_total_taps / taps_per_review, 1);
+    if (d_rounds / review_rounds % every && !d_unproven.taps.empty())
+        return;
     if (!d_unproven.taps.empty())
         d_good = std::move(d_unproven);
     d_unproven = snapshot_taps();
