@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,13 @@ _SHORTEST_PIECE, _LONGEST_PIECE = 32, 4096
 _PLOTTED = 4000  # symbols
 
 
+class Reading(NamedTuple):
+    symbol: int
+    snr_db: float
+    carrier_offset: float | None
+    locked: bool
+
+
 @dataclass
 class Burst:
     """From one training to the next. Its signal may end sooner."""
@@ -27,7 +34,7 @@ class Burst:
     new_clock: bool
     done: int = 0
     signal: int = 0  # symbols until the output's power has fallen to half for good
-    statuses: list[tuple[int, dict[str, Any]]] = field(default_factory=list)
+    readings: list[Reading] = field(default_factory=list)
     _surplus: float = 0
     _most_surplus: float = 0
 
@@ -36,25 +43,23 @@ class Burst:
         if surplus.max() >= self._most_surplus:
             self._most_surplus, self.signal = surplus.max(), self.done + 1 + int(surplus.argmax())
         self._surplus, self.done = surplus[-1], self.done + len(symbols)
-        self.statuses.append((self.done, status))
+        self.readings.append(
+            Reading(self.done, status["snr_db"], status.get("carrier_offset"), status["locked"])
+        )
 
     def summary(self, training: int, limit: int) -> dict[str, Any]:
         """Means over the payload, or the status at the training's end if there is none."""
         end = min(max(self.signal, training), self.done, limit or self.done)
-        heard = [(at, status) for at, status in self.statuses if at <= end]
-        payload = [entry for entry in heard if entry[0] > training] or heard[-1:]
-        times = [at for at, _ in payload]
+        heard = [reading for reading in self.readings if reading.symbol <= end]
+        payload = [reading for reading in heard if reading.symbol > training] or heard[-1:]
+        times, snrs, offsets, locks = zip(*payload, strict=True)
         weights = np.diff([training, *times]) if times[0] > training else None
-
-        def mean(value: Callable[[dict[str, Any]], float]) -> float:
-            return float(np.average([value(status) for _, status in payload], weights=weights))
-
-        offsets = [s["carrier_offset"] for _, s in payload if "carrier_offset" in s]
+        noise = np.average(10 ** (-np.array(snrs) / 10), weights=weights)
         return {
             "symbols": end,
-            "snr_db": float(-10 * np.log10(mean(lambda s: 10 ** (-s["snr_db"] / 10)))),
-            "carrier_offset": float(np.median(offsets)) if offsets else None,
-            "locked": mean(lambda s: s["locked"]) > 0.5,
+            "snr_db": float(-10 * np.log10(noise)),
+            "carrier_offset": None if offsets[0] is None else float(np.median(offsets)),
+            "locked": bool(np.average(locks, weights=weights) > 0.5),
         }
 
 
@@ -110,16 +115,19 @@ class Receiver:
 
     def run(self, bursts: list[Burst], write: Callable[[Array], object]) -> None:
         for number, burst in enumerate(bursts):
-            later = itertools.takewhile(lambda b: not b.new_clock, bursts[number + 1 :][:64])
-            starts = [b.start for b in later]
+            # The input runs ahead of the output, and so may reach into later bursts.
+            later = bursts[number + 1 : number + 2 + self._delay]
+            starts = [
+                b.start for b in (burst, *itertools.takewhile(lambda b: not b.new_clock, later))
+            ]
             if burst.new_clock:
                 known = self._source.read(burst.start, self._training * self._source.sps)
                 self._scale = 1 / (np.abs(known).max() or 1)
                 self._equalizer.reset()
-                self._feed(burst, -2 * self._delay - 1, 0, [burst.start, *starts])
+                self._feed(burst, -2 * self._delay - 1, 0, starts)
             kept = []
             for first, end in itertools.pairwise(self._cuts(burst)):
-                symbols = self._feed(burst, first, end, [burst.start, *starts])
+                symbols = self._feed(burst, first, end, starts)
                 status = self._equalizer.status
                 burst.add(symbols, status)
                 write(symbols)

@@ -13,6 +13,9 @@ from .._recordings import Recording
 _KEPT_RATES = (1, 2, 3, 4)
 # Symbols on either side that the matched filter and the resampler look at.
 _PULSE_REACH, _RESAMPLER_REACH = 16, 12
+# The rate is the nearest fraction with no larger numerator, which is right within a few ppm.
+_FINEST = 100_000
+_BLOCK = 1 << 15  # samples that are filtered at once
 
 
 def _root_raised_cosine(sps: int, rolloff: float) -> Array:
@@ -30,13 +33,19 @@ class FrontEnd:
             raise ValueError(f"--rrc {rolloff:g} needs at least {1 + rolloff:g} samples a symbol")
         self._recording, self.is_complex = recording, recording.is_complex
         self.sps = int(sps) if sps in _KEPT_RATES else 2
-        self.step = Fraction(sps).limit_denominator(1000) / self.sps
+        self.step = Fraction(sps).limit_denominator(int(_FINEST / sps)) / self.sps
         self.length = int(recording.length / self.step)
         self.had_bad_samples = False
+        self._first, self._block = 0, np.empty(0)
         self._pulse = None if rolloff is None else _root_raised_cosine(self.sps, rolloff)
 
     def read(self, start: int, count: int) -> Array:
         """Zeros stand for what is beyond the ends, or not finite."""
+        if not 0 <= start - self._first <= len(self._block) - count:
+            self._first, self._block = start, self._filtered(start, max(count, _BLOCK))
+        return self._block[start - self._first :][:count]
+
+    def _filtered(self, start: int, count: int) -> Array:
         up, down = self.step.denominator, self.step.numerator
         margin = (_PULSE_REACH + _RESAMPLER_REACH) * self.sps
         first, last = (start - margin) // up, (start + count + margin) // up + 1

@@ -123,7 +123,9 @@ class Job:
             self._received, length=length, encoding=None, format="cf32" if is_complex else "f32"
         )
         rate = self._rate and self._rate / self._request.sps
-        return _recordings.Writer(self._request.output, like, is_complex, rate, full_scale=4)
+        return _recordings.Writer(
+            self._request.output, like, is_complex, rate, full_scale=4, name="symbols"
+        )
 
     def _find(self, progress: Callable[[int], object]) -> list[float]:
         training, source = self._training, self.source

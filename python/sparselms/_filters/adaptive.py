@@ -37,9 +37,8 @@ class Adaptive:
         make = getattr(_core, f"{kind}_{self._dtype.name}")
         self._core = make(algorithm, self._num_taps, options.plain(settings))
         self._lock = threading.Lock()
-        taps = self._num_taps + int(settings.get("feedback_taps") or 0)
         matrix = algorithm == "rls" or not isinstance(settings.get("basis"), str | None)
-        self._chunk = max(_WORK_PER_CALL // taps ** (2 if matrix else 1), 1)
+        self._chunk = _WORK_PER_CALL // self._num_taps ** (2 if matrix else 1)
 
     def __repr__(self) -> str:
         name, dtype = type(self).__name__, self._dtype.name
@@ -107,5 +106,5 @@ class Adaptive:
             loaded: _Own = make(algorithm, num_taps, dtype, **options.natural(own, is_complex))
         except (TypeError, ValueError) as error:
             raise ValueError(f"cannot load {path}: {error}") from None
-        loaded._core.resume(status)
+        loaded._core.resume(status)  # noqa: SLF001
         return loaded

@@ -10,6 +10,9 @@ from .._base import options
 from .._base.options import Array
 from .adaptive import OF_BLOCKS, Adaptive
 
+# Symbols between two chances for Ctrl-C, while least squares makes each one slow.
+_MOST_PER_CALL = 2048
+
 
 class Equalizer(Adaptive):
     """Undoes a channel, as the equalizer blocks do and with the same results.
@@ -36,6 +39,7 @@ class Equalizer(Adaptive):
         tagged = {"training_tag": "start"} if self._has_training else {}
         super().__init__("Equalizer", algorithm, num_taps, dtype, settings | tagged)
         self._sps: int = self._core.settings()["sps"]
+        self._chunk = min(self._chunk, _MOST_PER_CALL)
         self._forget()
 
     def _forget(self) -> None:

@@ -60,6 +60,6 @@ def read_mat(path: Path, variable: str | None) -> Recording:
     return from_array(path, lambda: numeric[variable], rates[0] if rates else None)
 
 
-def write_mat(path: Path, samples: Array, sample_rate: float | None) -> None:
+def write_mat(path: Path, name: str, samples: Array, sample_rate: float | None) -> None:
     rate = {"fs": sample_rate} if sample_rate else {}
-    scipy.io.savemat(path, {"residual": samples, **rate}, appendmat=False, oned_as="column")
+    scipy.io.savemat(path, {name: samples, **rate}, appendmat=False, oned_as="column")

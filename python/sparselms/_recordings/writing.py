@@ -17,7 +17,8 @@ _HEADERS = {"wav": wav.header, "file-meta": file_meta.header, "npy": arrays.npy_
 
 class Writer:
     """The format follows the extension; with an unknown one it is that of ``like``. So is the
-    value that an integer format's full scale stands for, unless that is given."""
+    value that an integer format's full scale stands for, unless that is given. ``name`` is the
+    array's in a .mat file."""
 
     def __init__(
         self,
@@ -26,8 +27,9 @@ class Writer:
         is_complex: bool,
         sample_rate: float | None,
         full_scale: float | None = None,
+        name: str = "residual",
     ) -> None:
-        self.path, self.clipped = path, 0
+        self.path, self.clipped, self._name = path, 0, name
         self._format, self._rate = by_extension(path) or like.format, sample_rate
         self.files = sigmf_files.files(path) if self._format == "sigmf" else [path]
         self._encoding = self._choose_encoding(like, is_complex)
@@ -43,7 +45,7 @@ class Writer:
         if self._format in raw.ENCODINGS:
             if is_complex and not raw.ENCODINGS[self._format].is_complex:
                 raise ValueError(
-                    f"cannot write {self.path}: the signal is complex, and {self._format} is real"
+                    f"cannot write {self.path}: the output is complex, and {self._format} is real"
                 )
             return raw.ENCODINGS[self._format]
         if like.encoding and self._format == like.format:
@@ -62,7 +64,7 @@ class Writer:
             if self._format == "mat":
                 pieces: list[Array] = []
                 yield pieces.append
-                arrays.write_mat(scratch, np.concatenate(pieces), self._rate)
+                arrays.write_mat(scratch, self._name, np.concatenate(pieces), self._rate)
                 return
             with scratch.open("wb") as file:
                 file.write(
