@@ -55,7 +55,7 @@ def receive(
     pulse = rrc(sps) if sps > 1 else np.ones(1)
     shaped = scipy.signal.upfirdn(pulse, np.r_[rng.choice(sent, lead), sent, np.zeros(lead)], sps)
     time, turns = np.arange(len(shaped)) / sps, -2j * np.pi * np.fft.fftfreq(len(shaped), 1 / sps)
-    x = np.zeros(len(shaped), complex)
+    x: Array = np.zeros(len(shaped), complex)
     for delay, gain in paths.items():
         path = np.fft.ifft(
             np.fft.fft(shaped) * np.exp(turns * (delay if sps > 1 else round(delay)))

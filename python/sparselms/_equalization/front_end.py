@@ -36,7 +36,8 @@ class FrontEnd:
         self.step = Fraction(sps).limit_denominator(int(_FINEST / sps)) / self.sps
         self.length = int(recording.length / self.step)
         self.had_bad_samples = False
-        self._first, self._block = 0, np.empty(0)
+        self._first = 0
+        self._block: Array = np.empty(0)
         self._pulse = None if rolloff is None else _root_raised_cosine(self.sps, rolloff)
 
     def read(self, start: int, count: int) -> Array:
