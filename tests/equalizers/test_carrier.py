@@ -83,3 +83,10 @@ def test_each_burst_has_its_own_phase_gain_and_offset(algorithm, same_channel):
     equalizer = link.equalizer(algorithm)
     soft = np.array([equalizer.process(x, [0])[0][link.delay :][:700] for x in bursts])
     assert link.score(soft)[1] == 0
+
+
+def test_a_short_training_among_strong_echoes():
+    """The search alone cannot be sure of this offset: the echoes are noise to it."""
+    paths = {0: 1, 1: 0.5j, 2.5: -0.35, 3.7: 0.3}
+    link = made_up(qam(16), 300, 32, (10, 4), 28, 20, paths=paths, offset=4e-3)
+    assert link.score(link.equalize())[1] <= 20  # a burst that misses it has over 200

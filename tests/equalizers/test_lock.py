@@ -121,3 +121,10 @@ def test_noise_never_locks(points, after):
     for x in np.split(link.bursts[0][:40_000], 40):
         equalizer.process(x)
         assert not equalizer.status["locked"] and equalizer.status["snr_db"] < 6
+
+
+@engines
+def test_a_linear_equalizer_does_not_learn_an_idle_pattern(algorithm):
+    link = troubled("idle", QPSK, {0: 1, 0.7: 0.4}, 14)._replace(forward=24, feedback=0)
+    link = link._replace(payload=abs(np.arange(len(link.sent)) - END - 50) < 50)
+    assert link.score(link.equalize(algorithm))[0] > 14.5  # 16 before it, and under 13 if learnt
