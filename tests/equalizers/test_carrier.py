@@ -90,3 +90,17 @@ def test_a_short_training_among_strong_echoes():
     paths = {0: 1, 1: 0.5j, 2.5: -0.35, 3.7: 0.3}
     link = made_up(qam(16), 300, 32, (10, 4), 28, 20, paths=paths, offset=4e-3)
     assert link.score(link.equalize())[1] <= 20  # a burst that misses it has over 200
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "rl1"])
+def test_frames_near_the_threshold_keep_what_the_loop_has_learnt(algorithm):
+    """No one training shows this offset well, and the lock comes and goes."""
+    rng, time = np.random.default_rng(0), np.arange(30 * 256)
+    known = rng.choice(qam(16), 32)
+    sent = np.concatenate([np.r_[known, rng.choice(qam(16), 224)] for _ in range(30)])
+    payload = (time % 256 >= 32) & (time > 2000)
+    moving, still = (
+        Link([receive(rng, sent, 14, offset=f)], sent, qam(16), 32, 16, 8, 2, time[::256], payload)
+        for f in (1e-3, 0)
+    )
+    assert snr(moving, algorithm) > snr(still, algorithm, phase_bandwidth=0) - 0.5

@@ -4,9 +4,6 @@
 
 namespace sparselms {
 
-//! While a training's error is above this share of the symbols' power, the phase loops
-//! wait.
-constexpr double unformed = 0.4;
 //! Blind taps hold while the output's power is off by this factor, until their gain is
 //! reset.
 constexpr double blind_slack = 10;
@@ -129,6 +126,7 @@ void Equalizer<S>::replay(const Numbers& taps, std::size_t symbols)
     d_usual_error = 0;
     const S* samples = d_training.recorded();
     load_window(samples);
+    feed_back(d_fed_before_training);
     samples += d_forward_taps;
     for (d_in_burst = 0; d_in_burst < symbols;) {
         for (std::size_t i = 0; i < d_sps; ++i)
@@ -138,7 +136,7 @@ void Equalizer<S>::replay(const Numbers& taps, std::size_t symbols)
     }
 }
 
-//! Fills the forward taps' window, with no decisions before it. No update may be pending.
+//! Fills the forward taps' window. No update may be pending.
 template <class S>
 void Equalizer<S>::load_window(const S* samples)
 {
@@ -146,8 +144,28 @@ void Equalizer<S>::load_window(const S* samples)
         d_forward.push_plain(samples[i]);
         d_forward.mark();
     }
-    if (d_feedback)
-        d_feedback->clear();
+}
+
+//! The decisions in the feedback taps, newest first, at the carrier's present phase.
+template <class S>
+Numbers Equalizer<S>::fed_back() const
+{
+    Numbers decisions(d_total_taps - d_forward_taps);
+    for (std::size_t i = 0; i < decisions.size(); ++i)
+        decisions[i] = d_feedback->layout().get(d_feedback->now(), i) *
+                       d_carrier.rotation() / double(d_feedback_scale);
+    return decisions;
+}
+
+//! No update may be pending.
+template <class S>
+void Equalizer<S>::feed_back(const Numbers& decisions)
+{
+    for (auto decision = decisions.rbegin(); decision != decisions.rend(); ++decision) {
+        d_feedback->push_plain(narrow<S>(*decision / d_carrier.rotation()) *
+                               d_feedback_scale);
+        d_feedback->mark();
+    }
 }
 
 template <class S>
@@ -249,7 +267,7 @@ bool Equalizer<S>::steers(bool doubtful) const
                d_lock.like_symbols();
     if (!d_carrier.automatic())
         return true;
-    if (d_state == State::training && !(d_lock.error() < unformed))
+    if (d_state == State::training && !d_lock.formed())
         return false;
     // Constant modulus has no use for the phase, unless a training has fixed it.
     const bool open = d_after == After::cma && d_state == State::blind && !d_trainings;

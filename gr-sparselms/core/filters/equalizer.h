@@ -73,6 +73,8 @@ private:
     void enter(State state);
     void load_taps(const Numbers& taps);
     void load_window(const S* samples);
+    Numbers fed_back() const;
+    void feed_back(const Numbers& decisions);
     void replay(const Numbers& taps, std::size_t symbols);
 
     // acquisition.cc
@@ -126,7 +128,9 @@ private:
 
     Training<S> d_training{d_settings};
     Snapshot d_before_training;
-    bool d_training_calm = false; // it began with a lock, and has had no surge
+    Numbers d_fed_before_training;  // as fed_back() gives them
+    bool d_fresh_frequency = false; // whether this training found it
+    bool d_training_calm = false;   // it began with a lock, and has had no surge
     BlindGain d_blind_gain{(d_forward_taps + d_sps - 1) / d_sps};
     BlindPhase d_blind_phase{d_points};
 

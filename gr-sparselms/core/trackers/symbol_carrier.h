@@ -57,6 +57,14 @@ public:
             d_bank.set_frequency(frequency);
     }
 
+    //! The same, and from no rotation.
+    void rewind(double frequency)
+    {
+        d_loop = {};
+        d_loop.set_frequency(frequency);
+        restore(frequency);
+    }
+
     void turn(double angle) { d_loop.turn(angle); }
 
     //! `output` includes rotation(), and `unit` is 1 / the symbols' mean power.

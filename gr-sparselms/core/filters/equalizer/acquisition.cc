@@ -28,7 +28,7 @@ void Equalizer<S>::begin_training()
         d_carrier.restart();
         load_taps(this->d_initial_taps);
     } else if (cut_off && d_training.recording() && !d_training_calm) {
-        d_carrier.restart(d_before_training.frequency);
+        d_carrier.rewind(d_before_training.frequency);
         load_taps(d_before_training.taps);
     }
     d_training_calm =
@@ -37,6 +37,8 @@ void Equalizer<S>::begin_training()
         d_lock.restart();
     if ((d_carrier.automatic() || d_rehearses) && !this->d_frozen) {
         d_before_training = snapshot_taps();
+        d_fed_before_training = fed_back();
+        d_fresh_frequency = false;
         d_training.record();
     }
     d_watch.restart();
@@ -76,30 +78,40 @@ void Equalizer<S>::acquire_carrier(std::size_t count)
 {
     Snapshot& before = d_before_training;
     const auto turn = d_training.find_turn(count, before.frequency);
-    const double frequency = turn.sure ? turn.frequency : before.frequency;
-    const auto fit = d_training.fit(before.taps, count, frequency);
+    const bool found = turn.sure || (turn.likely && d_fresh_frequency);
+    const double frequency = found ? turn.frequency : before.frequency;
+    d_fresh_frequency |= found;
+    const auto fit = d_training.fit(before.taps, d_fed_before_training, count, frequency);
     const bool harmful = fit.least > 1, misplaced = fit.error > better * fit.least;
-    if (harmful || misplaced)
+    if (harmful || misplaced) {
         d_supervisor.forget_levels();
-    if (harmful)
-        before.taps.assign(before.taps.size(), 0);
-    else if (misplaced)
-        for (std::size_t i = 0; i < d_forward_taps; ++i)
-            before.taps[i] *= fit.gain;
+        for (std::size_t i = 0; i < d_total_taps; ++i)
+            before.taps[i] *= harmful ? 0 : i < d_forward_taps ? fit.gain : 1;
+        for (auto& decision : d_fed_before_training)
+            decision *= harmful ? 0 : std::polar(1.0, std::arg(fit.gain));
+    }
     const auto run_at = [&](double trial) {
         d_carrier.restart(before.frequency = trial, double(count));
         replay(before.taps, count);
     };
-    if (frequency != before.frequency || harmful || misplaced)
+    if (found) {
         run_at(frequency);
+    } else if (harmful || misplaced) {
+        d_carrier.rewind(frequency);
+        replay(before.taps, count);
+    }
 
     // Echoes are noise to the search, but not to the taps, so they judge a doubtful turn.
-    if (turn.sure || !turn.likely || count != d_training.size() || d_settings.real("mu"))
+    if (found || !turn.likely || count != d_training.size() || d_settings.real("mu"))
         return;
+    const SymbolCarrier carrier = d_carrier;
     const double error = d_lock.error();
     run_at(turn.frequency);
-    if (!(double(count) * std::log(error / d_lock.error()) > trial_evidence))
-        run_at(frequency);
+    if (double(count) * std::log(error / d_lock.error()) > trial_evidence)
+        return;
+    d_carrier = carrier;
+    d_carrier.rewind(frequency);
+    replay(before.taps, count);
 }
 
 //! A gradient rule needs more symbols than a short training has, so it takes them again.

@@ -95,6 +95,9 @@ public:
     //! The mean squared error, as a share of the symbols' power.
     double error() const { return d_means.error; }
 
+    //! Whether a training has got far enough for the output to show a phase.
+    bool formed() const { return error() < 0.4; }
+
     //! Goes on from another detector, for the same points.
     void take(const LockDetector& other)
     {

@@ -28,8 +28,12 @@ void Equalizer<S>::end_round()
     const bool training = d_state == State::training, cma = d_after == After::cma;
     d_lock.review(training ? Errors::training : cma ? Errors::modulus : Errors::decisions);
     d_carrier.review(LockDetector::round, d_lock.error());
-    if (training)
+    if (training) {
+        // The loops wait now, and must not do so at a frequency that has misled them.
+        if (!d_lock.formed() && d_training.recording())
+            d_carrier.restore(d_before_training.frequency);
         return judge_noise();
+    }
 
     const double level = d_forward.energy() / double(d_forward_taps) / d_level;
     d_level_leapt = d_seen == d_forward_taps && !(std::max(level, 1 / level) < level_leap);
@@ -177,18 +181,11 @@ void Equalizer<S>::follow_scout(const S* samples, const S& own, const S& error)
     d_unproven = scout.snapshot_taps();
     d_carrier = scout.d_carrier;
     scale_from(d_unproven, d_unproven.level);
+    feed_back(scout.fed_back());
     d_rounds = 0;
     // Of the turns that leave the points alike, the one nearest to these taps' output.
     if (const int order = d_points.symmetry; is_complex<S> && order)
         d_carrier.turn(turn - std::remainder(turn, 2 * pi / order));
-    if (d_feedback) {
-        const DelayLine<S>& decisions = *scout.d_feedback;
-        for (std::size_t i = decisions.length(); i-- > 0;) {
-            d_feedback->push_plain(narrow<S>(decisions.layout().get(decisions.now(), i)) *
-                                   (d_feedback_scale / scout.d_feedback_scale));
-            d_feedback->mark();
-        }
-    }
     d_lock.take(scout.d_lock);
     d_lock.accept();
     d_watch.restart();

@@ -104,9 +104,7 @@ public:
         const auto tone = d_search.best(double(d_sps) / double(stride));
         const bool near = std::abs(tone.frequency) * double(count) < pi;
         return {std::clamp(assumed - tone.frequency, -range, range),
-                tone.evidence > (!near          ? far_evidence
-                                 : assumed == 0 ? near_evidence
-                                                : weak_evidence),
+                tone.evidence > (near ? near_evidence : far_evidence),
                 near && tone.evidence > weak_evidence};
     }
 
@@ -117,7 +115,8 @@ public:
         double error, least; //!< without it, and with it
     };
 
-    Fit fit(const Numbers& taps, std::size_t count, double frequency) const
+    Fit fit(const Numbers& taps, const Numbers& fed_back, std::size_t count,
+            double frequency) const
     {
         Complex product;
         double output = 0, wanted = 0, symbols = 0;
@@ -125,6 +124,8 @@ public:
             Complex y, rest = d_symbols[t];
             for (std::size_t i = 0; i < d_forward; ++i)
                 y += taps[i] * input(t, i);
+            for (std::size_t k = t; k < fed_back.size(); ++k)
+                y += taps[d_forward + k] * fed_back[k - t];
             y *= std::polar(1.0, frequency * double(t));
             for (std::size_t k = 1; k <= std::min(t, taps.size() - d_forward); ++k)
                 rest -= taps[d_forward + k - 1] * Complex(d_symbols[t - k]) *
@@ -142,8 +143,7 @@ public:
 
 private:
     static constexpr double range = 0.5; // radians a symbol
-    //! The nats that another frequency needs: a far one, one near 0, and one near the
-    //! assumed.
+    //! In nats: to be sure of a far frequency or a near one, and for that to be likely.
     static constexpr double far_evidence = 10, near_evidence = 5, weak_evidence = 0.5;
     //! The search takes this many taps on either side. They count for less than the main
     //! ones, since a chirp looks alike at another delay and another frequency.
