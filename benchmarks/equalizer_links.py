@@ -6,7 +6,6 @@ FOLDER holds the measured recordings; by default $SPARSELMS_DATA. Only the paylo
 against what was sent. The peers are in equalizer_peers.py.
 """
 
-import os
 import sys
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -14,6 +13,7 @@ from pathlib import Path
 
 import equalizer_peers as peers
 from links import QPSK, Link, made_up, measured, psk, qam
+from scenes import data_folder
 
 
 def invented() -> Iterator[tuple[str, Link]]:
@@ -31,8 +31,8 @@ def row(name: str, link: Link) -> str:
 
 
 def main() -> None:
-    folder = sys.argv[1] if sys.argv[1:] else os.environ.get("SPARSELMS_DATA")
-    links = [*(measured(Path(folder)) if folder else ()), *invented()]
+    folder = Path(sys.argv[1]) if sys.argv[1:] else data_folder()
+    links = [*(measured(folder) if folder else ()), *invented()]
     print("| Link | Taps | Training | `auto` | Tuned RLS | Tuned stock |\n" + "|---" * 6 + "|")
     with ProcessPoolExecutor() as pool:
         for line in pool.map(row, *zip(*links, strict=True)):

@@ -9,7 +9,7 @@ import scipy.signal
 from numpy.random import Generator
 
 import sparselms
-from waveforms import Array, convolve, gaussian, power
+from waveforms import Array, convolve, gaussian, power, root_raised_cosine
 
 
 def psk(order: int, phase: float = 0) -> Array:
@@ -31,10 +31,9 @@ Paths = dict[float, complex]  # gains, by their delays in symbols
 ECHOES: Paths = {0: 1, 1.3: 0.3j, 5.6: -0.25}
 
 
-def rrc(sps: int, rolloff: float = 0.35) -> Array:
-    """Of unit energy, 16 symbols long."""
-    edge = np.clip((np.abs(np.fft.rfftfreq(256 * sps, 1 / sps)) - 0.5) / rolloff + 0.5, 0, 1)
-    pulse = np.roll(np.fft.irfft(np.cos(np.pi / 2 * edge)), 8 * sps)[: 16 * sps + 1]
+def rrc(sps: int) -> Array:
+    """Of unit energy."""
+    pulse = root_raised_cosine(sps, 0.35)
     return np.asarray(pulse / np.linalg.norm(pulse))
 
 

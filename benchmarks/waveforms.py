@@ -53,11 +53,15 @@ def _modulated(frequency: Array) -> Array:
     return np.asarray(np.exp(2j * np.pi * np.cumsum(frequency)))
 
 
+def root_raised_cosine(sps: int, rolloff: float) -> Array:
+    """Cut off after 16 symbols."""
+    edge = np.clip((np.abs(np.fft.rfftfreq(256 * sps, 1 / sps)) - 0.5) / rolloff + 0.5, 0, 1)
+    return np.roll(np.fft.irfft(np.cos(np.pi / 2 * edge)), 8 * sps)[: 16 * sps + 1]
+
+
 def psk(sps: int, rng: Generator, count: int) -> Array:
-    """QPSK with root-raised-cosine pulses that are cut off after 16 symbols."""
-    rolloff, size = rng.uniform(0.2, 0.5), 256 * sps
-    edge = np.clip((np.abs(np.fft.rfftfreq(size, 1 / sps)) - 0.5) / rolloff + 0.5, 0, 1)
-    pulse = np.roll(np.fft.irfft(np.cos(np.pi / 2 * edge)), 8 * sps)[: 16 * sps + 1]
+    """QPSK with root-raised-cosine pulses."""
+    pulse = root_raised_cosine(sps, rng.uniform(0.2, 0.5))
     stream = scipy.signal.upfirdn(pulse, symbols(rng, count // sps + 40), sps)
     return _unit(stream[len(pulse) + rng.integers(sps) :][:count])
 

@@ -221,14 +221,16 @@ template <class S>
 void Equalizer<S>::match_feedback()
 {
     const double fed = d_points.mean_power * power(d_feedback_scale);
-    if (d_fixed_step || (d_level < 8 * fed && fed < 8 * d_level) || d_level < 1e-30 ||
-        d_level * d_unit > std::sqrt(largest<T>) * 1e15)
+    const bool matched = d_level < 8 * fed && fed < 8 * d_level,
+               beyond_range =
+                   d_level < 1e-30 || d_level * d_unit > std::sqrt(largest<T>) * 1e15;
+    if (d_fixed_step || matched || beyond_range)
         return;
     const T factor = T(std::exp2(std::round(std::log2(d_level / fed) / 2)));
     d_supervisor.divide_taps(1, factor);
     d_feedback->scale(factor);
     d_feedback_scale *= factor;
-    d_watch.set_taps(d_engine.values(1, TapsOf::next_output));
+    show_feedback_taps();
 }
 
 //! An error far above the usual is a wrong decision or a dropout, and must not move the
@@ -361,6 +363,13 @@ void Equalizer<S>::load_taps(const Numbers& taps)
     for (std::size_t i = 0; i < scaled.size(); ++i)
         scaled[i] /= i < d_forward_taps ? d_carrier.rotation() : double(d_feedback_scale);
     d_supervisor.set_taps(scaled);
+    show_feedback_taps();
+}
+
+//! To the watch, which keeps a copy.
+template <class S>
+void Equalizer<S>::show_feedback_taps()
+{
     if (d_feedback)
         d_watch.set_taps(d_engine.values(1, TapsOf::next_output));
 }

@@ -72,6 +72,7 @@ private:
     [[gnu::always_inline]] inline void step(S& output, S& error);
     void enter(State state);
     void load_taps(const Numbers& taps);
+    void show_feedback_taps();
     void load_window(const S* samples);
     Numbers fed_back() const;
     void feed_back(const Numbers& decisions);
@@ -136,7 +137,7 @@ private:
 
     LockDetector d_lock{d_points, is_complex<S>};
     FeedbackWatch<S> d_watch{d_feedback};
-    CycleDetector d_cycles{std::max(d_forward_taps / d_sps, d_total_taps - d_forward_taps)};
+    CycleDetector d_cycles{d_settings.reach()};
     Snapshot d_good, d_unproven; // the second becomes the first if all stays well
     bool d_repeating = false;
     std::uint64_t d_rounds = 0;

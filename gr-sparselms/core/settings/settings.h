@@ -40,6 +40,16 @@ public:
         return std::size_t(std::max<std::int64_t>(integer("sps"), 1));
     }
     std::int64_t decision_delay() const;
+    //! The forward tap that sees the first sample of the symbol which is being decided.
+    std::size_t main_tap() const
+    {
+        return std::min((std::size_t(decision_delay()) + 1) * hop(), d_num_taps) - 1;
+    }
+    //! The symbols that the longer of the two sections spans.
+    std::size_t reach() const
+    {
+        return std::max(d_num_taps / hop(), total_taps() - d_num_taps);
+    }
     bool fixed_step() const { return text("step") == "fixed"; }
 
     // A parameter that is unset, or that this filter lacks, reads as empty, zero or false.

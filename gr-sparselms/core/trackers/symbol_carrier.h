@@ -44,7 +44,7 @@ public:
     }
 
     //! It was measured on this many symbols.
-    void set_frequency(double frequency, double symbols = sure)
+    void set_frequency(double frequency, double symbols)
     {
         d_loop.set_frequency(frequency);
         d_bank = frequency ? LoopBank(frequency, symbols) : LoopBank();

@@ -78,10 +78,11 @@ def lay_out(places: list[float], source: FrontEnd) -> list[Burst]:
 class Receiver:
     """Keeps what the plot shows: payload symbols from the start, and the first locked taps."""
 
-    def __init__(self, equalizer: Equalizer, source: FrontEnd, delay: int) -> None:
-        self._equalizer, self._source, self._delay = equalizer, source, delay
-        self._training = len(equalizer.settings["training"])
-        self._limit: int = equalizer.settings["burst_length"]
+    def __init__(self, equalizer: Equalizer, source: FrontEnd) -> None:
+        self._equalizer, self._source, settings = equalizer, source, equalizer.settings
+        self._training = len(settings["training"])
+        self._delay: int = settings["decision_delay"]
+        self._limit: int = settings["burst_length"]
         self._shown: list[Array] = []
         self._shown_count = 0
         self._taps_of: Burst | None = None
@@ -99,9 +100,9 @@ class Receiver:
         begin = burst.start + (first + self._delay) * sps
         samples = self._source.read(begin, (end - first) * sps) * self._scale
         inside = [start - begin for start in starts if 0 <= start - begin < len(samples)]
-        if inside and self._equalizer.status["state"] != "training":
+        if inside and (status := self._equalizer.status)["state"] != "training":
             # After a gap it may be another sender.
-            self._equalizer.set(reset_on_training=not self._equalizer.status["locked"])
+            self._equalizer.set(reset_on_training=not status["locked"])
         return self._equalizer.process(samples, inside)[0]
 
     def _cuts(self, burst: Burst) -> Iterator[int]:

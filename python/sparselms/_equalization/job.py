@@ -71,13 +71,14 @@ class Job:
         span = min(max(len(training) // 8, 16), 128)
         taps = max(span // 4, 16) * self.source.sps if request.taps is None else request.taps
         self._feedback = span if request.feedback_taps is None else request.feedback_taps
-        self._forward, self._delay = taps, taps // (2 * self.source.sps)
+        self._forward = taps
         self._equalizer = Equalizer(
             request.algorithm,
             taps,
             np.complex64 if received.is_complex else np.float32,
             sps=self.source.sps,
             feedback_taps=self._feedback,
+            decision_delay=max(taps, 0) // (2 * self.source.sps),
             constellation=self._points,
             training=training,
             burst_length=request.burst_length,
@@ -155,7 +156,7 @@ class Job:
         request, sps = self._request, self.source.sps
         found = bursts.lay_out(self._find(progress), self.source)
         firsts = [0, *itertools.accumulate(burst.length for burst in found)]
-        receiver = bursts.Receiver(self._equalizer, self.source, self._delay)
+        receiver = bursts.Receiver(self._equalizer, self.source)
         writer = self._writer(firsts[-1])
         with (
             writer.open() if writer else contextlib.nullcontext(len) as save,

@@ -137,8 +137,7 @@ void Equalizer<S>::end_training()
         d_lock.accept();
     else // a good training may have been a short or a periodic one
         d_lock.distrust();
-    if (d_feedback)
-        d_watch.set_taps(d_engine.values(1, TapsOf::next_output));
+    show_feedback_taps();
     d_blind_gain.resume(d_level);
     enter(State::tracking);
 }
@@ -147,8 +146,7 @@ template <class S>
 typename Equalizer<S>::Snapshot Equalizer<S>::single_tap() const
 {
     Numbers taps(d_total_taps);
-    taps[std::min((std::size_t(d_decision_delay) + 1) * d_sps, d_forward_taps) - 1] =
-        std::sqrt(d_points.mean_power);
+    taps[d_settings.main_tap()] = std::sqrt(d_points.mean_power);
     return {taps};
 }
 

@@ -19,7 +19,8 @@ public:
     enum class Errors { training, decisions, modulus };
 
     LockDetector(const Constellation& points, bool complex)
-        : d_points(&points), d_unit(1 / points.mean_power),
+        : d_kurtosis(points.kurtosis), d_neighbours(points.neighbours),
+          d_unit(1 / points.mean_power),
           d_even(points.spacing * points.spacing * d_unit / 12),
           d_dimensions(complex ? 2 : 1)
     {
@@ -98,14 +99,6 @@ public:
     //! Whether a training has got far enough for the output to show a phase.
     bool formed() const { return error() < 0.4; }
 
-    //! Goes on from another detector, for the same points.
-    void take(const LockDetector& other)
-    {
-        const Constellation* own = d_points;
-        *this = other;
-        d_points = own;
-    }
-
     //! Takes the error as usual, if there is a lock.
     void accept()
     {
@@ -137,7 +130,7 @@ public:
             return 1;
         // On QAM the moments scatter too much to show a high SNR.
         const double by_moments =
-            std::max({1 - signal_share(), least_error, (d_points->kurtosis - 1) / 10});
+            std::max({1 - signal_share(), least_error, (d_kurtosis - 1) / 10});
         if (d_errors == Errors::modulus)
             return 1 / by_moments;
         const double noise = d_errors == Errors::training ? error() : true_error();
@@ -177,7 +170,7 @@ private:
     {
         const double gaussian = d_dimensions == 2 ? 2 : 3,
                      square = (gaussian - d_means.fourth / power(d_means.power)) /
-                              (gaussian - d_points->kurtosis);
+                              (gaussian - d_kurtosis);
         // The limits would make a blast look constant.
         return square > 0 && d_means.power < blast / 4 ? std::sqrt(std::min(square, 1.0))
                                                        : 0;
@@ -192,14 +185,14 @@ private:
             const double sigma = std::sqrt(noise / d_dimensions), z = spacing / (2 * sigma),
                          beyond = std::exp(-z * z / 2) / std::sqrt(2 * pi) -
                                   z * std::erfc(z / std::sqrt(2.0)) / 2;
-            noise = std::max(error(), std::min(error() + d_points->neighbours * 2 *
-                                                             spacing * sigma * beyond,
-                                               1.0));
+            noise = std::max(
+                error(),
+                std::min(error() + d_neighbours * 2 * spacing * sigma * beyond, 1.0));
         }
         return noise;
     }
 
-    const Constellation* d_points;
+    double d_kurtosis, d_neighbours;
     double d_unit, d_even, d_dimensions; // d_even is in one dimension
 
     Moments d_sums{}, d_means{};

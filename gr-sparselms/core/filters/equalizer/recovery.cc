@@ -79,8 +79,7 @@ typename Equalizer<S>::Snapshot Equalizer<S>::snapshot_taps() const
 template <class S>
 void Equalizer<S>::keep_good_taps()
 {
-    if (d_feedback)
-        d_watch.set_taps(d_engine.values(1, TapsOf::next_output));
+    show_feedback_taps();
     const bool well =
         d_signal && !d_lock.surge() && !d_watch.suspect() && !d_repeating &&
         (d_state == State::tracking || (d_state == State::blind && d_lock.locked()));
@@ -186,7 +185,7 @@ void Equalizer<S>::follow_scout(const S* samples, const S& own, const S& error)
     // Of the turns that leave the points alike, the one nearest to these taps' output.
     if (const int order = d_points.symmetry; is_complex<S> && order)
         d_carrier.turn(turn - std::remainder(turn, 2 * pi / order));
-    d_lock.take(scout.d_lock);
+    d_lock = scout.d_lock;
     d_lock.accept();
     d_watch.restart();
     d_scouting = false;

@@ -15,12 +15,12 @@ public:
 
     explicit Training(const Settings& settings)
         : d_sps(settings.hop()), d_forward(settings.num_taps()),
-          d_delay(std::size_t(settings.decision_delay())), d_log(d_forward)
+          d_main(settings.main_tap()), d_log(d_forward)
     {
         for (const auto symbol : settings.numbers("training"))
             d_symbols.push_back(narrow<S>(symbol));
         const std::size_t feedback = settings.total_taps() - d_forward;
-        find_repeats(std::max(d_forward / d_sps, feedback));
+        find_repeats(settings.reach());
         if (ample * feedback <= d_misleading.size())
             std::fill_n(d_misleading.begin(), feedback, true);
     }
@@ -94,13 +94,12 @@ public:
                 std::conj(Complex(d_symbols[t])) * std::polar(1.0, assumed * double(t));
         // Two taps a symbol, around the main one.
         const std::size_t stride = std::max<std::size_t>(d_sps / 2, 1),
-                          main = std::min((d_delay + 1) * d_sps, d_forward) - 1,
                           reach = stride * side_taps;
         d_search.begin(count, range);
-        for (std::size_t i = main > reach ? main - reach : main % stride;
-             i < std::min(d_forward, main + reach); i += stride)
+        for (std::size_t i = d_main > reach ? d_main - reach : d_main % stride;
+             i < std::min(d_forward, d_main + reach); i += stride)
             d_search.add([&](std::size_t t) { return input(t, i) * known[t]; },
-                         i <= main && i + d_sps > main ? 1 : side_weight);
+                         i <= d_main && i + d_sps > d_main ? 1 : side_weight);
         const auto tone = d_search.best(double(d_sps) / double(stride));
         const bool near = std::abs(tone.frequency) * double(count) < pi;
         return {std::clamp(assumed - tone.frequency, -range, range),
@@ -127,7 +126,7 @@ public:
             for (std::size_t k = t; k < fed_back.size(); ++k)
                 y += taps[d_forward + k] * fed_back[k - t];
             y *= std::polar(1.0, frequency * double(t));
-            for (std::size_t k = 1; k <= std::min(t, taps.size() - d_forward); ++k)
+            for (std::size_t k = 1; k <= std::min(t, fed_back.size()); ++k)
                 rest -= taps[d_forward + k - 1] * Complex(d_symbols[t - k]) *
                         std::polar(1.0, frequency * double(k));
             product += rest * std::conj(y);
@@ -185,7 +184,7 @@ private:
             }
     }
 
-    const std::size_t d_sps, d_forward, d_delay;
+    const std::size_t d_sps, d_forward, d_main;
     std::vector<S> d_symbols, d_log;
     std::vector<char> d_misleading;
     bool d_recording = false;
