@@ -77,3 +77,15 @@ def test_given_taps_are_the_start(after):
     taps = np.r_[(-0.8) ** np.arange(24), np.zeros(8)]
     y = Equalizer("auto", 32, taps=taps, after_training=after).process(np.convolve(sent, [1, 0.8]))
     assert db(power(y[0][:500] - sent)) < -35
+
+
+@pytest.mark.parametrize("after", ["cma", "decision"])
+def test_reset_forgets_the_level(after):
+    rng = np.random.default_rng(3)
+    x = receive(rng, rng.choice(QPSK, 1000), 20, PATHS)
+    ramped = x * np.r_[np.geomspace(1e-7, 1, 200), np.ones(len(x) - 200)]
+    equalizer = Equalizer("auto", 16, sps=2, after_training=after)
+    first = equalizer.process(ramped)
+    equalizer.process(100 * x)
+    equalizer.reset()
+    np.testing.assert_array_equal(equalizer.process(ramped), first)

@@ -14,12 +14,7 @@ public:
     //! The forward taps span this many symbols.
     explicit BlindGain(std::size_t span) : d_settling(std::max<std::uint64_t>(span, 32)) {}
 
-    void restart()
-    {
-        d_age = 0;
-        d_input = d_output = d_watched = 0;
-        d_window = first_window;
-    }
+    void restart() { *this = BlindGain(d_settling); }
 
     //! For taps whose gain is right at this level.
     void resume(double level)
@@ -82,7 +77,7 @@ private:
     static constexpr double first_window = 64, last_window = 256;
     static constexpr double first_slack = 1.2, last_slack = 1.6;
 
-    const std::uint64_t d_settling;
+    std::uint64_t d_settling;
     std::uint64_t d_age = 0;
     double d_brief = 0, d_peak = 0, d_first = 0, d_slow = 0, d_input = 0;
     double d_output = 0, d_watched = 0, d_window = first_window;

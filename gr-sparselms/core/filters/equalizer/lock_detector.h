@@ -146,7 +146,7 @@ private:
 
     //! The means are over this many symbols, and at first over 1 / youth of those so far.
     static constexpr double memory = 128, youth = 4;
-    //! Of the even error. At these, about 4% and 10% of the decisions are wrong.
+    //! Of the even error. A lock then holds while about 10% of the decisions are wrong.
     static constexpr double lock = 0.65, unlock = 0.85;
     //! A young mean must be this many times 1 / sqrt(symbols) below the even error.
     static constexpr double doubt = 5;
