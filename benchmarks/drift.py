@@ -4,13 +4,14 @@
 """
 
 import warnings
+from typing import Any
 
 import numpy as np
 
 from sparselms import Filter
-from waveforms import gaussian, power
+from waveforms import Array, drifted, gaussian, link, power
 
-DRIFTS_PPM = (0, 10, 100, 300, 1000)
+DRIFTS_PPM = (0, -2, -20, -500, 20, 500)
 
 
 def cancellation_db(algorithm: str, ppm: float, count: int = 20_000, **settings: float) -> float:
@@ -26,9 +27,39 @@ def cancellation_db(algorithm: str, ppm: float, count: int = 20_000, **settings:
     return float(10 * np.log10(power(d) / power(e[count // 2 :])))
 
 
-if __name__ == "__main__":
+def two_clocks(
+    name: str, num_taps: int, snr_db: float, count: int, ppm: Any, is_complex: bool = True
+) -> tuple[Array, Array, Array]:
+    """x, with some to spare; and the echo and the noise on d's clock."""
+    own = link(name, num_taps, snr_db, count + count // 1000 + 100, 5, is_complex)
+    ppm = np.resize(ppm, len(own.x))
+    return own.x, drifted(own.echo, ppm)[:count], own.noise[:count]
+
+
+def main() -> None:
     warnings.filterwarnings("ignore", "the taps stopped helping")
+    count, last = 400_000, slice(300_000, None)
+    scenes = [two_clocks("psk2", 64, 60, count, ppm) for ppm in DRIFTS_PPM]
     print("| Drift in ppm |", *(f"{ppm} |" for ppm in DRIFTS_PPM))
     print("|---" * (1 + len(DRIFTS_PPM)) + "|")
-    for name in ("lms", "rl1", "auto", "rls", "block_ls"):
-        print(f"| `{name}` |", *(f"{cancellation_db(name, ppm):.1f} |" for ppm in DRIFTS_PPM))
+    worst = 0.0
+    for name in ("auto", "rls", "block_ls", "rl1"):
+        cells = []
+        for ppm, (x, echo, noise) in zip(DRIFTS_PPM, scenes, strict=True):
+            f = Filter(name, 64, track_clock=True)
+            errors = (
+                f.process(x, echo + noise)[1],
+                Filter(name, 64).process(x[:count], echo + noise)[1],
+            )
+            cells.append(
+                "{:.1f} ({:.0f}) |".format(
+                    *(10 * np.log10(power(echo) / power(e[last])) for e in errors)
+                )
+            )
+            worst = max(worst, abs(f.status["clock_ppm"] - ppm))
+        print(f"| `{name}` |", *cells)
+    print(f"clock_ppm is at most {worst:.3f} off")
+
+
+if __name__ == "__main__":
+    main()

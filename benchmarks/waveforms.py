@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.interpolate
 import scipy.signal
 from numpy.random import Generator
 from numpy.typing import NDArray
@@ -38,6 +39,24 @@ def symbols(rng: Generator, size: Any, is_complex: bool = True) -> Array:
 
 def convolve(x: Array, taps: Array) -> Array:
     return np.asarray(scipy.signal.oaconvolve(x, taps)[: len(x)])
+
+
+def drifted(z: Array, ppm: float | Array) -> Array:
+    """As many samples of z, taken with a clock that is so much slower. z may fill 90% of the band."""
+    fine = scipy.signal.resample_poly(
+        np.r_[z, np.zeros(64)], 8, 1, window=scipy.signal.firwin(1025, 1 / 8, window=("kaiser", 10))
+    )
+    steps = 1 + 1e-6 * np.broadcast_to(ppm, len(z))
+    spline = scipy.interpolate.CubicSpline(np.arange(len(fine)) / 8, fine)
+    return np.asarray(spline(np.minimum(np.cumsum(steps) - steps[0], len(z) + 63)))
+
+
+def amplified(x: Array) -> Array:
+    """Through a transmitter that compresses input of unit power, and has an image 30 dB down."""
+    size = np.abs(x) ** 2
+    if not np.iscomplexobj(x):
+        return np.asarray(x * (1 - 0.03 * size + 5e-4 * size**2))
+    return np.asarray(x * (1 + (0.015j - 0.05) * size + 1.5e-3 * size**2) + 0.03j * x.conj())
 
 
 def _unit(z: Array) -> Array:
@@ -185,7 +204,7 @@ def paths(rng: Generator, num_taps: int, is_complex: bool = True) -> tuple[Array
     return rows.sum(axis=0), delays
 
 
-def _fading(rng: Generator, count: int, doppler: float) -> Array:
+def fading(rng: Generator, count: int, doppler: float) -> Array:
     """A gain of unit power, from rays that come from all around."""
     shifts = doppler * np.cos(rng.uniform(0, 2 * np.pi, 12))
     cycles = np.outer(np.arange(count), shifts) + rng.random(len(shifts))
@@ -202,6 +221,7 @@ def link(
     *,
     most_paths: int = 5,
     doppler: float = 0,
+    transmitter: Callable[[Array], Array] = np.asarray,
 ) -> Link:
     """A waveform, or its real part, through random paths. The echo is there from the start.
 
@@ -212,7 +232,8 @@ def link(
     x = x.astype(complex) if is_complex else _unit(x.real)
     rows, delays = _path_rows(rng, num_taps, is_complex, most_paths)
     taps = rows.sum(axis=0)
-    echoes = [convolve(x, row) * _fading(rng, len(x), doppler) for row in rows if doppler]
-    echo = np.sum(echoes or [convolve(x, taps)], axis=0)[num_taps:]
+    sent = transmitter(x)
+    echoes = [convolve(sent, row) * fading(rng, len(x), doppler) for row in rows if doppler]
+    echo = np.sum(echoes or [convolve(sent, taps)], axis=0)[num_taps:]
     noise = gaussian(rng, count, is_complex) * np.sqrt(power(echo) * 10 ** (-snr_db / 10))
     return Link(x[num_taps:], echo, noise, taps, delays)

@@ -1,7 +1,8 @@
 """Sounds the channel from a radio's transmitter to its receiver, and finds the loop's delay.
 
-It has only been run against fake_radio.py: no radio was attached. It transmits nothing until
-you give a driver, a frequency and a gain. Use a cable and an attenuator, or a band that is yours.
+It needs a full-duplex radio, so not a HackRF. None was attached: it has run only against
+fake_radio.py and a mock driver. It transmits nothing until you give a driver, a frequency and a
+gain. Use a cable and an attenuator, or a band that is yours.
 """
 
 import argparse
@@ -12,23 +13,9 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, gr, sparselms
 
+import soapy_radio
+
 PERIOD = 16384  # of the sounding signal, so the delay is found modulo this
-
-
-def soapy_radio(
-    driver: str, frequency: float, tx_gain: float, rx_gain: float, rate: float
-) -> tuple[Any, Any]:
-    from gnuradio import soapy
-
-    ends = tuple(
-        make(f"driver={driver}", "fc32", 1, "", "", [""], [""])
-        for make in (soapy.sink, soapy.source)
-    )
-    for end, gain in zip(ends, (tx_gain, rx_gain), strict=True):
-        end.set_sample_rate(0, rate)
-        end.set_frequency(0, frequency)
-        end.set_gain(0, gain)
-    return ends[0], ends[1]
 
 
 def fake_radio(tx_address: str, rx_address: str) -> tuple[Any, Any]:
@@ -71,21 +58,34 @@ def main() -> None:
     parser.add_argument("--driver", help="SoapySDR's name for the radio, such as lime or uhd")
     parser.add_argument("--frequency", type=float, help="Hz")
     parser.add_argument("--tx-gain", type=float, help="dB")
-    parser.add_argument("--rx-gain", type=float, default=20, help="dB")
-    parser.add_argument("--rate", type=float, default=250e3, help="samples a second")
+    parser.add_argument(
+        "--rx-gain", type=float, help="dB; by default 20, or the nearest that it has"
+    )
+    parser.add_argument("--tx-antenna", default="", help="by default the radio's own")
+    parser.add_argument("--rx-antenna", default="", help="likewise")
+    parser.add_argument(
+        "--rate",
+        type=float,
+        default=0,
+        help="samples a second; by default 250,000, or the nearest that it has",
+    )
     parser.add_argument("--seconds", type=float, default=10)
     parser.add_argument("--fake", nargs=2, metavar=("TX", "RX"), help="fake_radio.py's addresses")
     given = parser.parse_args()
     if given.fake:
-        radio = fake_radio(*given.fake)
-    elif given.driver and given.frequency and given.tx_gain is not None:
-        radio = soapy_radio(given.driver, given.frequency, given.tx_gain, given.rx_gain, given.rate)
+        ends, rate = fake_radio(*given.fake), given.rate or soapy_radio.USUAL_RATE
     else:
-        parser.error("nothing is transmitted until you give --driver, --frequency and --tx-gain")
-    for status in run(*radio, given.rate, given.seconds):
+        antennas = given.tx_antenna, given.rx_antenna
+        radio = soapy_radio.open_radio(
+            given.driver, given.frequency, given.tx_gain, given.rx_gain, given.rate, antennas
+        )
+        soapy_radio.checked(radio)
+        ends, rate = (radio.tx.block, radio.rx.block), radio.rate
+        print(f"from {radio.tx.antenna} to {radio.rx.antenna} at {rate:.9g} S/s")
+    for status in run(*ends, rate, given.seconds):
         print(
             f"cancellation {status['cancellation_db']:5.1f} dB, delay {status['delay']:5}, "
-            f"carrier {status['carrier_offset'] * given.rate:+7.1f} Hz, locked "
+            f"carrier {status['carrier_offset'] * rate:+7.1f} Hz, locked "
             f"{status['realignments']} times"
         )
 

@@ -1,13 +1,17 @@
-"""A full-duplex radio cancels its own transmitter, and hears a station 40 dB weaker."""
+"""A full-duplex radio cancels its own transmitter, and hears a station 40 dB weaker.
+
+The transmitter's amplifier distorts and its I and Q are out of balance, so a linear filter is not
+enough. All is simulated: no radio was attached.
+"""
 
 import numpy as np
-from gnuradio import analog, blocks, filter, gr, sparselms
+from gnuradio import analog, blocks, channels, filter, gr, sparselms
 
 RATE = 1e6
 
 
 def run(station_db: float = -40, samples: int = 400_000) -> dict[str, float]:
-    """Returns the station's power over everything else, in dB, before and after cancelling."""
+    """Returns the station's power over everything else, in dB, before and after each canceller."""
     leak = np.zeros(64, complex)
     leak[[3, 4, 21, 47]] = 0.9, 0.4j, -0.1, 0.03j
 
@@ -20,14 +24,25 @@ def run(station_db: float = -40, samples: int = 400_000) -> dict[str, float]:
     )
     station = analog.sig_source_c(RATE, analog.GR_COS_WAVE, 100e3, 10 ** (station_db / 20))
     antenna, received = blocks.add_cc(), blocks.add_const_cc(0.05)  # the receiver's DC offset
-    graph.connect(sent, sparselms.sparse_channel_cc(taps=leak, snr_db=60), antenna, received)
+    graph.connect(
+        sent,
+        channels.iqbal_gen(0.2, 1),
+        channels.distortion_3_gen(-0.03),
+        sparselms.sparse_channel_cc(taps=leak, snr_db=60),
+        antenna,
+        received,
+    )
     graph.connect(station, (antenna, 1))
 
-    canceller = sparselms.auto_estimator_cc(64, track_dc=True)
-    sinks = {"before": blocks.vector_sink_c(), "after": blocks.vector_sink_c()}
-    graph.connect(sent, (canceller, 0), blocks.null_sink(gr.sizeof_gr_complex))
-    graph.connect(received, (canceller, 1), sinks["after"])
+    cancellers = {
+        "linear": sparselms.auto_estimator_cc(64, track_dc=True),
+        "after": sparselms.auto_estimator_cc(64, track_dc=True, order=3, image=True),
+    }
+    sinks = {name: blocks.vector_sink_c() for name in ("before", *cancellers)}
     graph.connect(received, sinks["before"])
+    for name, canceller in cancellers.items():
+        graph.connect(sent, (canceller, 0), blocks.null_sink(gr.sizeof_gr_complex))
+        graph.connect(received, (canceller, 1), sinks[name])
     graph.run()
 
     ratios = {}

@@ -32,8 +32,8 @@ SHOWN = {
 TABS = {
     "Taps": "basis taps frozen interval state_file",
     "Training": "training training_tag training_offset after_training tracking reset_on_training",
-    "Radio": "delay delay_search track_dc track_carrier phase_bandwidth sample_rate burst_tag "
-    "burst_length preamble max_doppler",
+    "Radio": "delay delay_search track_dc track_carrier track_clock order image phase_bandwidth "
+    "sample_rate burst_tag burst_length preamble max_doppler",
 }
 LABELS = {
     "sps": "Samples per Symbol",
@@ -86,6 +86,13 @@ def field(p: Parameter, complex_only: bool) -> Block:
     return block | {"category": next((t for t in TABS if p.name in TABS[t].split()), "General")}
 
 
+def all_taps(rows: dict[str, Parameter], with_feedback: bool = True) -> str:
+    """An expression of the block's fields."""
+    if "order" in rows:
+        return "num_taps * inputs * ((order + 1) // 2 + (image and type == 'complex'))"
+    return "num_taps * inputs" + (" + feedback_taps" if with_feedback else "")
+
+
 def conditions(rows: dict[str, Parameter], most_taps: int) -> Iterator[str]:
     for name, p in rows.items():
         if p.kind in ("integer", "real"):
@@ -98,10 +105,12 @@ def conditions(rows: dict[str, Parameter], most_taps: int) -> Iterator[str]:
             yield f"{name} in {p.choices}"
     if "mu" in rows:
         yield "mu is None or mu < 2 or step == 'fixed'"
-    total = "num_taps + feedback_taps" if "feedback_taps" in rows else "num_taps"
+    total = all_taps(rows)
+    if "order" in rows:
+        yield "order % 2 == 1"
     if "taps" in rows:
-        yield f"1 <= num_taps <= {most_taps}"
-        yield f"taps is None or len(taps) == {total}"
+        yield f"1 <= {all_taps(rows, False)} <= {most_taps}"
+        yield f"taps is None or sum(len(row) if hasattr(row, '__len__') else 1 for row in taps) == {total}"
         if "support" in rows:
             yield f"support is None or max(support, default=0) < {total}"
     if "training" in rows:
@@ -139,7 +148,7 @@ def filter_block(algorithm: str, structure: str) -> Block:
     block["templates"]["make"] = "\n".join([*make, ")"])
 
     estimator = structure == "estimator"
-    length = "${ num_taps }" if estimator else "${ num_taps + feedback_taps }"
+    length = f"${{ {all_taps(rows)} }}"
     stream = {"domain": "stream", "dtype": "${ type }"}
     message = {"domain": "message", "optional": True}
     return block | {
@@ -172,7 +181,8 @@ def filter_block(algorithm: str, structure: str) -> Block:
             },
         ],
         "inputs": [
-            *(stream | {"label": name} for name in (("x", "d") if estimator else ("in",))),
+            stream | {"label": "x" if estimator else "in", "multiplicity": "${ inputs }"},
+            *([stream | {"label": "d"}] if estimator else []),
             message | {"id": "command"},
         ],
         "outputs": [

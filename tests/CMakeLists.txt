@@ -9,6 +9,14 @@ if(WITH_BLOCKS)
     add_test(NAME threads COMMAND test_threads)
     set_tests_properties(threads PROPERTIES TIMEOUT 600
         ENVIRONMENT TSAN_OPTIONS=suppressions=${CMAKE_CURRENT_SOURCE_DIR}/blocks/tsan.supp)
+
+    pkg_check_modules(SOAPY QUIET IMPORTED_TARGET SoapySDR)
+    if(SOAPY_FOUND)
+        add_library(mock_radio MODULE project/mock_radio.cc)
+        target_compile_features(mock_radio PRIVATE cxx_std_17)
+        target_link_libraries(mock_radio PRIVATE PkgConfig::SOAPY)
+        set_target_properties(mock_radio PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${CMAKE_BINARY_DIR}/soapy)
+    endif()
 endif()
 
 if(WITH_BLOCKS AND SPARSELMS_PYTHON)

@@ -14,10 +14,11 @@ class equalizer_impl final : public filter_block<equalizer<S>, core::Equalizer<S
 
 public:
     explicit equalizer_impl(const core::Settings& settings)
-        : gr::sync_decimator(block_name<S>(settings.algorithm().name + "_equalizer"),
-                             io_signature::make(1, 1, sizeof(S)),
-                             outputs_with_taps<S>(2, settings.total_taps()),
-                             unsigned(settings.integer("sps"))),
+        : gr::sync_decimator(
+              block_name<S>(settings.algorithm().name + "_equalizer"),
+              io_signature::make(int(settings.inputs()), int(settings.inputs()), sizeof(S)),
+              outputs_with_taps<S>(2, settings.total_taps()),
+              unsigned(settings.integer("sps"))),
           base(settings), d_decision_delay(std::uint64_t(settings.decision_delay()))
     {
         if (const auto& name = settings.text("training_tag"); !name.empty())
@@ -29,8 +30,15 @@ public:
     {
         const std::lock_guard lock(this->d_mutex);
         const auto* samples = static_cast<const S*>(inputs[0]);
+        const std::size_t width = inputs.size();
         const std::uint64_t sps = this->decimation(), count = std::uint64_t(noutput_items),
                             start = this->nitems_read(0);
+        if (width > 1) {
+            d_frames.resize(count * sps * width);
+            for (std::size_t i = 0; i < d_frames.size(); ++i)
+                d_frames[i] = static_cast<const S*>(inputs[i % width])[i / width];
+            samples = d_frames.data();
+        }
         this->fetch_tags(d_tags, 0, count * sps);
         for (std::uint64_t done = 0; done < count;) {
             const std::uint64_t period = start + done * sps;
@@ -43,7 +51,8 @@ public:
             });
             const auto n = std::min({count - done, (d_tags.next_offset() - period) / sps,
                                      this->run_limit(outputs)});
-            d_core.process(samples + done * sps, optional_output<S>(outputs, 0, done),
+            d_core.process(samples + done * sps * width,
+                           optional_output<S>(outputs, 0, done),
                            optional_output<S>(outputs, 1, done), n);
             this->finish_run(outputs, done, n);
             done += n;
@@ -54,7 +63,8 @@ public:
 private:
     const std::uint64_t d_decision_delay;
     pmt::pmt_t d_training_key;
-    tag_cursor d_tags;
+    tag_cursor d_tags; // of the first input
+    std::vector<S> d_frames;
 };
 
 } // namespace

@@ -103,11 +103,10 @@ protected:
     //! Fetches the tags on the next `count` items of an input.
     void fetch_tags(tag_cursor& cursor, unsigned port, std::size_t count)
     {
-        const std::uint64_t first = this->nitems_read(port), end = first + count;
-        if (cursor.unread() > first + 1) // a new buffer counts from 0 again
-            cursor.rewind();
-        this->get_tags_in_range(cursor.tags(), port, std::max(first, cursor.unread()), end);
-        cursor.sort();
+        const std::uint64_t first = this->nitems_read(port);
+        cursor.fetch(first, [&](std::vector<tag_t>& tags, std::uint64_t from) {
+            this->get_tags_in_range(tags, port, from, first + count);
+        });
     }
 
     //! Obeys a command tag, and copies any other to the outputs.

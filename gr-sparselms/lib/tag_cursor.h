@@ -3,6 +3,7 @@
 #include <gnuradio/tags.h>
 
 #include <algorithm>
+#include <utility>
 
 namespace gr::sparselms {
 
@@ -10,16 +11,23 @@ namespace gr::sparselms {
 class tag_cursor
 {
 public:
-    //! To be filled by get_tags_in_range(), from unread() on, and followed by sort().
-    std::vector<tag_t>& tags() { return d_tags; }
-    std::uint64_t unread() const { return d_unread; }
-
-    void sort()
+    //! For a call of work() whose input begins at item `first`. `get(tags, from)` gives the
+    //! tags of that input from an item on.
+    template <class F>
+    void fetch(std::uint64_t first, F get)
     {
-        std::stable_sort(d_tags.begin(), d_tags.end(), [](const tag_t& a, const tag_t& b) {
-            return a.offset < b.offset;
-        });
-        d_next = 0;
+        if (d_unread > first + 1) // a new buffer counts from 0 again
+            *this = {};
+        // Those of items that have been consumed cannot be fetched again.
+        d_tags.erase(d_tags.begin(),
+                     d_tags.begin() + std::ptrdiff_t(std::exchange(d_next, 0)));
+        while (!d_tags.empty() && d_tags.back().offset >= first)
+            d_tags.pop_back();
+        get(d_fetched, std::max(first, d_unread));
+        std::stable_sort(
+            d_fetched.begin(), d_fetched.end(),
+            [](const tag_t& a, const tag_t& b) { return a.offset < b.offset; });
+        d_tags.insert(d_tags.end(), d_fetched.begin(), d_fetched.end());
     }
 
     //! Calls `handle` for the tags before `end`.
@@ -36,10 +44,8 @@ public:
         return d_next < d_tags.size() ? d_tags[d_next].offset : UINT64_MAX;
     }
 
-    void rewind() { d_unread = 0; }
-
 private:
-    std::vector<tag_t> d_tags;
+    std::vector<tag_t> d_tags, d_fetched;
     std::size_t d_next = 0;
     std::uint64_t d_unread = 0;
 };

@@ -3,6 +3,9 @@
 
 #include "filters/equalizer.h"
 #include "filters/estimator.h"
+#include "inputs/interpolator.h"
+
+#include <numeric>
 
 namespace sparselms::python {
 namespace {
@@ -58,18 +61,35 @@ py::class_<E> bind_filter(py::module_& m, const std::string& name, Structure str
         .def("take_warnings", [](E& self) { return self.take_warnings(); });
 }
 
+//! `x` has a row for each input.
+template <class S>
+Supply<S> from_column(const Array<S>& x, std::size_t first)
+{
+    Supply<S> supply{{}, std::size_t(x.shape(1)) - first};
+    for (py::ssize_t row = 0; row < x.shape(0); ++row)
+        supply.inputs.at(row) = x.data() + row * x.shape(1) + first;
+    return supply;
+}
+
 template <class S>
 void bind_estimator(py::module_& m, const std::string& type)
 {
     using E = Estimator<S>;
     bind_filter<E>(m, "Estimator_" + type, Structure::filter)
         .def("process",
-             [](E& self, const Array<S>& x, const Array<S>& d, Array<S> y, Array<S> e) {
-                 const auto count =
-                     std::size_t(std::min({x.size(), d.size(), y.size(), e.size()}));
+             [](E& self, const Array<S>& x, std::size_t first, const Array<S>& d,
+                Array<S> y, Array<S> e) {
+                 const auto count = std::size_t(std::min({d.size(), y.size(), e.size()}));
                  S *outputs = y.mutable_data(), *errors = e.mutable_data();
+                 Supply<S> supply = from_column(x, first);
                  without_gil(
-                     [&] { self.process(x.data(), d.data(), outputs, errors, count); });
+                     [&] { self.process(supply, d.data(), outputs, errors, count); });
+                 return std::size_t(x.shape(1)) - supply.count;
+             })
+        .def("queue",
+             [](E& self, const Array<S>& x, std::size_t first) {
+                 Supply<S> supply = from_column(x, first);
+                 self.queue(supply);
              })
         .def("trace", [](E& self, const Array<S>& x, const Array<S>& d,
                          const Array<S>& truth, const std::vector<Numbers>& supports,
@@ -118,6 +138,27 @@ void bind_filters(py::module_& m, const std::string& type)
     bind_equalizer<S>(m, type);
 }
 
+//! x at first + k step. Each instant must have half a window of x on either side.
+Array<std::complex<double>> resample(const Array<std::complex<double>>& x, double first,
+                                     double step, std::size_t count)
+{
+    constexpr std::size_t length = Interpolator<double>::length, half = length / 2;
+    if (!(first >= half && step > 0 &&
+          first + step * double(count) + half + 1 < double(x.size())))
+        throw std::invalid_argument("there are too few samples to resample");
+    Array<std::complex<double>> result(count);
+    auto* out = result.mutable_data();
+    for (std::size_t k = 0; k < count; ++k) {
+        const double instant = first + step * double(k);
+        const auto end = std::size_t(instant) + half;
+        double weights[length];
+        Interpolator<double>::weights(double(end) - instant, weights);
+        out[k] = std::inner_product(weights, weights + length, x.data() + end + 1 - length,
+                                    std::complex<double>());
+    }
+    return result;
+}
+
 } // namespace
 
 PYBIND11_MODULE(_core, m)
@@ -135,6 +176,7 @@ PYBIND11_MODULE(_core, m)
     bind_filters<double>(m, "float64");
     bind_filters<std::complex<float>>(m, "complex64");
     bind_filters<std::complex<double>>(m, "complex128");
+    m.def("resample", &resample);
     m.def("simd_targets", &simd_targets);
     m.def("select_simd_target", &select_simd_target);
 }

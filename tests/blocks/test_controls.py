@@ -12,6 +12,7 @@ from flowgraphs import Live, finish, make, run, tag, until
 from marks import EQUALIZING, both_types
 from signals import field_pair
 from sparselms._filters import catalog
+from waveforms import drifted
 
 both_structures = pytest.mark.parametrize("structure", ["estimator", "equalizer"])
 BLOCKS = [(a, "estimator") for a in catalog.TABLE] + [(a, "equalizer") for a in EQUALIZING]
@@ -116,6 +117,7 @@ CHANGES = {
     "delay": 1,
     "track_dc": True,
     "track_carrier": True,
+    "track_clock": True,
     "after_training": "cma",
     "tracking": 0.9,
     "phase_bandwidth": 0.05,
@@ -127,10 +129,15 @@ NEED_EVENTS = {"interval", "sample_rate", "burst_length", "training_offset", "re
 @pytest.mark.parametrize(("algorithm", "structure"), BLOCKS)
 @both_types
 def test_every_setter_changes_the_output(algorithm, structure, dtype):
-    plain = run(*(lambda b, i: (b, *i))(*block_and_inputs(algorithm, structure, dtype))).out[0]
+    block, inputs = block_and_inputs(algorithm, structure, dtype)
+    if structure == "estimator":  # the trackers do nothing until there is something to track
+        x, d, _ = field_pair(8000, dtype)
+        turn = np.exp(2e-4j * np.arange(len(d))) if dtype == "complex64" else 1
+        inputs = x, (drifted(d, -300) * turn).astype(dtype)
+    plain = run(block, *inputs).out[0]
     rows = catalog.parameters(algorithm, structure, dtype == "complex64")
     for name in {name for name, p in rows.items() if p.live} - NEED_EVENTS:
-        block, inputs = block_and_inputs(algorithm, structure, dtype)
+        block = block_and_inputs(algorithm, structure, dtype)[0]
         getattr(block, f"set_{name}")(CHANGES[name])
         np.testing.assert_array_equal(block.settings()[name], CHANGES[name])
         assert np.abs(run(block, *inputs).out[0] - plain).max() > 1e-4, name

@@ -56,9 +56,9 @@ template <class S>
 std::vector<S> filter(Estimator<S>& estimator, const Link<S>& link, std::size_t chunk)
 {
     std::vector<S> y(link.count);
+    Supply<S> x{{link.x.data()}, link.count};
     for (std::size_t k = 0; k < link.count; k += chunk)
-        estimator.process(&link.x[k], &link.d[k], &y[k], nullptr,
-                          std::min(chunk, link.count - k));
+        estimator.process(x, &link.d[k], &y[k], nullptr, std::min(chunk, link.count - k));
     return y;
 }
 
@@ -134,7 +134,8 @@ void test_live_options(const Algorithm& algorithm)
     Estimator<S> estimator(settings), restored(settings);
     for (const std::int64_t delay : {300, 0, 0}) {
         estimator.configure({{"delay", delay}});
-        estimator.skip(link.x.data(), 100);
+        Supply<std::complex<float>> x{{link.x.data()}, 100};
+        estimator.skip(x, 100);
         filter(estimator, link, 500);
     }
     expect(std::get<double>(estimator.status().at("cancellation_db")) > 15,

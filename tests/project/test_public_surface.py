@@ -65,7 +65,7 @@ def usage(*words):
 def surface():
     for module in (sparselms, sparselms.channels, sparselms.montecarlo, sparselms.theory):
         yield module.__name__, members(module, module.__all__)
-    f = sparselms.Filter("auto", 8, track_dc=True, track_carrier=True)
+    f = sparselms.Filter("auto", 8, track_dc=True, track_carrier=True, track_clock=True)
     yield "Filter", [*members(f, dir(f)), *(f"status.{key}" for key in f.status)]
     q = sparselms.Equalizer("auto", 8)
     yield "Equalizer", [*members(q, dir(q)), *(f"status.{key}" for key in q.status)]

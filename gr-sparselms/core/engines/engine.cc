@@ -7,9 +7,9 @@
 namespace sparselms {
 
 template <class S>
-Engine<S>::Engine(const Settings& settings)
+Engine<S>::Engine(const Settings& settings) : d_width(settings.rows()), d_frame(d_width)
 {
-    const std::size_t length = settings.num_taps();
+    const std::size_t length = settings.forward_taps();
     if (settings.structure() == Structure::updater)
         d_sections.emplace_back(std::make_unique<LoadedRegressor<S>>(length));
     else if (const auto* matrix = settings.find<Numbers>("basis"))

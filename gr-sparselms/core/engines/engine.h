@@ -21,12 +21,14 @@ public:
 
     virtual ~Engine() = default;
 
-    //! Shifts each x into input(), filters and adapts. If the check fails, it stops after
-    //! that sample, leaves its outputs, and returns its index; otherwise the count.
+    //! For frames of one sample. Shifts each x into input(), filters and adapts. If the
+    //! check fails, it stops after that sample, leaves its outputs, and returns its index;
+    //! otherwise the count.
     virtual std::size_t run(const Run<S>& run) = 0;
 
     //! One sample in two halves, for a target that depends on the output: a decision, or d
-    //! less what a tracker follows. The caller pushes the inputs; filter() marks them.
+    //! less what a tracker follows. The caller pushes the inputs, an estimator by push();
+    //! filter() marks them.
     virtual const S& filter() = 0;
     virtual void adapt(const S& error, double energy, bool adapting) = 0;
 
@@ -39,13 +41,14 @@ public:
     virtual void configure(const Settings&) {} //!< scale_step() follows
     virtual void end_tick(const Powers&, bool /* adapted */) {}
     virtual void scale_step(double) {}
+    virtual void doubt_taps() {}    //!< those just set may be far off
     virtual void expect(Targets) {} //!< holds until the next call
 
-    //! Pushes samples that have no target into input().
+    //! Pushes frames that have no target into input().
     virtual void skip(const S* x, std::size_t count)
     {
         for (std::size_t i = 0; i < count; ++i) {
-            input().push(x[i]);
+            push(x + i * d_width);
             input().mark();
         }
     }
@@ -67,6 +70,12 @@ public:
     //! Says that this much more is now taken out of the targets.
     virtual void move_dc(const S&) {}
 
+    [[gnu::always_inline]] void push(const S* frame)
+    {
+        for (std::size_t i = 0; i < d_width; ++i)
+            input().push(d_frame[i] = frame[i]);
+    }
+
     const std::vector<Section<S>>& sections() const { return d_sections; }
     Regressor<S>& input(std::size_t i = 0) const { return d_sections[i].regressor(); }
 
@@ -84,6 +93,8 @@ protected:
     virtual void restart() = 0;
 
     std::vector<Section<S>> d_sections;
+    const std::size_t d_width; //!< samples in a frame
+    std::vector<S> d_frame;    //!< the last of push()
 };
 
 } // namespace sparselms

@@ -4,45 +4,53 @@
 
 namespace sparselms {
 
-//! Keeps x, and a target for each sample that has one, for an engine that works in blocks.
+//! Keeps frames of x, and a target for each that has one, for an engine that works in
+//! blocks.
 //!
-//! Of a run of samples with no target it keeps only the last lead(), which the next target
+//! Of a run of frames with no target it keeps only the last lead(), which the next target
 //! depends on. It begins with such a run, of zeros.
 template <class S>
 class SampleLog
 {
 public:
-    explicit SampleLog(std::size_t num_taps) : d_lead(padded_length(num_taps)) { clear(); }
+    //! For `length` taps on each of a frame's samples.
+    SampleLog(std::size_t length, std::size_t width)
+        : d_width(width), d_lead(padded_length(length))
+    {
+        clear();
+    }
 
     void clear()
     {
-        d_x.assign(d_lead, 0);
+        d_x.assign(d_lead * d_width, 0);
         d_targets.assign(d_lead, 0);
         d_known.assign(d_lead, false);
         d_gap = d_zeros = d_lead;
     }
 
     std::size_t lead() const { return d_lead; }
-    std::size_t size() const { return d_x.size(); }
-    const S* x() const { return d_x.data(); }
+    std::size_t size() const { return d_targets.size(); }
+    const S* x(std::size_t frame) const { return d_x.data() + frame * d_width; }
     const S* targets() const { return d_targets.data(); }
     const char* known() const { return d_known.data(); }
 
-    //! How many of the first samples stand for the time before the stream began.
+    //! How many of the first frames stand for the time before the stream began.
     std::size_t zeros() const { return d_zeros; }
 
-    //! Returns the sample's place, for HeldTaps::filter().
-    [[gnu::always_inline]] const S* push(const S& x)
+    //! Returns its last sample's place, for HeldTaps::filter().
+    [[gnu::always_inline]] const S* push(const S* frame)
     {
         if (d_gap >= 2 * d_lead + tick_length)
             shorten_gap(d_lead);
         ++d_gap;
         d_targets.push_back(0);
         d_known.push_back(false);
-        return &d_x.emplace_back(x);
+        for (std::size_t i = 0; i < d_width; ++i)
+            d_x.push_back(frame[i]);
+        return &d_x.back();
     }
 
-    //! Gives the newest sample its target.
+    //! Gives the newest frame its target.
     [[gnu::always_inline]] void mark(const S& target)
     {
         if (d_gap > d_lead + 1)
@@ -52,10 +60,10 @@ public:
         d_known.back() = true;
     }
 
-    //! Removes the oldest samples. At least lead() must stay.
+    //! Removes the oldest frames. At least lead() must stay.
     void drop(std::size_t count) { erase(0, count); }
 
-    //! Keeps only the last lead() samples, and none of their targets.
+    //! Keeps only the last lead() frames, and none of their targets.
     void forget()
     {
         drop(size() - d_lead);
@@ -73,17 +81,18 @@ private:
 
     void erase(std::size_t first, std::size_t count)
     {
-        const auto from = [&](auto& list) {
-            list.erase(list.begin() + first, list.begin() + first + count);
+        const auto from = [&](auto& list, std::size_t width) {
+            list.erase(list.begin() + first * width,
+                       list.begin() + (first + count) * width);
         };
-        from(d_x);
-        from(d_targets);
-        from(d_known);
+        from(d_x, d_width);
+        from(d_targets, 1);
+        from(d_known, 1);
         d_zeros -= first < d_zeros ? std::min(count, d_zeros - first) : 0;
         d_gap = std::min(d_gap, size());
     }
 
-    std::size_t d_lead, d_gap, d_zeros;
+    std::size_t d_width, d_lead, d_gap, d_zeros;
     std::vector<S> d_x, d_targets;
     std::vector<char> d_known;
 };

@@ -94,7 +94,7 @@ void Equalizer<S>::enter(State state)
 template <class S>
 void Equalizer<S>::tag(std::size_t sample)
 {
-    const auto sps = std::int64_t(d_sps);
+    const auto sps = std::int64_t(d_settings.sps());
     const auto ahead = std::int64_t(sample) + d_settings.integer("training_offset") +
                        d_decision_delay * sps;
     d_starts.insert(d_symbol + std::uint64_t(ahead / sps));
@@ -347,6 +347,15 @@ void Equalizer<S>::step(S& soft, S& miss)
 
 template <class S>
 void Equalizer<S>::read_taps(S* taps, TapsOf which) const
+{
+    read_interleaved(taps, which);
+    if (d_settings.inputs() > 1)
+        for (const auto tap : d_settings.by_row({taps, taps + d_total_taps}))
+            *taps++ = narrow<S>(tap);
+}
+
+template <class S>
+void Equalizer<S>::read_interleaved(S* taps, TapsOf which) const
 {
     d_engine.read_taps(taps, which);
     const S rotation = narrow<S>(d_carrier.rotation());

@@ -27,7 +27,8 @@ public:
 
     explicit Equalizer(Settings settings);
 
-    //! Takes `symbols * sps` samples. `errors` may be null.
+    //! Takes `symbols * sps` frames, which hold a sample of each input. `errors` may be
+    //! null.
     void process(const S* samples, S* outputs, S* errors, std::size_t symbols);
 
     //! A training tag lies this many samples after the start of the next symbol period. A
@@ -49,7 +50,7 @@ private:
     //! held.
     enum class State { waiting, blind, training, tracking, lost, idle };
 
-    //! Taps as taps() gives them, with what they were for.
+    //! Taps as read_interleaved() gives them, with what they were for.
     struct Snapshot {
         Numbers taps;
         std::complex<double> rotation = 1;
@@ -71,6 +72,7 @@ private:
     [[gnu::always_inline]] inline bool steers(bool doubtful) const;
     [[gnu::always_inline]] inline void step(S& output, S& error);
     void enter(State state);
+    void read_interleaved(S* taps, TapsOf which) const;
     void load_taps(const Numbers& taps);
     void show_feedback_taps();
     void load_window(const S* samples);
@@ -103,7 +105,8 @@ private:
     const Constellation d_points;
     const Slicer<S> d_slicer{d_points};
     const double d_unit = 1 / d_points.mean_power;
-    const std::size_t d_sps = d_settings.hop(), d_forward_taps = d_settings.num_taps(),
+    // Several inputs are one stream to it, with that many times the samples and the taps.
+    const std::size_t d_sps = d_settings.hop(), d_forward_taps = d_settings.forward_taps(),
                       d_total_taps = d_settings.total_taps();
     const std::int64_t d_decision_delay = d_settings.decision_delay();
     Regressor<S>& d_forward = d_engine.input();

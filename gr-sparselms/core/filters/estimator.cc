@@ -18,48 +18,69 @@ GuardMode guard_mode(const Settings& settings)
 
 template <class S>
 Estimator<S>::Estimator(Settings settings)
-    : Filter<S>(std::move(settings)), d_guard(d_settings.num_taps()),
-      d_copy(d_settings.num_taps())
+    : Filter<S>(std::move(settings)), d_guard(d_length, d_width),
+      d_copy(d_settings.total_taps())
 {
+    if (d_width > 1)
+        d_terms.emplace(d_settings);
     read_settings();
-    restart_guard(this->d_initial_taps);
+    clear();
 }
 
 template <class S>
 void Estimator<S>::read_settings()
 {
     if (const auto delay = std::size_t(d_settings.integer("delay"));
-        delay != d_delay.delay()) {
-        const std::size_t missing = d_delay.set_delay(delay);
+        delay != d_queue.delay()) {
+        const std::size_t missing = d_queue.set_delay(delay);
         if (d_supervisor.samples() > 0)
-            d_hold = std::max(d_hold, missing + d_settings.num_taps() - 1);
+            d_hold = std::max(d_hold, missing + d_length - 1);
+        if (d_clock)
+            d_clock->forget_channel();
     }
     d_dc.enabled = d_settings.flag("track_dc");
     if (!d_dc.enabled) {
         d_dc.restart(d_carrier.rotation());
         d_received = 0;
     }
-    const bool track_carrier = d_settings.flag("track_carrier");
-    if (d_carrier.enabled && !track_carrier) {
-        const auto taps = this->taps();
-        set_taps({taps.begin(), taps.end()});
-        d_carrier.restart(false);
+    if (d_carrier.enabled() != d_settings.flag("track_carrier")) {
+        if (d_carrier.enabled())
+            set_taps(d_settings.interleaved(stored_taps()));
+        restart_carrier();
     }
-    d_carrier.enabled = track_carrier;
+    if (!d_settings.flag("track_clock")) {
+        d_clock.reset();
+        d_queue.set_drift(0);
+    } else if (!d_clock) {
+        d_clock.emplace(d_length, d_width, is_complex<S>);
+        d_queue.prepare();
+    }
     d_guard.set_mode(guard_mode(d_settings));
+}
+
+template <class S>
+void Estimator<S>::restart_carrier()
+{
+    d_carrier = {};
+    if (d_settings.flag("track_carrier"))
+        d_carrier.enable(d_length, d_width);
 }
 
 template <class S>
 void Estimator<S>::clear()
 {
-    d_delay.clear();
-    d_hold = d_received = 0;
+    d_queue.clear();
+    d_hold = d_received = d_reported_short = 0;
+    if (d_clock)
+        d_clock.emplace(d_length, d_width, is_complex<S>);
     d_dc.reset();
-    d_carrier = {};
-    d_carrier.enabled = d_settings.flag("track_carrier");
-    d_guard = Guard<S>(d_copy.size());
+    restart_carrier();
+    d_guard = Guard<S>(d_length, d_width);
     d_guard.set_mode(guard_mode(d_settings));
-    restart_guard(this->d_initial_taps);
+    if (!d_terms)
+        return restart_guard(this->d_initial_taps);
+    d_terms->clear();
+    set_taps(this->d_initial_taps);
 }
 
 template <class S>
@@ -96,53 +117,126 @@ template <class S>
 template <class S>
 void Estimator<S>::hold(std::size_t gap)
 {
-    d_hold = std::max(d_hold, gap + d_delay.delay() + d_settings.num_taps() - 1);
+    d_hold = std::max(d_hold, gap + d_queue.delay() + d_length - 1);
 }
 
 template <class S>
-void Estimator<S>::process(const S* x, const S* d, S* y, S* e, std::size_t count)
+std::size_t Estimator<S>::reach(std::size_t available, std::size_t most) const
 {
-    const FlushDenormals flush;
-    const bool tracking = d_dc.enabled || d_carrier.enabled;
+    // The drift may change at the end of any tick.
+    return d_queue.reach(
+        available,
+        d_clock ? std::min(most, tick_length - d_supervisor.place_in_tick()) : most);
+}
+
+//! Passes up to a tick to `use(rows, first, count)`, in one piece or more.
+template <class S>
+template <class F>
+[[gnu::always_inline]] inline void Estimator<S>::take_rows(Supply<S>& x, std::size_t count,
+                                                           F use)
+{
+    const auto without = d_queue.without_x();
+    const S* inputs = d_queue.pull(x, count);
+    if (d_queue.without_x() != without)
+        d_hold = std::max(d_hold, count + d_length);
     for (std::size_t done = 0; done < count;) {
-        const std::size_t first = d_supervisor.place_in_tick(),
-                          n = std::min(count - done, tick_length - first);
-        const S* delayed = d_delay(x + done, d_delayed, n);
-        S* errors = e ? e + done : d_unused;
-        const auto bad_before = this->d_bad_samples;
-        for (std::size_t i = 0; i < n; ++i) {
-            if (!tracking && d_hold == 0)
-                i += d_supervisor.run(delayed + i, d + done + i, y + done + i, errors + i,
-                                      n - i, adapting());
-            if (i < n)
-                step(delayed[i], d[done + i], y[done + i], errors[i]);
-        }
-        const bool finite = this->d_bad_samples == bad_before;
-        d_guard.take_input(delayed, n, finite);
-        d_guard.screen({d + done, y + done, errors, first, n, d_rotations + first,
-                        tracking ? d_offsets + first : nullptr},
-                       finite && n == tick_length ? &d_supervisor.last_tick() : nullptr);
-        if (first + n == tick_length)
-            obey_guard();
+        const std::size_t n = d_terms ? d_terms->expand(inputs + done * d_inputs,
+                                                        count - done, powers().cancelling())
+                                      : count;
+        if (n)
+            use(d_terms ? d_terms->rows() : inputs, done, n);
+        else
+            relevel();
         done += n;
     }
 }
 
-//! One sample that cannot be part of a run: the trackers feed back, or it is near a break.
 template <class S>
-[[gnu::always_inline]] inline void Estimator<S>::step(const S& x, const S& desired, S& y,
-                                                      S& e)
+void Estimator<S>::relevel()
 {
-    static const S zero = 0;
-    const bool good = is_finite(x), known = is_finite(desired);
+    const Numbers taps =
+        d_terms->relevel(engine_taps(TapsOf::next_output),
+                         this->d_frozen ? 0 : powers().smooth().error + 1e-300);
+    const std::vector<S> rows = d_terms->history();
+    const std::size_t frames = rows.size() / d_width;
+    d_supervisor.replace_input(rows, frames);
+    for (std::size_t k = 0; k < frames; ++k)
+        d_guard.take_input(&rows[k * d_width], 1, true);
+    load_taps(taps);
+    if (!d_terms->opening())
+        d_engine.doubt_taps();
+}
+
+template <class S>
+void Estimator<S>::process(Supply<S>& x, const S* d, S* y, S* e, std::size_t count)
+{
+    const FlushDenormals flush;
+    for (std::size_t done = 0; done < count;) {
+        const std::size_t n =
+            std::min(count - done, tick_length - d_supervisor.place_in_tick());
+        take_rows(x, n, [&](const S* rows, std::size_t first, std::size_t frames) {
+            first += done;
+            run(rows, d + first, y + first, e ? e + first : d_unused, frames);
+        });
+        done += n;
+    }
+}
+
+//! Within a tick.
+template <class S>
+[[gnu::always_inline]] inline void Estimator<S>::run(const S* rows, const S* d, S* y, S* e,
+                                                     std::size_t count)
+{
+    const bool tracking = d_dc.enabled || d_carrier.enabled();
+    const std::size_t first = d_supervisor.place_in_tick();
+    const auto bad_before = this->d_bad_samples;
+    for (std::size_t i = 0; i < count; ++i) {
+        if (!tracking && d_width == 1 && d_hold == 0) {
+            const std::size_t n =
+                d_supervisor.run(rows + i, d + i, y + i, e + i, count - i, adapting());
+            for (std::size_t k = i; d_clock && k < i + n; ++k)
+                d_clock->log().add(rows + k, adapting() ? d[k] : S(0));
+            i += n;
+        }
+        if (i < count)
+            step(rows + i * d_width, d[i], y[i], e[i]);
+    }
+    const bool finite = this->d_bad_samples == bad_before;
+    d_guard.take_input(rows, count, finite);
+    d_guard.screen({d, y, e, first, count, d_rotations + first,
+                    tracking ? d_offsets + first : nullptr},
+                   finite && count == tick_length ? &d_supervisor.last_tick() : nullptr);
+    if (first + count < tick_length)
+        return;
+    obey_guard();
+    const auto taps = [&] {
+        d_engine.read_taps(d_copy.data(), TapsOf::next_output);
+        return Numbers(d_copy.begin(), d_copy.end());
+    };
+    d_carrier.end_tick(powers().smooth(), taps);
+    if (d_clock) {
+        d_clock->end_tick(taps);
+        d_queue.set_drift(d_clock->drift());
+    }
+}
+
+//! One sample that cannot be part of a run: the trackers feed back, there are several rows,
+//! or it is near a break.
+template <class S>
+[[gnu::always_inline]] inline void Estimator<S>::step(const S* frame, const S& desired,
+                                                      S& y, S& e)
+{
+    static const S zero = 0, zeros[max_rows]{};
+    const bool good = std::all_of(frame, frame + d_width, is_finite<S>),
+               known = is_finite(desired);
     if (!good)
-        d_hold = std::max(d_hold, d_settings.num_taps());
+        d_hold = std::max(d_hold, d_length);
     this->d_bad_samples += !good + !known;
     const bool adapt = known && adapting();
     d_hold -= d_hold > 0;
 
     const std::size_t place = d_supervisor.place_in_tick();
-    d_engine.input().push(good ? x : zero);
+    d_engine.push(good ? frame : zeros);
     S echo = d_carrier.rotate(d_engine.filter());
     d_rotations[place] = narrow<S>(d_carrier.rotation());
     const S dc = d_offsets[place] = d_dc.offset();
@@ -160,19 +254,22 @@ template <class S>
     } else if (adapt) {
         d_dc.update(e, d_rotations[place]);
     }
-    d_carrier.update(echo, d - dc, adapt, powers().smooth());
-    if (place + 1 == tick_length)
-        d_carrier.end_tick(d_engine);
+    if (d_clock)
+        d_clock->log().add(frame, adapt ? d_carrier.unrotate(d - dc) : zero);
+    d_carrier.update(frame, echo, d - dc, adapt, powers().smooth());
 }
 
 template <class S>
-void Estimator<S>::skip(const S* x, std::size_t count)
+void Estimator<S>::skip(Supply<S>& x, std::size_t count)
 {
     const FlushDenormals flush;
-    for (std::size_t done = 0; done < count; done += tick_length) {
-        const std::size_t n = std::min(count - done, tick_length);
-        d_engine.skip(d_guard.take_input(d_delay(x + done, d_delayed, n), n, false), n);
-    }
+    for (std::size_t done = 0; done < count; done += tick_length)
+        take_rows(x, std::min(count - done, tick_length),
+                  [&](const S* rows, std::size_t, std::size_t n) {
+                      d_engine.skip(d_guard.take_input(rows, n, false), n);
+                  });
+    if (d_clock)
+        d_clock->forget_channel();
     d_carrier.skip(count);
 }
 
@@ -188,11 +285,11 @@ void Estimator<S>::trace(const S* x, const S* d, const Numbers& truth, double* d
         section.layout().put(target.data(), i, coefficients[i]);
     const std::size_t mirrored =
         section.layout().first_mirrored * section.layout().stride();
-    const std::size_t lead = d_settings.num_taps() - 1;
-    skip(x, lead);
+    Supply<S> supply{{x}, d_length - 1 + count};
+    skip(supply, d_length - 1);
     for (std::size_t k = 0; k < count; ++k) {
         S y, e;
-        step(*d_delay(x + lead + k, d_delayed, 1), d[k], y, e);
+        step(d_queue.pull(supply, 1), d[k], y, e);
         double sum = 0;
         const Real<S>* taps = d_engine.values(0, TapsOf::last_output);
         for (std::size_t i = 0; i < target.size(); ++i)
@@ -203,22 +300,66 @@ void Estimator<S>::trace(const S* x, const S* d, const Numbers& truth, double* d
 }
 
 template <class S>
-void Estimator<S>::read_taps(S* taps, TapsOf which) const
+void Estimator<S>::read_engine_taps(S* taps, TapsOf which) const
 {
     if (d_guard.withholding())
         d_guard.fallback(taps);
     else
         d_engine.read_taps(taps, which);
-    for (std::size_t i = 0; d_carrier.enabled && i < d_settings.num_taps(); ++i)
+}
+
+template <class S>
+Numbers Estimator<S>::engine_taps(TapsOf which) const
+{
+    std::vector<S> taps(d_copy.size());
+    read_engine_taps(taps.data(), which);
+    return {taps.begin(), taps.end()};
+}
+
+template <class S>
+Numbers Estimator<S>::stored_taps() const
+{
+    return d_terms ? users_taps(TapsOf::next_output) : Filter<S>::stored_taps();
+}
+
+//! With terms. Their range may be beyond that of S.
+template <class S>
+Numbers Estimator<S>::users_taps(TapsOf which) const
+{
+    Numbers taps = d_settings.by_row(d_terms->users_taps(engine_taps(which)));
+    for (auto& tap : taps)
+        tap *= d_carrier.rotation();
+    return taps;
+}
+
+template <class S>
+void Estimator<S>::read_taps(S* taps, TapsOf which) const
+{
+    if (d_terms) {
+        for (const auto tap : users_taps(which))
+            *taps++ = is_finite(narrow<S>(tap)) ? narrow<S>(tap) : 0;
+        return;
+    }
+    read_engine_taps(taps, which);
+    for (std::size_t i = 0; d_carrier.enabled() && i < d_length; ++i)
         taps[i] = d_carrier.rotate(taps[i]);
 }
 
 template <class S>
 void Estimator<S>::set_taps(const Numbers& taps)
 {
+    load_taps(d_terms ? d_terms->adopt(taps) : taps);
+    d_carrier.restart();
+}
+
+template <class S>
+void Estimator<S>::load_taps(const Numbers& taps)
+{
     d_supervisor.set_taps(taps);
     restart_guard(taps);
-    d_carrier.restart(true);
+    d_carrier.forget_taps();
+    if (d_clock)
+        d_clock->forget_channel();
 }
 
 template <class S>
@@ -226,9 +367,11 @@ Options Estimator<S>::status() const
 {
     Options status = Filter<S>::status();
     d_guard.report(status);
-    status["delay"] = std::int64_t(d_delay.delay());
+    status["delay"] = std::int64_t(d_queue.delay());
     d_dc.report(status);
     d_carrier.report(status);
+    if (d_clock)
+        status["clock_ppm"] = 1e6 * d_clock->drift();
     return status;
 }
 
@@ -238,6 +381,12 @@ std::vector<std::string> Estimator<S>::take_warnings()
     auto warnings = Filter<S>::take_warnings();
     if (auto warning = d_guard.take_warning(); !warning.empty())
         warnings.push_back(std::move(warning));
+    if (this->tenfold(d_queue.short_of_x(), d_reported_short))
+        warnings.push_back("x ran out: " + std::to_string(d_queue.short_of_x()) +
+                           " outputs so far needed later samples of x than they were "
+                           "given, as when d's clock is the slower. Give x at least " +
+                           std::to_string(d_queue.shortfall()) +
+                           " samples ahead of d, and more as the clocks drift on");
     return warnings;
 }
 
@@ -252,6 +401,10 @@ void Estimator<S>::resume(const Options& status)
     };
     d_dc.resume({number("dc_real"), number("dc_imag")});
     d_carrier.resume(number("carrier_offset"));
+    if (d_clock) {
+        d_clock->resume(1e-6 * number("clock_ppm"));
+        d_queue.set_drift(d_clock->drift());
+    }
 }
 
 SPARSELMS_FOR_ALL_SAMPLES(Estimator);

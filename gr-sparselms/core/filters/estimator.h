@@ -2,8 +2,10 @@
 
 #include "filters/filter.h"
 #include "filters/guard/guard.h"
-#include "inputs/bulk_delay.h"
+#include "inputs/reference_queue.h"
+#include "inputs/terms.h"
 #include "trackers/carrier_tracker.h"
+#include "trackers/clock_tracker.h"
 #include "trackers/dc_tracker.h"
 
 namespace sparselms {
@@ -15,11 +17,23 @@ class Estimator final : public Filter<S>
 public:
     explicit Estimator(Settings settings);
 
-    //! `e` may be null.
-    void process(const S* x, const S* d, S* y, S* e, std::size_t count);
+    //! Takes what it needs of x, which is `count` unless the clocks drift. `e` may be null.
+    void process(Supply<S>& x, const S* d, S* y, S* e, std::size_t count);
 
-    //! Takes samples of x whose d was lost.
-    void skip(const S* x, std::size_t count);
+    //! The same for `count` samples of d that were lost.
+    void skip(Supply<S>& x, std::size_t count);
+
+    //! Keeps x for later calls.
+    void queue(Supply<S>& x) { d_queue.take(x, x.count); }
+
+    //! How many samples of d, up to `most`, one call can take with this much of x.
+    std::size_t reach(std::size_t available, std::size_t most) const;
+
+    //! How far the first tap is behind the next sample of x that it will take.
+    std::int64_t lag() const { return std::int64_t(d_queue.delay()) + d_queue.surplus(); }
+    double drift() const { return d_clock ? d_clock->drift() : 0; }
+    //! In radians a sample.
+    double carrier() const { return d_carrier.frequency(); }
 
     //! Adapts only while the gate is open, as it is at first.
     void set_gate(bool open) { d_gate = open; }
@@ -36,9 +50,9 @@ public:
     void resume(const Options& status) override;
     std::vector<std::string> take_warnings() override;
 
-    //! Like process() with no guard, but adds the squared distance from `truth` of the taps
-    //! that filtered each sample to `distance`, and the squared error to `error`. `x`
-    //! starts with num_taps - 1 samples more, which only fill the regressor.
+    //! Like process() with one row and no guard, but adds the squared distance from `truth`
+    //! of the taps that filtered each sample to `distance`, and the squared error to
+    //! `error`. `x` starts with num_taps - 1 samples more, which only fill the regressor.
     void trace(const S* x, const S* d, const Numbers& truth, double* distance,
                double* error, std::size_t count);
 
@@ -46,20 +60,35 @@ private:
     using Filter<S>::d_settings, Filter<S>::d_supervisor, Filter<S>::d_engine;
 
     void read_settings() override;
+    Numbers stored_taps() const override;
     void set_taps(const Numbers& taps) override;
     void clear() override;
 
-    void step(const S& x, const S& desired, S& y, S& e);
+    template <class F>
+    void take_rows(Supply<S>& x, std::size_t count, F use);
+    void run(const S* rows, const S* d, S* y, S* e, std::size_t count);
+    void step(const S* frame, const S& desired, S& y, S& e);
+    void relevel();
+    void restart_carrier();
+    void read_engine_taps(S* taps, TapsOf which) const;
+    Numbers engine_taps(TapsOf which) const;
+    Numbers users_taps(TapsOf which) const;
+    void load_taps(const Numbers& taps);
     void restart_guard(const Numbers& taps);
     void obey_guard();
     bool adapting() const { return d_gate && !this->d_frozen && d_hold == 0; }
 
-    BulkDelay<S> d_delay;
-    S d_delayed[tick_length], d_unused[tick_length];
+    const std::size_t d_length = d_settings.num_taps(), d_inputs = d_settings.inputs(),
+                      d_width = d_settings.rows();
+    ReferenceQueue<S> d_queue{d_inputs};
+    std::int64_t d_reported_short = 0;
+    std::optional<Terms<S>> d_terms;
+    S d_unused[tick_length];
     std::size_t d_hold = 0;
     bool d_gate = true;
     DcTracker<S> d_dc{d_engine};
     CarrierTracker<S> d_carrier;
+    std::optional<ClockTracker> d_clock;
 
     Guard<S> d_guard;
     std::vector<S> d_copy;

@@ -27,7 +27,7 @@ public:
         d_supervisor.configure(d_settings);
         read_settings();
         if (changes.count("taps"))
-            set_taps(d_settings.numbers("taps"));
+            set_taps(d_settings.interleaved(d_settings.numbers("taps")));
     }
 
     //! Returns to the taps given at construction, and forgets the stream.
@@ -38,7 +38,7 @@ public:
         clear();
     }
 
-    //! Forward taps in FIR order, then any feedback taps.
+    //! Forward taps in FIR order, row by row, then any feedback taps.
     std::vector<S> taps() const
     {
         const FlushDenormals flush;
@@ -58,14 +58,14 @@ public:
 
     Stored snapshot() const
     {
-        const auto now = taps();
         Options values = d_settings.values();
-        values["taps"] = Numbers(now.begin(), now.end());
+        values["taps"] = stored_taps();
         const auto dtype =
             (is_complex<S> ? "complex" : "float") + std::to_string(8 * sizeof(S));
         const bool equalizer = d_settings.structure() == Structure::equalizer;
         const auto length = std::int64_t(d_settings.num_taps());
-        return {d_settings.algorithm().name, dtype, length, equalizer, values, status()};
+        return {d_settings.algorithm().name, dtype,  length,  equalizer,
+                d_settings.rows() > 1,       values, status()};
     }
 
     void restore(const Stored& stored, Restore what)
@@ -83,9 +83,7 @@ public:
         std::vector<std::string> warnings;
         if (auto warning = d_supervisor.take_warning(); !warning.empty())
             warnings.push_back(std::move(warning));
-        // At each tenfold, so that a broken source cannot flood the log.
-        if (d_bad_samples > 0 && d_bad_samples >= 10 * d_reported_bad_samples) {
-            d_reported_bad_samples = d_bad_samples;
+        if (tenfold(d_bad_samples, d_reported_bad_samples)) {
             warnings.push_back("skipped NaN or infinite input: " +
                                std::to_string(d_bad_samples) + " so far");
         }
@@ -95,11 +93,26 @@ public:
 protected:
     explicit Filter(Settings settings)
         : d_settings(std::move(settings)), d_supervisor(d_settings),
-          d_initial_taps(d_settings.numbers("taps")), d_frozen(d_settings.flag("frozen"))
+          d_initial_taps(d_settings.interleaved(d_settings.numbers("taps"))),
+          d_frozen(d_settings.flag("frozen"))
     {
     }
 
+    //! Whether a count is due to be reported, so that a lasting fault cannot flood the log.
+    static bool tenfold(std::int64_t count, std::int64_t& reported)
+    {
+        const bool due = count > 0 && count >= 10 * reported;
+        reported = due ? count : reported;
+        return due;
+    }
+
     virtual void read_settings() = 0;
+    virtual Numbers stored_taps() const
+    {
+        const auto now = taps();
+        return {now.begin(), now.end()};
+    }
+    //! These and d_initial_taps are interleaved.
     virtual void set_taps(const Numbers& taps) = 0;
     virtual void clear() = 0;
 

@@ -12,7 +12,7 @@ Supervisor<S>::Supervisor(const Settings& settings)
     : d_taps(settings.total_taps()), d_engine(make_engine<S>(settings, d_powers))
 {
     configure(settings);
-    set_taps(settings.numbers("taps"));
+    set_taps(settings.interleaved(settings.numbers("taps")));
 }
 
 template <class S>
@@ -97,13 +97,23 @@ void Supervisor<S>::replace_taps(const Numbers& taps)
 }
 
 template <class S>
-void Supervisor<S>::reset(const Numbers& taps)
+void Supervisor<S>::replace_input(const std::vector<S>& frames, std::size_t count)
 {
     for (const auto& section : d_engine->sections())
         section.regressor().clear();
     d_engine->reset();
-    d_check.reset();
+    if (count) {
+        d_engine->set_taps({});
+        d_engine->skip(frames.data(), count);
+    }
     forget_levels();
+}
+
+template <class S>
+void Supervisor<S>::reset(const Numbers& taps)
+{
+    replace_input({}, 0);
+    d_check.reset();
     d_samples = 0;
     d_adapted = false;
     apply_scale();

@@ -64,6 +64,10 @@ public:
         d_log = {};
     }
 
+    //! For input that has been rescaled: these frames replace the stream so far. set_taps()
+    //! follows.
+    void replace_input(const std::vector<S>& frames, std::size_t count);
+
     //! Forgets the stream, and starts from these taps.
     void reset(const Numbers& taps);
 

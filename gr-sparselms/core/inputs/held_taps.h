@@ -18,13 +18,14 @@ template <class S>
 class InputHistory
 {
 public:
-    explicit InputHistory(std::size_t num_taps)
+    //! append() takes up to a tick of frames of this width.
+    explicit InputHistory(std::size_t num_taps, std::size_t width = 1)
         : d_kept(padded_length(num_taps)), d_end(d_kept),
-          d_samples(2 * d_kept + 8 * tick_length)
+          d_samples(2 * d_kept + 8 * tick_length * width)
     {
     }
 
-    //! Takes up to a tick. Returns the copy, which a filter's length of history precedes.
+    //! Returns the copy, which a filter's length of history precedes.
     S* append(const S* x, std::size_t count)
     {
         S* const start = d_samples.data();

@@ -48,7 +48,6 @@ public:
 
     std::size_t length() const { return d_length; }
     double energy() const { return d_window.energy(); }
-    const S& newest() const { return d_window.newest(); }
     const Layout& layout() const { return d_layout; }
 
     virtual bool time_domain() const { return true; }

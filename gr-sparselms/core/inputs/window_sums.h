@@ -60,8 +60,6 @@ public:
     }
 
     double energy() const { return d_energy; }
-    //! The last sample of push().
-    const S& newest() const { return d_previous; }
 
     void scale(Real<S> factor)
     {

@@ -210,13 +210,27 @@ std::vector<Parameter> parameters(const Algorithm& algorithm, Structure structur
           {},
           {"time", "dct", "dft"}}});
     add(structure != Structure::updater,
-        {numbers("taps", live, "Taps to start from, in FIR order. By default zeros."),
+        {integer("inputs", 1, fixed, {1, max_inputs},
+                 equalizer
+                     ? "Antennas or hydrophones to combine, each with its own forward taps."
+                     : "References x, each with its own taps."),
+         numbers("taps", live, "Taps to start from, in FIR order. By default zeros."),
          flag("frozen", live, "Filter without adapting.")});
-    add(identifies, {integer("delay", 0, live, {0, max_delay},
-                             "Bulk delay of x, in samples, ahead of the first tap."),
-                     flag("track_dc", live, "Track and cancel a constant offset in d.")});
+    add(identifies,
+        {integer("delay", 0, live, {0, max_delay},
+                 "Bulk delay of x, in samples, ahead of the first tap."),
+         flag("track_dc", live, "Track and cancel a constant offset in d."),
+         flag("track_clock", live,
+              "Track the drift between the sample clocks of x and d, up to 500 ppm, and "
+              "resample x."),
+         integer(
+             "order", 1, fixed, {1, max_order},
+             "Of the transmitter's distortion: 3 adds x|x|^2, 5 also x|x|^4, and 7 also "
+             "x|x|^6, each with its own taps. Use it with auto, rls or block_ls.")});
     add(identifies && complex,
-        {flag("track_carrier", live, "Track a carrier offset between x and d.")});
+        {flag("track_carrier", live, "Track a carrier offset between x and d."),
+         flag("image", fixed,
+              "Add conj(x) with its own taps, for the transmitter's I/Q imbalance.")});
     add(estimator,
         {text("burst_tag",
               "If set, adapt only in bursts that start at this tag, on either input. The "

@@ -9,6 +9,8 @@ namespace sparselms {
 inline constexpr std::size_t max_taps = 65536;
 inline constexpr std::size_t max_matrix_taps = 1024;
 inline constexpr std::int64_t max_delay = 1 << 24;
+inline constexpr std::size_t max_inputs = 8, max_order = 7;
+inline constexpr std::size_t max_rows = max_inputs * ((max_order + 1) / 2 + 1);
 
 //! The ways of adapting, which are in the folders of engines/.
 enum class EngineKind { gradient, automatic, rls, block_ls };

@@ -42,6 +42,12 @@ void check_matrix(const Numbers& matrix, std::size_t n)
     require(is_unitary(matrix, n), "basis is not unitary: its rows must be orthonormal");
 }
 
+std::size_t place_of(std::size_t index, std::size_t rows, std::size_t length)
+{
+    return index < rows * length ? index % length * rows + rows - 1 - index / length
+                                 : index;
+}
+
 } // namespace
 
 Settings::Settings(const std::string& algorithm, std::int64_t num_taps, Structure structure,
@@ -57,6 +63,7 @@ Settings::Settings(const std::string& algorithm, std::int64_t num_taps, Structur
         d_values[entry.name] = entry.fallback;
     for (const auto& [name, value] : options)
         d_values[name] = checked_value(parameter(name), value);
+    check_rows();
     require(most == max_taps || total_taps() <= most,
             algorithm + " has at most " + std::to_string(most) +
                 " taps with the feedback taps, not " + std::to_string(total_taps()));
@@ -93,6 +100,42 @@ std::int64_t Settings::decision_delay() const
     return given ? *given : std::int64_t(d_num_taps) / (2 * integer("sps"));
 }
 
+std::size_t Settings::place(std::size_t index) const
+{
+    return place_of(index, rows(), d_num_taps);
+}
+
+Numbers Settings::interleaved(const Numbers& taps) const
+{
+    Numbers result(taps.size());
+    for (std::size_t i = 0, width = rows(); i < taps.size(); ++i)
+        result[place_of(i, width, d_num_taps)] = taps[i];
+    return result;
+}
+
+Numbers Settings::by_row(const Numbers& taps) const
+{
+    Numbers result(taps.size());
+    for (std::size_t i = 0, width = rows(); i < taps.size(); ++i)
+        result[i] = taps[place_of(i, width, d_num_taps)];
+    return result;
+}
+
+void Settings::check_rows() const
+{
+    require(at_least_one("order") % 2, "order must be 1, 3, 5 or 7, not " +
+                                           std::to_string(integer("order")) +
+                                           ": even powers fall outside the band");
+    if (rows() == 1)
+        return;
+    require(forward_taps() <= d_algorithm->most_taps,
+            d_algorithm->name + " has at most " + std::to_string(d_algorithm->most_taps) +
+                " taps in all, not " + std::to_string(d_num_taps) + " for each of " +
+                std::to_string(rows()) + " inputs and terms");
+    require(!find<Numbers>("basis") && (text("basis").empty() || text("basis") == "time"),
+            "a basis needs one input, and no order or image");
+}
+
 const Parameter& Settings::parameter(const std::string& name) const
 {
     for (const auto& entry : d_parameters)
@@ -126,7 +169,8 @@ void Settings::check_list(const std::string& name) const
     double peak = 0;
     for (const auto z : *list)
         peak = std::max(peak, std::abs(z));
-    require(peak < 1e18,
+    // The taps of a high power of weak input are as large as that is small.
+    require(peak < (name == "taps" && integer("order") > 1 ? 1e150 : 1e18),
             name + " holds a value of " + describe(peak) + ", which is too large");
     // Points that were computed as exp(j pi) are real in all but rounding.
     const double slack = name == "constellation" ? 1e-6 * peak : 0;
@@ -152,6 +196,8 @@ void Settings::check_combination() const
                                     ", so that the memory is a filter length or more");
     require(numbers("preamble").empty() || !text("burst_tag").empty(),
             "preamble needs a burst_tag that marks where it starts");
+    require(numbers("preamble").empty() || (inputs() == 1 && !flag("track_clock")),
+            "a preamble stands in for x, so it needs one input and no track_clock");
     if (d_structure != Structure::equalizer)
         return;
     require(text("training_tag").empty() || !numbers("training").empty(),

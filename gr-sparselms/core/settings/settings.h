@@ -28,27 +28,41 @@ public:
     const Options& values() const { return d_values; }
     bool is_live(const std::string& name) const { return parameter(name).live; }
 
-    //! Forward taps, and those with the feedback taps.
+    std::size_t inputs() const { return at_least_one("inputs"); }
+    //! Of each input: itself, its odd powers, and its image.
+    std::size_t terms() const { return (at_least_one("order") + 1) / 2 + flag("image"); }
+    //! Signals that have forward taps. A frame is one sample of each, and the engines see
+    //! the frames as one stream, in one delay line.
+    std::size_t rows() const { return inputs() * terms(); }
+
+    //! The forward taps of one row and of all, and those with the feedback taps.
     std::size_t num_taps() const { return d_num_taps; }
+    std::size_t forward_taps() const { return rows() * d_num_taps; }
     std::size_t total_taps() const
     {
-        return d_num_taps + std::size_t(integer("feedback_taps"));
+        return forward_taps() + std::size_t(integer("feedback_taps"));
     }
-    //! Input samples for each output.
-    std::size_t hop() const
-    {
-        return std::size_t(std::max<std::int64_t>(integer("sps"), 1));
-    }
+
+    //! Users list the taps row by row. This is a tap's place in the delay line.
+    std::size_t place(std::size_t index) const;
+    //! A list of all taps, or none, from the users' order to that one, and back.
+    Numbers interleaved(const Numbers& taps) const;
+    Numbers by_row(const Numbers& taps) const;
+
+    //! Frames for each output, and the samples in them.
+    std::size_t sps() const { return at_least_one("sps"); }
+    std::size_t hop() const { return sps() * rows(); }
     std::int64_t decision_delay() const;
-    //! The forward tap that sees the first sample of the symbol which is being decided.
+    //! The place that sees the first input's first sample of the symbol which is being
+    //! decided.
     std::size_t main_tap() const
     {
-        return std::min((std::size_t(decision_delay()) + 1) * hop(), d_num_taps) - 1;
+        return std::min((std::size_t(decision_delay()) + 1) * hop(), forward_taps()) - 1;
     }
     //! The symbols that the longer of the two sections spans.
     std::size_t reach() const
     {
-        return std::max(d_num_taps / hop(), total_taps() - d_num_taps);
+        return std::max(d_num_taps / sps(), total_taps() - forward_taps());
     }
     bool fixed_step() const { return text("step") == "fixed"; }
 
@@ -80,7 +94,12 @@ private:
         const T* value = find<T>(name);
         return value ? *value : nothing;
     }
+    std::size_t at_least_one(const std::string& name) const
+    {
+        return std::size_t(std::max<std::int64_t>(integer(name), 1));
+    }
     const Parameter& parameter(const std::string& name) const;
+    void check_rows() const;
     void check_list(const std::string& name) const;
     void check_combination() const;
 

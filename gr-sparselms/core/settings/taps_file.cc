@@ -16,7 +16,9 @@ using Json = nlohmann::json;
 using File = std::unique_ptr<std::FILE, int (*)(std::FILE*)>;
 
 constexpr const char* format_name = "sparselms-taps";
-constexpr int format_version = 1;
+//! Version 2 has several rows of taps. A file with one row stays at 1, for earlier
+//! releases.
+constexpr int newest_version = 2;
 
 Json to_json(const Options& options)
 {
@@ -72,14 +74,16 @@ Stored parse(std::FILE* file)
     const Json json = Json::parse(file);
     if (json.at("format") != format_name)
         throw std::invalid_argument("its format is not " + std::string(format_name));
-    if (const int version = json.at("version").get<int>(); version != format_version)
+    const int version = json.at("version").get<int>();
+    if (version < 1 || version > newest_version)
         throw std::invalid_argument("it has version " + std::to_string(version) +
-                                    " and this release reads version " +
-                                    std::to_string(format_version) + "; upgrade sparselms");
+                                    " and this release reads up to version " +
+                                    std::to_string(newest_version) + "; upgrade sparselms");
     Stored stored{json.at("algorithm"),
                   json.at("dtype"),
                   json.at("num_taps"),
                   json.at("structure") == "equalizer",
+                  version > 1,
                   to_options(json.at("settings")),
                   to_options(json.at("status"))};
     if (!std::holds_alternative<Numbers>(stored.settings["taps"]))
@@ -92,7 +96,7 @@ Stored parse(std::FILE* file)
 void write_file(const std::string& path, const Stored& stored)
 {
     const Json json{{"format", format_name},
-                    {"version", format_version},
+                    {"version", stored.has_rows ? 2 : 1},
                     {"algorithm", stored.algorithm},
                     {"dtype", stored.dtype},
                     {"num_taps", stored.num_taps},
@@ -150,6 +154,19 @@ Options changes_for(const Settings& settings, const Stored& stored, Restore what
                                     " with " + std::to_string(stored.num_taps) +
                                     " taps, but this is " + role(equalizer) + " with " +
                                     std::to_string(settings.num_taps()));
+
+    for (const std::string name : {"inputs", "order", "image"}) {
+        const auto text = [&](const Options& values) {
+            const auto entry = values.find(name);
+            return entry != values.end() ? describe(entry->second)
+                   : name == "image"     ? "False"
+                                         : "1";
+        };
+        if (text(stored.settings) != text(settings.values()))
+            throw std::invalid_argument("the file has " + name + "=" +
+                                        text(stored.settings) + ", but this filter has " +
+                                        name + "=" + text(settings.values()));
+    }
 
     // Taps mean nothing without their delay, but another rule's rho would mislead.
     const bool everything = what == Restore::taps_and_settings;

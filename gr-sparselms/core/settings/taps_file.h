@@ -9,6 +9,7 @@ struct Stored {
     std::string algorithm, dtype;
     std::int64_t num_taps;
     bool equalizer;
+    bool has_rows;    //!< several inputs or terms
     Options settings; //!< `taps` holds the current taps
     Options status;
 };

@@ -1,49 +1,63 @@
 #pragma once
 
-#include "engines/engine.h"
+#include "base/tick.h"
 #include "trackers/phase_loop.h"
+#include "trackers/turn_meter.h"
+
+#include <utility>
 
 namespace sparselms {
 
 //! Follows a carrier offset between x and d, as a rotation of the engine's output.
+//!
+//! A phase loop does that, but only once the channel has been seen to turn. The same meter
+//! corrects it when quick taps turn by themselves, and so hide the offset from it.
 template <class S>
 class CarrierTracker
 {
 public:
-    bool enabled = false;
+    //! For `length` taps on each of a frame's `width` samples.
+    void enable(std::size_t length, std::size_t width) { d_meter.emplace(length, width); }
+    bool enabled() const { return is_complex<S> && d_meter; }
 
     std::complex<double> rotation() const { return d_loop.rotation(); }
-    S rotate(const S& z) const { return on() ? z * narrow<S>(rotation()) : z; }
-    S unrotate(const S& z) const { return on() ? z * narrow<S>(std::conj(rotation())) : z; }
-
-    //! `echo` has been rotated, and `powers` are the filter's smoothed ones.
-    [[gnu::always_inline]] void update(const S& echo, const S& target, bool adapting,
-                                       const Powers& powers)
+    //! In radians a sample.
+    double frequency() const { return d_loop.frequency(); }
+    S rotate(const S& z) const { return awake() ? z * narrow<S>(rotation()) : z; }
+    S unrotate(const S& z) const
     {
-        if (!on())
-            return;
-        adapting ? d_loop.steer(echo, target, bandwidth) : d_loop.coast();
-        d_locked = powers.error < 0.1 * powers.desired;
-        if (d_locked)
-            d_locked_frequency += (d_loop.frequency() - d_locked_frequency) / 1024;
+        return awake() ? z * narrow<S>(std::conj(rotation())) : z;
     }
 
-    //! Taps that are quicker than the loop turn by themselves, and so hide the offset.
-    void end_tick(const Engine<S>& engine)
+    //! `echo` has been rotated, and `powers` are the filter's smoothed ones.
+    [[gnu::always_inline]] void update(const S* frame, const S& echo, const S& target,
+                                       bool adapting, const Powers& powers)
     {
-        if (!on())
+        if (!enabled())
             return;
-        const Layout& layout = engine.input().layout();
-        const Real<S>* taps = engine.values(0, TapsOf::last_output);
-        if (d_locked && !d_last_taps.empty()) {
-            std::complex<double> turn;
-            for (std::size_t i = 0; i < layout.slots.size(); ++i)
-                turn += layout.get(taps, i) * std::conj(layout.get(d_last_taps.data(), i));
-            if (is_finite(turn))
-                d_loop.set_frequency(d_loop.frequency() +
-                                     0.125 * std::arg(turn) / tick_length);
+        d_meter->log().add(frame, adapting ? unrotate(target) : S(0));
+        if (!awake())
+            return;
+        if (adapting && !d_meter->sweeping())
+            d_loop.steer(echo, target, bandwidth, pause * d_usual_power);
+        else
+            d_loop.coast();
+        if (powers.error < 0.1 * powers.desired) {
+            d_locked_frequency += (d_loop.frequency() - d_locked_frequency) / 1024;
+            d_usual_power += (powers.desired - d_usual_power) / 4096;
         }
-        d_last_taps.assign(taps, taps + layout.size());
+    }
+
+    //! `taps()` gives the engine's.
+    template <class F>
+    void end_tick(const Powers& powers, F taps)
+    {
+        const auto turn = enabled() ? d_meter->end_tick(powers.error / powers.desired, taps)
+                                    : std::nullopt;
+        if (!turn)
+            return;
+        d_loop.set_frequency(d_locked_frequency = d_loop.frequency() + *turn);
+        d_awake = true;
     }
 
     //! Returns to the offset of the last time that the filter was cancelling.
@@ -52,45 +66,53 @@ public:
     //! Runs on through samples that were lost.
     void skip(std::size_t count)
     {
-        for (; on() && count > 0; --count) {
+        forget_taps();
+        for (; awake() && count > 0; --count) {
             restore();
             d_loop.coast();
         }
     }
 
     //! The taps have jumped, which is no turn.
-    void forget_taps() { d_last_taps.clear(); }
+    void forget_taps()
+    {
+        if (enabled())
+            d_meter->restart();
+    }
 
     //! For new taps, which hold the phase themselves.
-    void restart(bool keep_offset)
+    void restart()
     {
         forget_taps();
         const PhaseLoop old = std::exchange(d_loop, {});
-        d_loop.set_frequency(keep_offset ? old.frequency() : 0);
+        d_loop.set_frequency(old.frequency());
     }
 
     void report(Options& status) const
     {
-        if (on())
+        if (enabled())
             status["carrier_offset"] = d_loop.frequency() / (2 * pi);
     }
 
     void resume(double offset)
     {
-        if (on())
+        if (enabled())
             d_loop.set_frequency(d_locked_frequency = 2 * pi * offset);
+        d_awake |= d_loop.frequency() != 0;
     }
 
 private:
-    bool on() const { return is_complex<S> && enabled; }
+    bool awake() const { return is_complex<S> && d_awake; }
 
-    //! Pulls in an offset of a few 1e-3 cycles a sample, and adds under 1% to the noise.
+    //! It adds under 1% to the noise.
     static constexpr double bandwidth = 0.005;
+    //! Below this share of its usual power, d steers less and less.
+    static constexpr double pause = 0.25;
 
+    std::optional<TurnMeter> d_meter;
     PhaseLoop d_loop;
-    bool d_locked = false;
-    double d_locked_frequency = 0;
-    Aligned<Real<S>> d_last_taps;
+    bool d_awake = false;
+    double d_locked_frequency = 0, d_usual_power = 0;
 };
 
 } // namespace sparselms

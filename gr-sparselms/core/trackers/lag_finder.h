@@ -28,13 +28,14 @@ public:
     //! Samples that watch() may take before its next decision.
     std::size_t room() const { return d_room; }
 
-    //! Returns the lag of the strongest path if a search ends here and finds one.
+    //! Returns the lag of the strongest path if a search ends here and finds one. x has
+    //! another count than d if their clocks drift.
     template <class S>
-    std::optional<std::int64_t> watch(const S* x, const S* d, std::size_t count,
-                                      const Powers& powers)
+    std::optional<std::int64_t> watch(const S* x, std::size_t x_count, const S* d,
+                                      std::size_t count, const Powers& powers)
     {
         if (d_capturing) {
-            d_x.insert(d_x.end(), x, x + count);
+            d_x.insert(d_x.end(), x, x + x_count);
             d_d.insert(d_d.end(), d, d + count);
         }
         d_room -= count;
@@ -70,6 +71,7 @@ private:
             d_room = d_length;
             return {};
         }
+        d_x.resize(d_length);
         const Peak plain = correlate();
         differentiate(d_x);
         differentiate(d_d);

@@ -14,10 +14,11 @@ from ._base import Wrapper
 class Tunable(Wrapper):
     _algorithm: ClassVar[str]
     _complex: ClassVar[bool]
+    _num_taps: int | None = None
 
     def set(self, **settings: Any) -> None:
         """Changes settings, from any thread: all of them or, if one is refused, none."""
-        self._set(options.plain(settings))
+        self._set(options.plain(settings, self._num_taps))
 
     def settings(self) -> dict[str, Any]:
         """The settings as given; ``None`` where the filter chooses for itself."""
@@ -27,12 +28,13 @@ class Tunable(Wrapper):
 class FilterBlock(Tunable):
     def __init__(self, num_taps: int, **settings: Any) -> None:
         length = options.count("num_taps", num_taps)
-        super().__init__(self._algorithm, length, options.plain(settings))
+        super().__init__(self._algorithm, length, options.plain(settings, length))
+        self._num_taps = length
 
     def taps(self) -> Array:
-        """The taps in FIR order. An equalizer's feedback taps follow its forward taps."""
-        taps: Array = self._taps()
-        return taps
+        """The taps in FIR order. An equalizer's feedback taps follow its forward taps.
+        Several inputs or terms have a row each."""
+        return options.shaped(self._taps(), self._num_taps or 1, self._settings())
 
     def status(self) -> dict[str, Any]:
         """What the ``status`` port would send now."""

@@ -44,6 +44,18 @@ def samples(name: str, values: ArrayLike, dtype: np.dtype[Any]) -> Array:
         return np.require(array, dtype, ["C", "A"])
 
 
+def rows(name: str, values: ArrayLike, dtype: np.dtype[Any], inputs: int) -> Array:
+    """``samples`` with a row for each input. A single input is 1-D."""
+    if inputs == 1:
+        return samples(name, values, dtype)[None]
+    array = numeric(name, values)
+    if array.ndim != 2 or len(array) != inputs:
+        raise ValueError(
+            f"{name} must have the shape ({inputs}, samples) for inputs={inputs}, not {array.shape}"
+        )
+    return samples(name, array.reshape(-1), dtype).reshape(array.shape)
+
+
 def count(name: str, value: Any) -> int:
     """``value`` as an integer that the core can take."""
     if isinstance(value, float) and value.is_integer():
@@ -80,8 +92,20 @@ def sample_type(dtype: DTypeLike) -> np.dtype[Any]:
     return np.dtype(name)
 
 
-def plain(options: Mapping[str, Any]) -> dict[str, Any]:
+def plain(options: Mapping[str, Any], num_taps: int | None = None) -> dict[str, Any]:
+    """With ``num_taps``, the taps may come in rows of that length."""
+    taps = options.get("taps")
+    if num_taps and isinstance(taps, np.ndarray | list | tuple) and numeric("taps", taps).ndim == 2:
+        if (shape := np.shape(taps))[1] != num_taps:
+            raise ValueError(f"taps must be 1-D or have rows of {num_taps}, not the shape {shape}")
+        options = {**options, "taps": np.ravel(taps)}
     return {name: _plain(name, value) for name, value in options.items()}
+
+
+def shaped(taps: Array, num_taps: int, settings: Mapping[str, Any]) -> Array:
+    """A row for each input and term, unless there is only one, or there are feedback taps."""
+    flat = settings.get("feedback_taps") or len(taps) == num_taps
+    return taps if flat else taps.reshape(-1, num_taps)
 
 
 def natural(settings: Mapping[str, Any], is_complex: bool) -> dict[str, Any]:

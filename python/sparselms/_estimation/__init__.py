@@ -15,6 +15,8 @@ def estimate(
     num_taps: int | None = None,
     algorithm: str = "auto",
     lag: int = 0,
+    order: int = 1,
+    image: bool = False,
     sample_rate: float | None = None,
     residual: str | os.PathLike[str] | None = None,
     plot: str | os.PathLike[str] | None = None,
@@ -24,7 +26,7 @@ def estimate(
     decimal: PerFile = None,
     **settings: Any,
 ) -> Report:
-    """Finds the lag, the carrier offset and the taps from ``sent`` to ``received``.
+    """Finds the lag, the carrier offset, the clocks' drift and the taps from ``sent`` to ``received``.
 
     Each is a 1-D array, or the path of a recording. The keywords are the options of the command
     ``sparselms estimate``, with ``num_taps`` for ``--taps``. ``format``, ``variable``, ``columns``
@@ -36,6 +38,17 @@ def estimate(
     reading = {"format": format, "variable": variable, "columns": columns, "decimal": decimal}
     left, picture = (None if path is None else Path(path) for path in (residual, plot))
     job = Job(
-        sent, received, num_taps, algorithm, lag, sample_rate, left, picture, reading, settings
+        sent,
+        received,
+        num_taps,
+        algorithm,
+        lag,
+        order,
+        image,
+        sample_rate,
+        left,
+        picture,
+        reading,
+        settings,
     )
     return job.run()[0]

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.signal
 
 from .._base.options import Array
 from .._filters.adaptive import FilterWarning
 from .._filters.filter import Filter, InternalFilter
 from .._recordings import Recording
+from . import distortion
 from .planning import Plan
 from .signals import db, energy, finite, read, turned
 
@@ -26,7 +26,8 @@ _HOLD, _MOST_HOLDS = 1024, 64  # samples for which taps are held, and how many t
 
 @dataclass
 class Outcome:
-    taps: Array
+    taps: Array  # a row for each term
+    strengths: Array  # the power that each term adds to the echo of those before it
     dc: complex
     cancellation_db: float
     held_cancellation_db: float
@@ -43,13 +44,14 @@ class _Pass:
     That holds the phase on narrow signals, on which a loop and the taps would chase each other.
     """
 
-    def __init__(self, sent: Recording, received: Recording, plan: Plan, f: Filter) -> None:
-        self._sent, self._received, self._plan, self.filter = sent, received, plan, f
+    def __init__(self, received: Recording, plan: Plan, f: Filter) -> None:
+        self._received, self._plan, self.filter = received, plan, f
         self._offset, self._since, self._cycles = plan.carrier_offset, 0, 0.0
         self._last_taps = np.zeros_like(plan.taps)
         self._fit_phase, self._loudest = complex(1), 0.0
         #: energies of d, and of what is left by the held taps and by the plan's
         self.held = np.zeros(3)
+        self.strengths = np.zeros(len(plan.taps))
 
     def _turned(self, z: Array, first: int) -> Array:
         if not self._offset:
@@ -58,13 +60,19 @@ class _Pass:
         return turned(z, self._offset, first - self._since) * phase
 
     def x(self, first: int, stop: int) -> Array:
-        """What tap 0 sees at these samples of RECEIVED."""
-        x = read(self._sent, first - self._plan.first_lag, stop - first) - self._plan.offsets[0]
+        """What tap 0 of each row sees at these samples of RECEIVED."""
+        x = self._plan.terms.rows(read(self._plan.sent, first - self._plan.first_lag, stop - first))
         with np.errstate(invalid="ignore"):  # an infinity stays a bad sample
             return self._turned(x if self._plan.gain == 1 else x * self._plan.gain, first)
 
     def d(self, first: int, stop: int) -> Array:
-        return read(self._received, first, stop - first) - self._plan.offsets[1]
+        return read(self._received, first, stop - first) - self._plan.offset
+
+    def process(self, x: Array, d: Array) -> Array:
+        return self.filter.process(x if len(x) > 1 else x[0], d)[1]
+
+    def taps(self) -> Array:
+        return np.atleast_2d(self.filter.taps).astype(self._plan.taps.dtype)
 
     def dc(self) -> complex:
         status = self.filter.status
@@ -72,13 +80,12 @@ class _Pass:
         return float(status["dc_real"]) if real else complex(status["dc_real"], status["dc_imag"])
 
     def echoes(self, first: int, stop: int, *all_taps: Array) -> list[Array]:
-        x = finite(self.x(first - len(self._plan.taps) + 1, stop))
-        kind = self._plan.taps.dtype
-        return [scipy.signal.oaconvolve(x, taps.astype(kind), "valid") for taps in all_taps]
+        x = finite(self.x(first - self._plan.taps.shape[1] + 1, stop))
+        return [distortion.echo(x, taps) for taps in all_taps]
 
     def follow_carrier(self, now: int) -> None:
         """If the offset drifts, the taps turn. Half of their turn goes into the offset."""
-        taps = self.filter.taps.astype(complex)
+        taps = self.taps()
         turn, elapsed = np.sum(taps * self._last_taps.conj()), now - self._since
         self._cycles = (self._cycles + self._offset * elapsed) % 1
         if abs(turn) > 0.35 * (energy(taps) + energy(self._last_taps)):
@@ -99,8 +106,11 @@ class _Pass:
 
     def hold(self, first: int, stop: int) -> None:
         """Scores the present taps, and the plan's, on these samples."""
-        d = self.d(first, stop)
-        held, fitted = self.echoes(first, stop, self.filter.taps, self._plan.early_taps)
+        d, taps = self.d(first, stop), self.taps()
+        alone = [taps * row[:, None] for row in np.eye(len(taps))]
+        fitted, *parts = self.echoes(first, stop, self._plan.early_taps, *alone)
+        held = np.sum(parts, axis=0)
+        self.strengths += [energy(part) for part in parts]
         if self._offset:  # only the adapting taps know where the phase has wandered
             self._fit_phase = np.exp(1j * np.angle(np.sum(held * fitted.conj())))
             fitted *= self._fit_phase
@@ -109,21 +119,20 @@ class _Pass:
         ]
 
     def channel(self, now: int, may_be_fitted: bool) -> tuple[Array, complex, float]:
-        """The taps from x itself, the DC offset, and what the taps cancel when held.
+        """The taps of the terms themselves, the DC offset, and what the taps cancel when held.
 
         Those of least squares are the clearer, so they are taken unless the channel has moved.
         """
-        plan, taps, dc = self._plan, self.filter.taps, self.dc()
+        plan, taps, dc = self._plan, self.taps(), self.dc()
         total, left, fitted_left = self.held
         if may_be_fitted and fitted_left <= 1.05 * left:
             taps, dc, left = plan.taps * (self._fit_phase if self._offset else 1), 0, fitted_left
-        taps = self._turned(taps.astype(plan.taps.dtype)[::-1], now - len(taps))[::-1] * plan.gain
-        dc += plan.offsets[1] - (0 if self._offset else plan.offsets[0] * taps.sum())
-        return taps, complex(dc), float(db(total, left))
+        taps = self._turned(taps[:, ::-1], now - taps.shape[1])[:, ::-1] * plan.gain
+        dc += plan.offset - (0 if self._offset else plan.terms.constant(taps))
+        return plan.terms.plain_taps(taps), complex(dc), float(db(total, left))
 
 
 def run(
-    sent: Recording,
     received: Recording,
     plan: Plan,
     algorithm: str,
@@ -135,16 +144,18 @@ def run(
     The filter adapts where the recordings overlap, and is measured on the second half of that.
     ``auto`` starts from the plan's taps, and the others, which are asked for by name, from zeros.
     """
-    num_taps, fitted = len(plan.taps), algorithm == "auto" and plan.related
-    f = InternalFilter(algorithm, num_taps, plan.dtype, track_dc=True, frozen=True, **settings)
+    (rows, num_taps), fitted = plan.taps.shape, algorithm == "auto" and plan.related
+    f = InternalFilter(
+        algorithm, num_taps, plan.dtype, inputs=rows, track_dc=True, frozen=True, **settings
+    )
     f.resume({})  # most of the DC is out already, so the rest is averaged slowly
-    own = _Pass(sent, received, plan, f)
+    own = _Pass(received, plan, f)
     begin = max(plan.lag, plan.first_lag, 0)
     end = min(received.length, plan.sounding + plan.lag)
     middle = (begin + end) // 2
     adapting = range(
         min(max(plan.filled if fitted else plan.first_lag, 0), middle),
-        max(min(end, sent.length + plan.first_lag), middle + 1),
+        max(min(end, plan.sent.length + plan.first_lag), middle + 1),
     )
     end = max(adapting.stop, (middle + end + 1) // 2)
     step = min(_CHUNK, max(_LEAST_STEP, (end - begin) // _CURVE_POINTS))
@@ -158,7 +169,7 @@ def run(
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FilterWarning)
-        f.process(own.x(-num_taps, 0), np.zeros(num_taps))
+        own.process(own.x(-num_taps, 0), np.zeros(num_taps))
         if fitted:
             f.set(taps=plan.early_taps)
         for first, stop in itertools.pairwise(edges):
@@ -168,11 +179,11 @@ def run(
                 own.follow_carrier(first)
             x, d = own.x(first, stop), own.d(first, stop)
             # A hold waits for x, which may come in rare pulses, but not beyond the last piece.
-            loud, hold_due = own.loud_start(x), (hold_due or first in holds) and first < end
+            loud, hold_due = own.loud_start(x[0]), (hold_due or first in holds) and first < end
             if hold_due and (loud is not None or stop == end):
                 own.hold(start := first + (loud or 0), min(start + _HOLD, end))
                 hold_due = False
-            _, e = f.process(x, d)
+            e = own.process(x, d)
             if fitted and first in plan.fitted:  # on a sweep, adapting can only spoil the fit
                 still = finite(d - own.echoes(first, stop, plan.early_taps)[0])
                 e = still if energy(still) < _CLEARLY_BETTER * energy(e) else e
@@ -196,6 +207,7 @@ def run(
     fallbacks = status["fallbacks"]
     return Outcome(
         taps,
+        own.strengths,
         dc,
         float(db(*totals)),
         held_db,

@@ -60,6 +60,8 @@ class Job:
         num_taps: int | None,
         algorithm: str,
         lag: int,
+        order: int,
+        image: bool,
         sample_rate: float | None,
         residual: Path | None,
         plot: Path | None,
@@ -69,7 +71,9 @@ class Job:
         if unknown := settings.keys() - settings_offered().keys():
             raise TypeError(f"estimate has no argument {min(unknown)!r}")
         self._num_taps = None if num_taps is None else options.count("num_taps", num_taps)
-        Filter(algorithm, 1 if self._num_taps is None else self._num_taps, **settings)
+        taps = 1 if self._num_taps is None else self._num_taps
+        checked = Filter(algorithm, taps, order=order, image=image, **settings).settings
+        self._terms: tuple[int, bool] = checked["order"], checked["image"]
         self._algorithm, self._settings, self._plot = algorithm, settings, plot
         self._lag = options.count("lag", lag)
         if sample_rate is not None:
@@ -81,6 +85,8 @@ class Job:
             {"SENT": x.sample_rate, "RECEIVED": d.sample_rate, "--sample-rate": sample_rate}
         )
         self.is_complex = x.is_complex or d.is_complex
+        if checked["image"] and not x.is_complex:
+            raise ValueError("--image needs a complex SENT: a real signal is its own image")
         self._writer = residual and _recordings.Writer(residual, d, self.is_complex, self._rate)
         outputs = (self._writer.files if self._writer else []) + ([plot] if plot else [])
         output.check_outputs(outputs, x.files + d.files)
@@ -101,7 +107,7 @@ class Job:
 
     def run(self, progress: Callable[[int], object] = int) -> tuple[Report, cancelling.Outcome]:
         """``progress`` hears how many more samples are done."""
-        plan = planning.plan(self.sent, self.received, self._num_taps, self._lag)
+        plan = planning.plan(self.sent, self.received, self._num_taps, self._lag, *self._terms)
         writer = self._writer
         with writer.open() if writer else contextlib.nullcontext(len) as save:
 
@@ -109,9 +115,7 @@ class Job:
                 save(residual)
                 progress(len(residual))
 
-            outcome = cancelling.run(
-                self.sent, self.received, plan, self._algorithm, self._settings, write
-            )
+            outcome = cancelling.run(self.received, plan, self._algorithm, self._settings, write)
         result = report(plan, outcome, self._algorithm, self._rate)
         result.update(samples=self.received.length, notes=self.notes + result["notes"])
         if writer and writer.clipped:

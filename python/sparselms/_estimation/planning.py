@@ -7,27 +7,30 @@ import numpy as np
 
 from .._base.options import Array
 from .._recordings import Recording
-from . import direction
+from . import clocks, direction, distortion
 from .correlation import SIGNIFICANT, correlate
 from .fitting import Fit, most_taps
-from .probes import probes, sounding_length
+from .probes import Probe, probes, sounding_length
 from .search import search
-from .signals import piece
 
 
 @dataclass
 class Plan:
+    sent: Recording  # on RECEIVED's clock
+    drift: float  # that this has undone
+    terms: distortion.Terms
     dtype: np.dtype[Any]
     lag: int  # of the strongest path
     first_lag: int  # of tap 0
-    taps: Array  # by least squares, for x turned with the carrier from RECEIVED's first sample on
+    # By least squares, for the terms' rows turned with the carrier from RECEIVED's first sample on.
+    taps: Array
     early_taps: Array  # the same, but where that can be, from the first half alone
     filled: int  # RECEIVED's first sample at which SENT has reached all the fitted taps
     sounding: int  # SENT's length, less any long silence at its end
     fitted: range  # RECEIVED's samples that the fit saw
     carrier_offset: float
-    offsets: tuple[complex, complex]  # to take out of SENT and RECEIVED
-    gain: float  # for SENT after that, so that the taps are of an ordinary size
+    offset: complex  # to take out of RECEIVED
+    gain: float  # for the rows, so that the taps are of an ordinary size
     related: bool
     period: int | None
     warnings: list[str]
@@ -93,12 +96,24 @@ def _mix_ups(fit: Fit, related: bool, shift: int) -> list[str]:
     return []
 
 
-def plan(sent: Recording, received: Recording, num_taps: int | None, near: int = 0) -> Plan:
-    """Finds the lag, within half a million samples of ``near``."""
+def _located(sent: Recording, received: Recording, near: int) -> tuple[Probe, Probe, Fit, bool]:
+    """The first stretches in which SENT is in RECEIVED, or else the last."""
     for x, d, repeats in probes(sent, received, near):
         fit, related = search(x.samples, d.samples, repeats)
         if related:
             break
+    return x, d, fit, related
+
+
+def plan(
+    sent: Recording, received: Recording, num_taps: int | None, near: int, order: int, image: bool
+) -> Plan:
+    """Finds the lag, within half a million samples of ``near``."""
+    x, d, fit, related = _located(sent, received, near)
+    if drift := clocks.find_drift(fit, related):
+        sent = clocks.resampled(sent, drift)
+        x, d, fit, related = _located(sent, received, near)
+    repeats = fit.repeats
     shift, is_complex = d.start - x.start, np.iscomplexobj(x.samples)
     warnings, notes = _mix_ups(fit, related, shift), _ambiguities(fit)
     if not related:
@@ -125,12 +140,22 @@ def plan(sent: Recording, received: Recording, num_taps: int | None, near: int =
     ordinary = all(1e-9 < level < 1e9 for level in (x.scale, d.scale))
     gain = 1 if 1e-9 < d.scale / x.scale < 1e9 else d.scale / x.scale
     turn = np.exp(-2j * np.pi * fit.carrier * (d.start + fit.first - before)) if fit.carrier else 1
+    terms = distortion.Terms.of(x.samples, x.scale, x_mean, order, image)
+    linear = len(terms.means) == 1
     taps = [
-        piece(own.taps, -before, num_taps) * (d.scale / x.scale / gain * turn)
+        np.pad(
+            distortion.fitted_taps(own, terms), [(0, 0), (before, num_taps - fit.length - before)]
+        )
+        * (d.scale / x.scale / gain * turn)
         for own in (fit, early)
     ]
-    offsets = x.scale * x_mean, d.scale * fit.problem.constant(fit.taps)
+    offset = d.scale * (fit.problem.constant(fit.taps) if linear else complex(fit.received.mean()))
+    if related and fit.explained > 0.5:
+        notes += distortion.advice(fit, order, image)
     return Plan(
+        sent=sent,
+        drift=drift,
+        terms=terms,
         dtype=np.result_type("f4" if ordinary else "f8", "c8" if is_complex else "f4"),
         lag=shift + lag,
         first_lag=shift + fit.first - before,
@@ -140,7 +165,7 @@ def plan(sent: Recording, received: Recording, num_taps: int | None, near: int =
         sounding=sounding,
         fitted=range(d.start, d.start + len(d.samples)),
         carrier_offset=fit.carrier,
-        offsets=offsets if is_complex else (offsets[0].real, offsets[1].real),
+        offset=offset if is_complex else offset.real,
         gain=gain,
         related=related,
         period=repeats.period if repeats else None,

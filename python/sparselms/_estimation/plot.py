@@ -12,7 +12,7 @@ from .signals import db, spectrum
 
 def draw(outcome: Outcome, first_lag: int, rate: float | None, title: str, path: Path) -> None:
     figure, (taps, curve, spectra) = plots.figure(1, 3, 13, 4, title)
-    sizes, colour = np.abs(outcome.taps.astype(complex)), plots.COLOURS["auto"]
+    sizes, colour = np.abs(outcome.taps[0].astype(complex)), plots.COLOURS["auto"]
     levels = np.maximum(2 * db(sizes, sizes.max() or 1), -70)
     taps.vlines(first_lag + np.arange(len(sizes)), -70, levels, color=colour)
     taps.set(

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from . import distortion
 from .cancelling import Outcome
 from .planning import Plan
 from .signals import db
 
-_ACTIVE_DB = -30
+_ACTIVE_DB, _NOTHING_DB = -30, -200
 
 
 class Report(dict[str, Any]):
@@ -39,7 +40,10 @@ def _doubts(plan: Plan, outcome: Outcome, algorithm: str) -> list[str]:
 
 
 def report(plan: Plan, outcome: Outcome, algorithm: str, rate: float | None) -> Report:
-    taps = outcome.taps.astype(complex)
+    rows = np.ascontiguousarray(outcome.taps, complex)
+    taps, names = rows[0], distortion.names(plan.terms.order, plan.terms.image)
+    pairs = rows.view(float).reshape(len(rows), -1, 2).tolist()
+    strengths = np.maximum(db(outcome.strengths, outcome.strengths[0]), _NOTHING_DB)
     levels = 2 * db(np.abs(taps), np.abs(taps).max())
     active = [
         {
@@ -59,11 +63,16 @@ def report(plan: Plan, outcome: Outcome, algorithm: str, rate: float | None) -> 
         period=plan.period,
         dc=[outcome.dc.real, outcome.dc.imag],
         carrier_offset=plan.carrier_offset or None,
+        clock_ppm=1e6 * plan.drift or None,
         cancellation_db=outcome.cancellation_db,
         held_cancellation_db=outcome.held_cancellation_db,
         active_taps=active,
         first_tap_delay=plan.first_lag,
-        taps=taps.view(float).reshape(-1, 2).tolist(),
+        taps=pairs[0],
+        terms=[
+            {"term": names[k], "db": float(strengths[k]), "taps": pairs[k]}
+            for k in range(1, len(rows))
+        ],
         warnings=[*plan.warnings, *outcome.warnings, *_doubts(plan, outcome, algorithm)],
         notes=[*plan.notes, *outcome.notes],
     )

@@ -10,7 +10,7 @@ from .correlation import SIGNIFICANT, Repetition, Response, correlate
 from .fitting import Fit, grow, refined
 from .signals import frequency, turned
 
-_GAIN = 0.85  # the most of the residual that a carrier offset may leave, to be believed
+GAIN = 0.85  # the most of the residual that an offset or a drift may leave, to be believed
 _CHANCE = 20  # samples' worth of the residual that one more parameter does not remove by chance
 _MOST_STRIDES = 32
 _WALKING_TAPS = 256  # a window as long as the period would fit any line
@@ -75,10 +75,10 @@ def _offsets(x: Array, d: Array, plain: Response, repeats: Repetition | None) ->
 
 def _better(new: Fit, old: Fit) -> bool:
     """By enough to be worth a larger offset: it explains more, or as much with fewer taps."""
-    if new.explained > 1.5 * max(old.explained, 0) or new.left < _GAIN * old.left:
+    if new.explained > 1.5 * max(old.explained, 0) or new.left < GAIN * old.left:
         return True
     sparser = old.carrier and 3 * np.count_nonzero(new.taps) <= np.count_nonzero(old.taps)
-    return bool(_GAIN * new.left < old.left and (sparser or 4 * new.length <= old.length))
+    return bool(GAIN * new.left < old.left and (sparser or 4 * new.length <= old.length))
 
 
 def _along_the_lines(fit: Fit, span: int) -> Fit:

@@ -46,7 +46,7 @@ def turned(z: Array, frequency: float, start: int = 0) -> Array:
     """``z`` moved up by ``frequency`` cycles a sample, with no turn ``start`` samples before it."""
     if not frequency:
         return z
-    return np.asarray(z * np.exp(2j * np.pi * frequency * np.arange(start, start + len(z))))
+    return np.asarray(z * np.exp(2j * np.pi * frequency * np.arange(start, start + z.shape[-1])))
 
 
 def spectrum(z: Array, bins: int) -> Array:

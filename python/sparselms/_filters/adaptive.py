@@ -22,7 +22,7 @@ _WORK_PER_CALL = 1 << 28
 
 
 class FilterWarning(RuntimeWarning):
-    """The filter diverged, fell back on earlier taps, or skipped input that was not finite."""
+    """The filter diverged, fell back on earlier taps, ran out of x, or skipped a NaN."""
 
 
 class Adaptive:
@@ -35,10 +35,11 @@ class Adaptive:
         self._algorithm = algorithm
         self._num_taps = options.count("num_taps", num_taps)
         make = getattr(_core, f"{kind}_{self._dtype.name}")
-        self._core = make(algorithm, self._num_taps, options.plain(settings))
+        self._core = make(algorithm, self._num_taps, options.plain(settings, self._num_taps))
         self._lock = threading.Lock()
+        self._fixed: dict[str, Any] = self._core.settings()
         matrix = algorithm == "rls" or not isinstance(settings.get("basis"), str | None)
-        self._chunk = _WORK_PER_CALL // self._num_taps ** (2 if matrix else 1)
+        self._chunk = _WORK_PER_CALL // len(self._core.taps()) ** (2 if matrix else 1) or 1
 
     def __repr__(self) -> str:
         name, dtype = type(self).__name__, self._dtype.name
@@ -51,10 +52,10 @@ class Adaptive:
     @property
     def taps(self) -> Array:
         """A copy of the taps in FIR order: ``np.convolve(x, taps)`` gives ``y``. An equalizer's
-        feedback taps follow its forward taps."""
+        feedback taps follow its forward taps. Several inputs or terms have a row each."""
         with self._lock:
             taps: Array = self._core.taps()
-        return taps
+        return options.shaped(taps, self._num_taps, self._fixed)
 
     @taps.setter
     def taps(self, taps: ArrayLike) -> None:
@@ -75,7 +76,7 @@ class Adaptive:
     def set(self, **settings: Any) -> None:
         """Changes settings: all of them or, if one is refused, none."""
         with self._lock:
-            self._core.configure(options.plain(settings))
+            self._core.configure(options.plain(settings, self._num_taps))
 
     def reset(self) -> None:
         """Returns to the taps given at construction, and forgets the stream."""

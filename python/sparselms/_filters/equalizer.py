@@ -20,7 +20,7 @@ class Equalizer(Adaptive):
     ``algorithm`` is one of ``sparselms.ALGORITHMS`` or "rls", and ``num_taps`` counts the forward
     taps. ``dtype`` is float32, float64, complex64 or complex128. The settings are the blocks':
 
-    - ``sps``, ``feedback_taps``, ``decision_delay`` and ``constellation``
+    - ``inputs``, ``sps``, ``feedback_taps``, ``decision_delay`` and ``constellation``
     - ``training``, ``training_offset``, ``after_training``, ``burst_length`` and
       ``reset_on_training``
     - ``phase_bandwidth``, ``taps``, ``frozen``, and those of the algorithm
@@ -34,16 +34,16 @@ class Equalizer(Adaptive):
         self, algorithm: str, num_taps: int, dtype: DTypeLike = np.complex64, **settings: Any
     ) -> None:
         _refuse_block_settings(settings)
-        training = options.plain(settings).get("training")
+        training = options.plain({"training": settings.get("training")})["training"]
         self._has_training = isinstance(training, np.ndarray) and training.size > 0
         tagged = {"training_tag": "start"} if self._has_training else {}
         super().__init__("Equalizer", algorithm, num_taps, dtype, settings | tagged)
-        self._sps: int = self._core.settings()["sps"]
+        self._sps: int = self._fixed["sps"]
         self._chunk = min(self._chunk, _MOST_PER_CALL)
         self._forget()
 
     def _forget(self) -> None:
-        self._rest: Array = np.empty(0, self._dtype)
+        self._rest: Array = np.empty((0, self._fixed["inputs"]), self._dtype)
         self._begun = False
 
     def process(self, samples: ArrayLike, starts: ArrayLike | None = None) -> tuple[Array, Array]:
@@ -51,12 +51,13 @@ class Equalizer(Adaptive):
 
         Output k estimates symbol k - ``decision_delay``. ``starts`` are the indices in
         ``samples`` at which a training begins. If the first call has no ``starts``, not even an
-        empty list, one begins at its first sample.
+        empty list, one begins at its first sample. With several ``inputs``, ``samples`` has a row
+        for each.
 
         State carries over from call to call, and the result does not depend on how the stream
         is cut. A NaN or an infinity is skipped, counted and warned of.
         """
-        given = options.samples("samples", samples, self._dtype)
+        given = options.rows("samples", samples, self._dtype, self._fixed["inputs"]).T
         places = [] if starts is None else _indices(starts, len(given))
         if places and not self._has_training:
             raise ValueError("starts needs training symbols")
@@ -66,7 +67,7 @@ class Equalizer(Adaptive):
             self._begun = True
             for place in places:
                 self._core.tag(len(self._rest) + place)
-            stream = np.r_[self._rest, given] if len(self._rest) else given
+            stream = np.ascontiguousarray(np.r_[self._rest, given] if len(self._rest) else given)
             count = len(stream) // self._sps
             symbols, errors = np.empty(count, self._dtype), np.empty(count, self._dtype)
             for first in range(0, count, self._chunk):

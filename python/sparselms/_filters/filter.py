@@ -22,7 +22,8 @@ class Filter(Adaptive):
     - ``rho``, ``eps``, ``p``, ``beta``, ``alpha``, ``support``, ``forgetting`` or
       ``max_doppler``, as the algorithm has them
     - ``basis`` ("time", "dct", "dft" or a unitary matrix), ``taps`` and ``frozen``
-    - ``delay``, ``track_dc`` and ``track_carrier``
+    - ``delay``, ``track_dc``, ``track_carrier`` and ``track_clock``
+    - ``inputs``, and ``order`` and ``image`` for a transmitter's distortion
 
     Taps reach the output only while they are seen to help, unless the step is fixed or both
     ``mu`` and ``delta`` are given. ``status`` has ``withheld`` and ``fallbacks``.
@@ -40,16 +41,22 @@ class Filter(Adaptive):
 
         State carries over from call to call, and the result does not depend on how the
         stream is cut. A NaN or an infinity is skipped, counted and warned of.
+
+        With several ``inputs``, ``x`` has a row for each. With ``track_clock`` it may have another
+        length than ``d``: what is left over waits for the next call, and a lack is warned of.
         """
-        sent = options.samples("x", x, self._dtype)
+        sent = options.rows("x", x, self._dtype, self._fixed["inputs"])
         received = options.samples("d", d, self._dtype)
-        if len(sent) != len(received):
-            raise ValueError(f"x has {len(sent)} samples, but d has {len(received)}")
         y, e = np.empty_like(received), np.empty_like(received)
         with self._lock:
-            for start in range(0, len(sent), self._chunk):
+            if sent.shape[1] != len(received) and not self._core.settings()["track_clock"]:
+                raise ValueError(f"x has {sent.shape[1]} samples, but d has {len(received)}")
+            taken = 0
+            for start in range(0, len(received), self._chunk):
                 part = slice(start, start + self._chunk)
-                self._core.process(sent[part], received[part], y[part], e[part])
+                taken = self._core.process(sent, taken, received[part], y[part], e[part])
+            if taken < sent.shape[1]:
+                self._core.queue(sent, taken)
             messages = self._core.take_warnings()
         self._warn(messages)
         return y, e

@@ -61,13 +61,14 @@ def profile_taps(
 def load_taps(path: str | os.PathLike[str]) -> Array:
     """Taps from a saved filter (.json), or from any file that ``sparselms estimate`` reads.
 
-    A saved bulk delay becomes leading zeros.
+    A saved bulk delay becomes leading zeros. Several inputs or terms have a row each.
     """
     from .. import _recordings
 
     if os.fspath(path).lower().endswith(".json"):
-        _, _, dtype, _, settings, _ = _core.read_file(os.fspath(path))
-        taps = np.r_[np.zeros(int(settings.get("delay") or 0)), settings["taps"]]
+        _, num_taps, dtype, _, settings, _ = _core.read_file(os.fspath(path))
+        taps = options.shaped(settings["taps"], num_taps, settings)
+        taps = np.pad(taps, [(0, 0)] * (taps.ndim - 1) + [(int(settings.get("delay") or 0), 0)])
         return _cast(taps, options.sample_type(dtype))
     recording = _recordings.open_recording(path)
     if recording.length > _core.MAX_TAPS:

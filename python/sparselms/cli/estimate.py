@@ -36,6 +36,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=0,
         help="search around this lag, if it is beyond 400,000 samples",
     )
+    parser.add_argument(
+        "--order",
+        metavar="K",
+        type=int,
+        default=1,
+        help="model the transmitter's distortion up to this order: 3, 5 or 7",
+    )
+    parser.add_argument("--image", action="store_true", help="model its I/Q imbalance")
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
     parser.add_argument(
         "--residual", metavar="FILE", type=Path, help="write what is left of RECEIVED"
@@ -64,6 +72,8 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.taps,
         arguments.algorithm,
         arguments.lag,
+        arguments.order,
+        arguments.image,
         arguments.sample_rate,
         arguments.residual,
         arguments.plot,
@@ -107,6 +117,13 @@ def _text(report: dict[str, Any], received_power: float, is_complex: bool) -> st
     if offset := report["carrier_offset"]:
         hertz = f" ({offset * rate:.6g} Hz)" if rate else ""
         lines.append(f"Carrier       offset of {offset:.4g} cycles a sample{hertz}, tracked")
+    if ppm := report["clock_ppm"]:
+        lines.append(
+            f"Clock         SENT's runs {abs(ppm):.4g} ppm {'faster' if ppm > 0 else 'slower'} than RECEIVED's; undone"
+        )
+    if report["terms"]:
+        strengths = ", ".join(f"{term['term']} {term['db']:.1f} dB" for term in report["terms"])
+        lines.append(f"Distortion    {strengths}, against the linear echo")
     active = report["active_taps"]
     lines.append(
         f"Cancellation  {report['cancellation_db']:.1f} dB over the second half; "

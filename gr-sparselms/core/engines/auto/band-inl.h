@@ -10,13 +10,16 @@
 #include "base/vectors-inl.h"
 #include "engines/auto/kernels.h"
 
+#include <vector>
+
 HWY_BEFORE_NAMESPACE();
 namespace sparselms::HWY_NAMESPACE {
 
+template <std::size_t band>
 struct BandMath {
     using M = Vectors<std::complex<double>>;
     using Z = M::Z;
-    static constexpr std::size_t band = tuning::band;
+    using Column = BandColumn<band>;
 
     static HWY_INLINE Z load(const double* re, const double* im, std::size_t at)
     {
@@ -28,10 +31,11 @@ struct BandMath {
         hn::StoreU(z.im, M::D(), im + at);
     }
 
-    static void factor(BandColumn* columns, double* pivots, std::size_t count)
+    static void factor(double* values, double* pivots, std::size_t count)
     {
+        auto* columns = reinterpret_cast<Column*>(values);
         for (std::size_t j = 0; j < count; ++j) {
-            BandColumn &own = columns[j], weights;
+            Column &own = columns[j], weights;
             const std::size_t reach = std::min(j, band - 1);
             for (std::size_t k = 1; k <= reach; ++k) {
                 weights.re[k] = -columns[j - k].re[k] * pivots[j - k];
@@ -54,9 +58,10 @@ struct BandMath {
         }
     }
 
-    static void solve(const BandColumn* columns, const double* pivots, std::size_t count,
+    static void solve(const double* values, const double* pivots, std::size_t count,
                       double* re, double* im)
     {
+        const auto* columns = reinterpret_cast<const Column*>(values);
         for (std::size_t j = 0; j < count; ++j) {
             const Z known{M::all(-re[j]), M::all(-im[j])};
             for (std::size_t at = 0; at < band; at += M::lanes)
@@ -79,10 +84,12 @@ struct BandMath {
 
     //! Takahashi's recursion. `inverse` holds the last block of A^-1, with indices modulo
     //! `band`.
-    static void inverse_diagonal(const BandColumn* columns, const double* pivots,
+    static void inverse_diagonal(const double* values, const double* pivots,
                                  std::size_t count, double* diagonal)
     {
-        BandColumn inverse[band]{}, l, z;
+        const auto* columns = reinterpret_cast<const Column*>(values);
+        std::vector<Column> inverse(band);
+        Column l, z;
         for (std::size_t j = count; j-- > 0;) {
             for (std::size_t k = 0; k < band; ++k) {
                 l.re[(j + k) % band] = -columns[j].re[k];
@@ -107,6 +114,8 @@ struct BandMath {
             }
         }
     }
+
+    static constexpr BandKernels kernels{&factor, &solve, &inverse_diagonal};
 };
 
 } // namespace sparselms::HWY_NAMESPACE

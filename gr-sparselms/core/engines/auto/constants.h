@@ -83,7 +83,8 @@ inline constexpr double window_lengths = 16, least_window = 32768;
 inline constexpr double window_growth = 0.25, least_step = 1.0 / 64;
 //! The noise is taken to be steady for this long.
 inline constexpr std::size_t noise_chunk = 32;
-//! The Gram matrix's model has this many diagonals on either side, with the main one.
+//! The Gram matrix's model has this many lags on either side, with lag 0; fewer for over 4
+//! rows.
 inline constexpr std::size_t band = 32;
 //! Its lag window is the autocorrelation of a sine to this power, for low sidelobes.
 inline constexpr double taper_power = 3.5;

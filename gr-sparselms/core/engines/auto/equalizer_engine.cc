@@ -128,7 +128,8 @@ private:
         if (!d_has_rls || std::exchange(d_awake, true))
             return;
         if (afresh)
-            d_rls.emplace(d_sections, d_end_main - std::min(d_end_main, d_hop), d_end_main);
+            d_rls.emplace(d_sections, d_end_main - std::min(d_end_main, d_hop), d_end_main,
+                          this->d_width);
         else
             d_rls->resume();
         d_mix = 1;

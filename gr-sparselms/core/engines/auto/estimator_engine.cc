@@ -22,25 +22,25 @@ public:
     using T = Real<S>;
 
     explicit EstimatorEngine(const Settings& settings)
-        : Engine<S>(settings), d_tracker(d_sections), d_fits(settings.num_taps()),
+        : Engine<S>(settings), d_tracker(d_sections), d_fits(settings.num_taps(), d_width),
           d_taps(double(settings.total_taps()))
     {
         if (this->input().time_domain())
-            d_whitener.emplace(settings.num_taps());
+            d_whitener.emplace(settings.num_taps(), d_width);
     }
 
     std::size_t run(const Run<S>& run) override
     {
         Regressor<S>& input = this->input();
         return run_samples(
-            run, [&](const S& x) { return prepare(), input.shift(x), predict(x); },
+            run, [&](const S& x) { return prepare(), input.shift(x), predict(&x); },
             [&](const S& d, const S&, auto... rest) { learn(d, rest...); });
     }
 
     const S& filter() override
     {
         prepare();
-        return predict(this->input().newest());
+        return predict(this->d_frame.data());
     }
 
     void adapt(const S& error, double energy, bool adapting) override
@@ -54,15 +54,15 @@ public:
         d_tracker.settle();
         Engine<S>::skip(x, count);
         for (std::size_t i = 0; i < count; ++i) {
-            d_fits.push(x[i]);
+            d_fits.push(x + i * d_width);
             if (d_whitener) {
                 prepare();
-                d_whitener->push(x[i]);
+                d_whitener->push(x + i * d_width);
                 d_whitener->mark();
             }
         }
         d_blind = tuning::whitener_length;
-        d_filled = std::min(d_filled + double(count), d_taps);
+        d_filled = std::min(d_filled + double(count * d_width), d_taps);
     }
 
     void reset() override
@@ -110,7 +110,7 @@ public:
     }
 
 private:
-    using Engine<S>::d_sections;
+    using Engine<S>::d_sections, Engine<S>::d_width;
     static constexpr std::size_t tracker = Contest::tracker, rls = Contest::rls;
     static constexpr double nats = is_complex<S> ? 1 : 0.5;
 
@@ -135,15 +135,15 @@ private:
         }
     }
 
-    [[gnu::always_inline]] const S& predict(const S& x)
+    [[gnu::always_inline]] const S& predict(const S* frame)
     {
-        d_tracker.predict(d_whitener ? d_whitener->push(x) : nullptr);
+        d_tracker.predict(d_whitener ? d_whitener->push(frame) : nullptr);
         d_outputs[tracker] = d_tracker.output();
         for (auto& section : d_sections)
             section.regressor().mark();
         if (d_whitener)
             d_whitener->mark();
-        d_fits.push(x);
+        d_fits.push(frame);
         for (std::size_t k = 0; k < Fits<S>::count; ++k)
             if (d_contest.entered(k))
                 d_outputs[k] = d_fits.output(k);
@@ -157,7 +157,7 @@ private:
     {
         d_error = d_tracker.error(d_whitener ? d_whitener->target(desired) : desired);
         const bool blind = d_blind > 0 && d_blind-- && d_whitener && d_whitener->active();
-        d_filled = std::min(d_filled + (energy > 0), d_taps);
+        d_filled = std::min(d_filled + (energy > 0 ? double(d_width) : 0), d_taps);
         if (!adapting || blind || !(energy > 0))
             return;
         d_fits.mark(desired);

@@ -1,7 +1,7 @@
 #include "engines/auto/fit.h"
 
 #include "base/conjugate_gradients.h"
-#include "engines/auto/convolution_matrix.h"
+#include "base/convolution_matrix.h"
 #include "engines/auto/gram_model.h"
 
 #include <utility>
@@ -20,19 +20,21 @@ class Solver
 {
 public:
     Solver(Fit& fit, const FitWindow& window, Fft& fft)
-        : d_fit(fit), d_window(window), d_taps(fit.base.size()), d_rows(window.d.size()),
-          d_nats(window.complex ? 1 : 0.5),
+        : d_fit(fit), d_window(window), d_taps(fit.base.size()),
+          d_length(d_taps / window.width), d_rows(window.d.size()),
+          d_seen(d_rows + d_length - 1 - window.unseen), d_nats(window.complex ? 1 : 0.5),
           d_known(double(std::count(window.known, window.known + d_rows, true))),
-          d_matrix(fft, d_taps, d_rows, [&](std::size_t s) { return window.x[s]; }),
-          d_squares(fft, d_taps, d_rows, [&](std::size_t s) { return power(window.x[s]); }),
-          d_weights(d_rows), d_plain_weights(d_rows)
+          d_matrix(fft, d_length, window.width, d_rows,
+                   [&](std::size_t s) { return window.x[s]; }),
+          d_squares(fft, d_length, window.width, d_rows,
+                    [&](std::size_t s) { return power(window.x[s]); }),
+          d_model(d_length, window.width), d_weights(d_rows), d_plain_weights(d_rows)
     {
         d_matrix.multiply(fit.base.data(), d_base_output);
         predict(fit.unknowns);
         for (std::size_t t = 0; t < d_rows; ++t)
             d_errors.push_back(window.d[t] - d_base_output[t] - d_output[t]);
-        d_input_power =
-            real_dot(window.x, window.x) / double(window.x.size() - window.unseen);
+        d_input_power = real_dot(window.x, window.x) / double(d_seen * window.width);
         d_floor = least_noise * mean([&](std::size_t t) {
                       return power(window.d[t]) + power(d_base_output[t]);
                   });
@@ -116,13 +118,14 @@ private:
         // Taps that reach back to before the stream add an echo of unknown input. Its size
         // is only a guess, so such samples are left out as soon as there are enough others.
         std::fill(d_plain_weights.begin(), d_plain_weights.end(), 1);
-        const std::size_t unseen = d_window.unseen,
-                          first_count = std::min(tick_length, d_window.x.size() - unseen);
+        const std::size_t unseen = d_window.unseen, width = d_window.width,
+                          first_count = std::min(tick_length, d_seen) * width;
         double first_power = 0, echo = 0;
         for (std::size_t s = 0; s < first_count; ++s)
-            first_power += power(d_window.x[unseen + s]) / double(first_count);
-        for (std::size_t t = unseen, i = d_taps - 1; t-- > 0; --i) {
-            echo += first_power * (power(d_fit.tap(i)) + d_fit.variances[i]);
+            first_power += power(d_window.x[unseen * width + s]) / double(first_count);
+        for (std::size_t t = unseen, end = d_taps; t-- > 0; end -= width) {
+            for (std::size_t i = end - width; i < end; ++i)
+                echo += first_power * (power(d_fit.tap(i)) + d_fit.variances[i]);
             if (t < d_rows)
                 d_plain_weights[t] = d_rows > unseen + d_taps
                                          ? least_noise
@@ -203,18 +206,18 @@ private:
                 spare / d_fit.noise;
         d_fit.tap_noise = 1 / *std::max_element(information.begin(), information.end());
         d_model.correlate(d_window.x, d_weights,
-                          std::min(double(d_window.x.size() - d_window.unseen),
-                                   samples + double(d_taps) / 2));
+                          std::min(double(d_seen), samples + double(d_length) / 2));
         d_fit.redundancy = d_model.redundancy();
         d_model.factor(information, d_fit.prior.variances(), d_fit.variances);
 
         solve_taps();
-        const double freedom =
-            d_fit.prior.learn(d_fit.unknowns, d_fit.variances, d_fit.tap_noise,
-                              unexplained() / 2, d_nats, d_model.coloured());
+        const double freedom = d_fit.prior.learn(d_fit.unknowns, d_fit.variances,
+                                                 d_fit.tap_noise, unexplained() / 2, d_nats,
+                                                 d_model.coloured(), d_window.width);
         d_fit.freedom = std::min(freedom, samples);
         d_work += 2 * double(d_rows) +
-                  (d_model.coloured() ? coloured_work : white_work) * double(d_taps);
+                  (d_model.coloured() ? coloured_work * d_model.cost() : white_work) *
+                      double(d_taps);
     }
 
     //! The gain's prior variance is 1.
@@ -262,7 +265,8 @@ private:
 
     Fit& d_fit;
     const FitWindow& d_window;
-    const std::size_t d_taps, d_rows;
+    const std::size_t d_taps, d_length; // in all, and in one lane
+    const std::size_t d_rows, d_seen;   // targets, and frames since the stream began
     const double d_nats, d_known;
     ConvolutionMatrix d_matrix, d_squares;
     GramModel d_model;

@@ -7,11 +7,12 @@ namespace sparselms {
 
 //! The samples that a fit is made to.
 struct FitWindow {
-    Numbers x; //!< it starts N - 1 samples before d
+    Numbers x; //!< frames, from N - 1 before d on
+    std::size_t width;
     Numbers d;
     const char* known; //!< for each d, whether there was one
     std::size_t
-        unseen; //!< so many of the first x stand for the time before the stream began
+        unseen; //!< so many of the first frames stand for the time before the stream began
     bool complex;
 };
 

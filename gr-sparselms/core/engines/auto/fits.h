@@ -15,11 +15,12 @@ class Fits
 public:
     static constexpr std::size_t count = 2;
 
-    explicit Fits(std::size_t num_taps)
-        : d_taps(double(num_taps)),
+    //! For `length` taps on each of a frame's samples.
+    Fits(std::size_t length, std::size_t width)
+        : d_length(length), d_width(width), d_taps(double(length * width)),
           d_window(std::max(tuning::window_lengths * d_taps, tuning::least_window)),
-          d_log(num_taps), d_fft(std::max<std::size_t>(power_of_two(2 * num_taps), 128)),
-          d_slots{Slot(num_taps), Slot(num_taps)}
+          d_log(length, width), d_fft(std::max<std::size_t>(power_of_two(2 * length), 128)),
+          d_slots{Slot(length * width), Slot(length * width)}
     {
         reset();
     }
@@ -33,7 +34,7 @@ public:
         d_work = tuning::work_savings * d_window;
     }
 
-    [[gnu::always_inline]] void push(const S& x) { d_newest = d_log.push(x); }
+    [[gnu::always_inline]] void push(const S* frame) { d_newest = d_log.push(frame); }
     const S* newest() const { return d_newest; }
     S output(std::size_t k) const { return d_slots[k].taps.filter(d_newest); }
     const HeldTaps<S>& taps(std::size_t k) const { return d_slots[k].taps; }
@@ -141,8 +142,9 @@ private:
     FitWindow window(double first_time) const
     {
         const std::size_t first = std::size_t(first_time - d_dropped),
-                          from = first + 1 - std::size_t(d_taps);
-        FitWindow window{{d_log.x() + from, d_log.x() + d_log.size()},
+                          from = first + 1 - d_length;
+        FitWindow window{{d_log.x(from), d_log.x(d_log.size())},
+                         d_width,
                          {},
                          d_log.known() + first,
                          d_log.zeros() - std::min(from, d_log.zeros()),
@@ -155,7 +157,9 @@ private:
     //! Most is learnt just after the stream has reached the last tap.
     void plan(Slot& slot) const
     {
-        const double full = d_log.zeros() ? double(d_log.zeros()) + d_dropped + d_taps : 0,
+        const double full = d_log.zeros()
+                                ? double(d_log.zeros()) + d_dropped + double(d_length)
+                                : 0,
                      age = now() - slot.first;
         if (now() >= full)
             slot.clock = std::max(slot.clock, full);
@@ -167,6 +171,7 @@ private:
                        : std::min(now() + std::floor(step), now() < full ? full : never);
     }
 
+    const std::size_t d_length, d_width;
     const double d_taps, d_window;
     SampleLog<S> d_log;
     Fft d_fft;

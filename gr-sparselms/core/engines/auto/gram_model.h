@@ -1,6 +1,7 @@
 #pragma once
 
 #include "base/aligned.h"
+#include "base/convolution_matrix.h"
 #include "base/kernels.h"
 #include "engines/auto/kernels.h"
 
@@ -16,36 +17,65 @@ namespace sparselms {
 class GramModel
 {
 public:
+    //! For `length` taps on each of a frame's `width` samples. The band grows with that, up
+    //! to a limit, and then holds fewer lags.
+    GramModel(std::size_t length, std::size_t width)
+        : d_length(length), d_width(width),
+          d_band(tuning::band * std::min<std::size_t>(power_of_two(width), 4)),
+          d_reach(std::min(tuning::band, d_band / width)),
+          d_kernels(AutoKernels<double>::best().bands[d_band / tuning::band / 2]),
+          d_window(lag_window(d_reach))
+    {
+    }
+
+    //! What a factor costs for each tap, against one for a single row.
+    double cost() const { return power(double(d_band / tuning::band)); }
+
     //! Takes x's autocorrelation, each sample weighted as its rows are. `samples` of it are
     //! independent.
     void correlate(const Numbers& x, const std::vector<double>& weights, double samples)
     {
-        using tuning::band;
-        const std::size_t num_taps = x.size() + 1 - weights.size(),
-                          padded = (x.size() + 7) / 8 * 8;
-        Aligned<std::complex<double>> plain(padded + band), turned(padded);
+        const std::size_t frames = x.size() / d_width, padded = (frames + 7) / 8 * 8;
+        using Lane = Aligned<std::complex<double>>;
+        std::vector<Lane> plain(d_width, Lane(padded + d_reach)),
+            turned(d_width, Lane(padded));
         double sum = 0;
-        for (std::size_t s = 0; s < x.size(); ++s) {
+        for (std::size_t s = 0; s < frames; ++s) {
             sum += (s < weights.size() ? weights[s] : 0) -
-                   (s >= num_taps ? weights[s - num_taps] : 0);
-            plain[s] = x[s] * std::sqrt(std::max(sum, 0.0));
-            turned[s] = {-plain[s].imag(), plain[s].real()};
+                   (s >= d_length ? weights[s - d_length] : 0);
+            for (std::size_t lane = 0; lane < d_width; ++lane) {
+                const auto z = plain[lane][s] =
+                    x[in_lane(s, lane, d_width)] * std::sqrt(std::max(sum, 0.0));
+                turned[lane][s] = {-z.imag(), z.real()};
+            }
         }
-        const auto dot = [&](const auto& a, std::size_t lag) {
+        const auto dot = [&](const Lane& a, const Lane& b, std::size_t lag) {
             return d_dot(reinterpret_cast<const double*>(a.data()),
-                         reinterpret_cast<const double*>(&plain[lag]), 2 * padded);
+                         reinterpret_cast<const double*>(&b[lag]), 2 * padded);
         };
-        const double energy = dot(plain, 0);
-        const std::size_t lags = std::min(band, num_taps);
-        d_lags = {1};
-        double redundancy = 1;
-        for (std::size_t lag = 1; lag < lags && energy > 0; ++lag) {
-            d_lags[lag] = std::complex<double>(dot(plain, lag), dot(turned, lag)) / energy;
-            redundancy +=
-                2 * power(d_lags[lag]) - 4 / samples; // less twice what chance gives
-            d_lags[lag] *= lag_window()[lag];
+        std::vector<double> energies;
+        for (const Lane& lane : plain)
+            energies.push_back(dot(lane, lane, 0));
+        d_lags.assign(d_width * d_band, 0);
+        double squares = double(d_width);
+        for (std::size_t lane = 0; lane < d_width; ++lane) {
+            auto* column = &d_lags[lane * d_band];
+            column[0] = 1;
+            for (std::size_t i = lane + 1; i < std::min(d_reach, d_length) * d_width; ++i) {
+                const std::size_t lag = i / d_width, other = i % d_width;
+                const double energy =
+                    energies[lane] * std::sqrt(energies[other] / energies[lane]);
+                if (!(energy > 0))
+                    continue;
+                const auto value =
+                    std::complex<double>(dot(plain[other], plain[lane], lag),
+                                         dot(turned[other], plain[lane], lag)) /
+                    energy;
+                squares += 2 * power(value) - 4 / samples; // less twice what chance gives
+                column[i - lane] = value * d_window[lag];
+            }
         }
-        d_redundancy = std::max(redundancy, 1.0);
+        d_redundancy = std::max(squares / double(d_width), 1.0);
     }
 
     //! How many samples are worth one of white input.
@@ -63,16 +93,19 @@ public:
                 variances[i] = 1 / (d_pivots[i] = information[i] + 1 / prior[i]);
             return;
         }
-        d_columns.resize(n);
-        d_re.assign(n + tuning::band, 0);
+        const std::size_t plane = d_band + 8; // as in BandColumn
+        d_columns.resize(2 * plane * n);
+        d_re.assign(n + d_band, 0);
         std::transform(information.begin(), information.end(), d_re.begin(),
                        [](double j) { return std::sqrt(j); });
         for (std::size_t i = 0; i < n; ++i) {
-            for (std::size_t lag = 0; lag < tuning::band; ++lag) {
-                d_columns[i].re[lag] = d_lags[lag].real() * d_re[i] * d_re[i + lag];
-                d_columns[i].im[lag] = d_lags[lag].imag() * d_re[i] * d_re[i + lag];
+            double* column = &d_columns[2 * plane * i];
+            const auto* lags = &d_lags[i % d_width * d_band];
+            for (std::size_t k = 0; k < d_band; ++k) {
+                column[k] = lags[k].real() * d_re[i] * d_re[i + k];
+                column[plane + k] = lags[k].imag() * d_re[i] * d_re[i + k];
             }
-            d_columns[i].re[0] += d_pivots[i] = 1e-12 * information[i] + 1 / prior[i];
+            column[0] += d_pivots[i] = 1e-12 * information[i] + 1 / prior[i];
         }
         d_kernels.factor(d_columns.data(), d_pivots.data(), n);
         d_kernels.inverse_diagonal(d_columns.data(), d_pivots.data(), n, variances.data());
@@ -86,7 +119,7 @@ public:
                 result[i] = given[i] / d_pivots[i];
             return;
         }
-        d_re.assign(n + tuning::band, 0);
+        d_re.assign(n + d_band, 0);
         d_im = d_re;
         for (std::size_t i = 0; i < n; ++i) {
             d_re[i] = given[i].real();
@@ -98,31 +131,28 @@ public:
     }
 
 private:
-    using Window = std::array<double, tuning::band>;
-
     //! An autocorrelation, so that the matrix stays positive.
-    static const Window& lag_window()
+    static std::vector<double> lag_window(std::size_t size)
     {
-        static const Window window = [] {
-            Window taper, sums;
-            for (std::size_t i = 0; i < taper.size(); ++i)
-                taper[i] = std::pow(std::sin(pi * double(i + 1) / (tuning::band + 1)),
-                                    tuning::taper_power);
-            for (std::size_t lag = 0; lag < sums.size(); ++lag)
-                sums[lag] = std::inner_product(taper.begin() + lag, taper.end(),
-                                               taper.begin(), 0.0);
-            for (std::size_t lag = sums.size(); lag-- > 0;)
-                sums[lag] /= sums[0];
-            return sums;
-        }();
-        return window;
+        std::vector<double> taper(size), sums(size);
+        for (std::size_t i = 0; i < size; ++i)
+            taper[i] = std::pow(std::sin(pi * double(i + 1) / double(size + 1)),
+                                tuning::taper_power);
+        for (std::size_t lag = 0; lag < size; ++lag)
+            sums[lag] =
+                std::inner_product(taper.begin() + lag, taper.end(), taper.begin(), 0.0);
+        for (std::size_t lag = size; lag-- > 0;)
+            sums[lag] /= sums[0];
+        return sums;
     }
 
+    const std::size_t d_length, d_width, d_band, d_reach;
     const decltype(BaseKernels<double>::dot) d_dot = BaseKernels<double>::best().dot;
-    const BandKernels d_kernels = AutoKernels<double>::best().band;
-    std::array<std::complex<double>, tuning::band> d_lags;
+    const BandKernels d_kernels;
+    const std::vector<double> d_window;
+    Numbers d_lags; // a column of the band for each lane, at unit power
     double d_redundancy = 1;
-    std::vector<BandColumn> d_columns;
+    Aligned<double> d_columns;
     std::vector<double> d_pivots, d_re, d_im;
 };
 

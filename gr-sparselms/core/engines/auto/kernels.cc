@@ -11,9 +11,10 @@ namespace sparselms::HWY_NAMESPACE {
 namespace {
 
 template <class S, class B = BeliefMath<S>>
-constexpr AutoKernels<S> table{
-    {&B::forecast, &B::measure, &B::open, &B::revise},
-    {&BandMath::factor, &BandMath::solve, &BandMath::inverse_diagonal}};
+constexpr AutoKernels<S> table{{&B::forecast, &B::measure, &B::open, &B::revise},
+                               {BandMath<tuning::band>::kernels,
+                                BandMath<2 * tuning::band>::kernels,
+                                BandMath<4 * tuning::band>::kernels}};
 
 } // namespace
 SPARSELMS_TABLES(AutoKernels)

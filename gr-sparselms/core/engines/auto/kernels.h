@@ -91,18 +91,20 @@ struct BeliefKernels {
 
 //! A column of a Hermitian band matrix, from the diagonal down, and zeros for whole
 //! vectors.
+template <std::size_t band>
 struct alignas(64) BandColumn {
-    double re[tuning::band + 8], im[tuning::band + 8];
+    double re[band + 8], im[band + 8];
 };
 
+//! For one width of band. `columns` are BandColumns.
 struct BandKernels {
     //! A = L D L^H in place, with zeros for L's diagonal. `pivots` holds the least that
     //! each can be, and then D.
-    void (*factor)(BandColumn*, double* pivots, std::size_t count);
+    void (*factor)(double* columns, double* pivots, std::size_t count);
     //! z = A^-1 z. Its planes go on for `band` more numbers.
-    void (*solve)(const BandColumn*, const double* pivots, std::size_t count, double* re,
-                  double* im);
-    void (*inverse_diagonal)(const BandColumn*, const double* pivots, std::size_t count,
+    void (*solve)(const double* columns, const double* pivots, std::size_t count,
+                  double* re, double* im);
+    void (*inverse_diagonal)(const double* columns, const double* pivots, std::size_t count,
                              double* diagonal);
 };
 
@@ -112,7 +114,7 @@ class AutoKernels
 public:
     static const AutoKernels& best();
     BeliefKernels<Real<S>> beliefs;
-    BandKernels band;
+    std::array<BandKernels, 3> bands; //!< of 1, 2 and 4 times tuning::band
 };
 
 } // namespace sparselms

@@ -34,9 +34,10 @@ public:
 
     //! From the taps and their variances under this prior. A tap alone could be measured
     //! with the variance `noise`, and none is much above `largest`. `nats` is 1 for complex
-    //! samples and 1/2 for real. Returns the degrees of freedom that the taps have used.
+    //! samples and 1/2 for real. Neighbours are `width` apart. Returns the degrees of
+    //! freedom that the taps have used.
     double learn(const Numbers& taps, const std::vector<double>& posterior, double noise,
-                 double largest, double nats, bool coloured)
+                 double largest, double nats, bool coloured, std::size_t width)
     {
         Classes sizes;
         noise = std::min(noise, largest / (10 * tuning::weakest_class));
@@ -47,7 +48,7 @@ public:
 
         // What the data say of each tap, with its own prior taken out.
         const std::size_t n = d_variances.size();
-        std::vector<Classes> likelihoods(n), precisions(n), chances(n + 2);
+        std::vector<Classes> likelihoods(n), precisions(n), chances(n + 2 * width);
         double freedom = 0;
         for (std::size_t i = 0; i < n; ++i) {
             const double known = std::clamp(1 - posterior[i] / d_variances[i], 1e-9, 1.0),
@@ -63,7 +64,7 @@ public:
                     (nats < 1 ? std::sqrt(precision[k]) : precision[k]);
         }
         for (int round = 0; round < 2; ++round)
-            learn_shares(likelihoods, chances);
+            learn_shares(likelihoods, &chances[width]);
 
         // The variance that shrinks the tap as the mixture does. Half of the mixture's
         // prior comes from what the neighbours suggest by themselves.
@@ -73,16 +74,16 @@ public:
             for (std::size_t k = 0; k < count; ++k) {
                 const double weight =
                     likelihoods[i][k] * precisions[i][k] *
-                    (d_shares[k] + (chances[i][k] + chances[i + 2][k]) / 2);
+                    (d_shares[k] + (chances[i][k] + chances[i + 2 * width][k]) / 2);
                 wanted[i] += weight * sizes[k];
                 total += weight;
             }
             wanted[i] /= total;
         }
-        for (std::size_t i = 1; coloured && i < n; ++i)
-            wanted[i] = std::max(wanted[i], tuning::spread * wanted[i - 1]);
-        for (std::size_t i = n - 1; coloured && i > 0; --i)
-            wanted[i - 1] = std::max(wanted[i - 1], tuning::spread * wanted[i]);
+        for (std::size_t i = width; coloured && i < n; ++i)
+            wanted[i] = std::max(wanted[i], tuning::spread * wanted[i - width]);
+        for (std::size_t i = n - 1; coloured && i >= width; --i)
+            wanted[i - width] = std::max(wanted[i - width], tuning::spread * wanted[i]);
         for (std::size_t i = 0; i < n; ++i)
             d_variances[i] *= std::pow(wanted[i] / d_variances[i], tuning::prior_step);
         return freedom;
@@ -92,14 +93,13 @@ private:
     static constexpr std::size_t count = tuning::size_classes;
     using Classes = std::array<double, count>;
 
-    //! One step of expectation and maximization. chances[i + 1] is of tap i.
-    void learn_shares(const std::vector<Classes>& likelihoods,
-                      std::vector<Classes>& chances)
+    //! One step of expectation and maximization.
+    void learn_shares(const std::vector<Classes>& likelihoods, Classes* chances)
     {
         Classes members;
         members.fill(1.0 / count);
         for (std::size_t i = 0; i < likelihoods.size(); ++i) {
-            Classes& own = chances[i + 1];
+            Classes& own = chances[i];
             double total = 0;
             for (std::size_t k = 0; k < count; ++k)
                 total += own[k] = likelihoods[i][k] * d_shares[k];

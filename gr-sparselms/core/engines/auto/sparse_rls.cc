@@ -9,7 +9,7 @@ constexpr double least_cost = 1e-14;
 
 template <class S>
 SparseRls<S>::SparseRls(const std::vector<Section<S>>& sections, std::size_t first_main,
-                        std::size_t end_main)
+                        std::size_t end_main, std::size_t width)
     : d_covariance(0)
 {
     for (const auto& section : sections) {
@@ -22,7 +22,7 @@ SparseRls<S>::SparseRls(const std::vector<Section<S>>& sections, std::size_t fir
     resume();
     // Oversampled input has fewer dimensions than taps. The main taps span one symbol.
     const double forward = double(sections[0].regressor().length()),
-                 sps = double(std::max<std::size_t>(end_main - first_main, 1));
+                 sps = double(std::max<std::size_t>((end_main - first_main) / width, 1));
     d_dimensions =
         double(d_taps.size()) - forward + std::min(forward, excess_band * forward / sps);
     d_surplus = first_surplus * d_dimensions + least_surplus;

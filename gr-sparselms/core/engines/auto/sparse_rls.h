@@ -17,9 +17,9 @@ public:
     using W = Wide<S>;
 
     //! It starts from the sections' taps, which are the prior's mean. The main taps are
-    //! [first_main, end_main) of the first section.
+    //! [first_main, end_main) of the first section, which has frames of `width` samples.
     SparseRls(const std::vector<Section<S>>& sections, std::size_t first_main,
-              std::size_t end_main);
+              std::size_t end_main, std::size_t width);
 
     //! Moves to the sections' taps, with all that it has learnt of them.
     void resume();

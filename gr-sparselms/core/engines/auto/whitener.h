@@ -17,14 +17,17 @@ class Whitener
 public:
     using T = Real<S>;
 
-    explicit Whitener(std::size_t num_taps) : d_line(num_taps, 1), d_kept(num_taps + length)
+    //! For `num_taps` on each of a frame's samples.
+    Whitener(std::size_t num_taps, std::size_t width)
+        : d_line(num_taps * width, width), d_kept(num_taps + length), d_x(width)
     {
         clear();
     }
 
     void clear()
     {
-        d_x.re = d_x.im = std::vector<T>(d_kept + block);
+        for (History& x : d_x)
+            x.re = x.im = std::vector<T>(d_kept + block);
         d_d.re = d_d.im = std::vector<T>(length + block);
         d_at = d_kept;
         d_correlation = {};
@@ -34,23 +37,29 @@ public:
     bool active() const { return d_active; }
 
     //! Whether adapt() must come before the next push(). It may rewrite the regressor.
-    bool due() const { return d_at == d_x.re.size(); }
+    bool due() const { return d_at == d_kept + block; }
     void adapt()
     {
-        correlate();
+        for (auto& sum : d_correlation)
+            sum *= tuning::whitener_memory;
+        for (const History& x : d_x)
+            correlate(x);
         design();
-        for (auto* history : {&d_x.re, &d_x.im, &d_d.re, &d_d.im})
-            std::copy(history->begin() + block, history->end(), history->begin());
+        for (History& x : d_x)
+            x.drop_block();
+        d_d.drop_block();
         d_at = d_kept;
     }
 
     //! Returns the whitened regressor, or null while resting.
-    [[gnu::always_inline]] const Regressor<S>* push(const S& x)
+    [[gnu::always_inline]] const Regressor<S>* push(const S* frame)
     {
-        d_x.put(d_at++, x);
+        for (History& x : d_x)
+            x.put(d_at, *frame++);
+        ++d_at;
         if (!d_active)
             return nullptr;
-        d_line.shift(filter(d_x, d_at));
+        shift(d_at);
         return &d_line;
     }
     void mark() { d_line.mark(); }
@@ -95,6 +104,12 @@ private:
             if constexpr (is_complex<S>)
                 im[at] = std::imag(z);
         }
+
+        void drop_block()
+        {
+            for (auto* part : {&re, &im})
+                std::copy(part->begin() + block, part->end(), part->begin());
+        }
     };
 
     [[gnu::always_inline]] S filter(const History& z, std::size_t end) const
@@ -110,7 +125,13 @@ private:
         return make_sample<S>(re[0] + re[1], im[0] + im[1]);
     }
 
-    void correlate()
+    [[gnu::always_inline]] void shift(std::size_t end)
+    {
+        for (const History& x : d_x)
+            d_line.shift(filter(x, end));
+    }
+
+    void correlate(const History& x)
     {
         using Run [[gnu::vector_size(16)]] = T;
         constexpr std::size_t lanes = 16 / sizeof(T);
@@ -123,9 +144,9 @@ private:
             Run re[4]{}, im[4]{};
             for (std::size_t at = d_kept; at < d_kept + block; at += lanes)
                 for (std::size_t i = 0; i < 4; ++i) {
-                    const Run a = load(d_x.re, at), p = load(d_x.re, at - first - i);
+                    const Run a = load(x.re, at), p = load(x.re, at - first - i);
                     if constexpr (is_complex<S>) {
-                        const Run b = load(d_x.im, at), q = load(d_x.im, at - first - i);
+                        const Run b = load(x.im, at), q = load(x.im, at - first - i);
                         re[i] += a * p + b * q;
                         im[i] += b * p - a * q;
                     } else {
@@ -133,7 +154,7 @@ private:
                     }
                 }
             for (std::size_t i = 0; i < 4; ++i) {
-                auto& sum = d_correlation[first + i] *= tuning::whitener_memory;
+                auto& sum = d_correlation[first + i];
                 for (std::size_t lane = 0; lane < lanes; ++lane)
                     sum += std::complex<double>(re[i][lane], im[i][lane]);
             }
@@ -175,14 +196,15 @@ private:
         d_dc_gain = T(std::max(std::abs(dc_gain), 0.02));
         d_dc_phase = narrow<S>(std::conj(dc_gain)) / d_dc_gain;
         for (std::size_t end = block + length + 1; end <= d_at; ++end) {
-            d_line.shift(filter(d_x, end));
+            shift(end);
             d_line.mark();
         }
     }
 
     DelayLine<S> d_line;
     std::size_t d_kept, d_at;
-    History d_x, d_d;
+    std::vector<History> d_x;
+    History d_d;
     std::array<std::complex<double>, length> d_correlation{};
     std::array<S, length> d_filter{};
     T d_dc_gain = 1;

@@ -62,9 +62,13 @@ public:
             d_pending.extra = d_step.idle().extra; // the next pass prepares the next update
         if (settings.values().count("support")) {
             apply_pending();
+            Numbers places = settings.numbers("support");
+            for (auto& index : places)
+                index = double(settings.place(std::size_t(index.real())));
             std::size_t first = 0;
             for (auto& section : d_sections) {
-                section.set_support(settings.find<Numbers>("support"), first);
+                section.set_support(settings.find<Numbers>("support") ? &places : nullptr,
+                                    first);
                 first += section.regressor().length();
             }
         }

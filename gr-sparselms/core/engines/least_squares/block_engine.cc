@@ -1,10 +1,11 @@
 #include "base/conjugate_gradients.h"
+#include "base/convolution_matrix.h"
 #include "engines/least_squares/engines.h"
 #include "engines/least_squares/normal_equations.h"
 #include "engines/least_squares/partitioned_filter.h"
 #include "engines/sample_log.h"
 
-#include <optional>
+#include <deque>
 
 namespace sparselms {
 namespace {
@@ -18,25 +19,26 @@ public:
     using T = Real<S>;
 
     BlockEngine(const Settings& settings, const PowerEstimates& powers)
-        : Engine<S>(settings), d_powers(powers), d_length(settings.num_taps()),
-          d_filter(std::in_place, d_length), d_log(d_length), d_equations(d_length),
-          d_taps(d_length)
+        : Engine<S>(settings), d_powers(powers), d_span(settings.num_taps()),
+          d_length(settings.forward_taps()), d_log(d_span, d_width),
+          d_equations(d_span, d_width), d_taps(d_length)
     {
+        reset();
     }
 
     std::size_t run(const Run<S>& run) override
     {
         return run_samples(
-            run, [&](const S& x) { return this->input().shift(x), filter(x); },
+            run, [&](const S& x) { return this->input().shift(x), filter(&x); },
             [&](const S&, auto... rest) { adapt(rest...); });
     }
 
-    const S& filter() override { return filter(this->input().newest()); }
+    const S& filter() override { return filter(this->d_frame.data()); }
 
     void adapt(const S& error, double energy, bool adapting) override
     {
         // A stream may begin in the middle of a signal.
-        if (!adapting || d_samples < d_length || d_powers.faded(energy))
+        if (!adapting || d_samples < d_span || d_powers.faded(energy))
             return;
         d_log.mark(error);
         ++d_block.samples;
@@ -52,14 +54,16 @@ public:
     void skip(const S* x, std::size_t count) override
     {
         for (std::size_t i = 0; i < count; ++i) {
-            this->input().push(x[i]);
-            filter(x[i]);
+            this->push(x + i * d_width);
+            filter(x + i * d_width);
         }
     }
 
     void reset() override
     {
-        d_filter.emplace(d_length);
+        d_filters.clear();
+        for (std::size_t i = 0; i < d_width; ++i)
+            d_filters.emplace_back(d_span);
         d_log.clear();
         d_samples = 0;
     }
@@ -80,6 +84,8 @@ public:
     }
 
 private:
+    using Engine<S>::d_width;
+
     //! The default memory, in filter lengths and in samples.
     static constexpr double usual_memory = 32, least_memory = 16384;
     //! A block is this share of the samples that the sums hold, within the limits below.
@@ -101,12 +107,15 @@ private:
         double samples = 0, desired = 0, error = 0; // sums
     };
 
-    const S& filter(const S& x)
+    const S& filter(const S* frame)
     {
         this->input().mark();
         ++d_samples;
-        d_log.push(x);
-        return d_output = d_filter->filter(x);
+        d_log.push(frame);
+        S sum = 0;
+        for (auto& filter : d_filters)
+            sum += filter.filter(*frame++);
+        return d_output = sum;
     }
 
     void restart() override
@@ -134,9 +143,12 @@ private:
         d_earlier = this->d_sections[0].values();
         d_solved_at = d_samples;
         this->d_sections[0].set_coefficients(d_taps);
-        std::vector<S> taps(d_length);
-        std::transform(d_taps.begin(), d_taps.end(), taps.begin(), narrow<S>);
-        d_filter->assign(taps);
+        std::vector<S> taps(d_span);
+        for (std::size_t row = 0; row < d_width; ++row) {
+            for (std::size_t i = 0; i < d_span; ++i)
+                taps[i] = narrow<S>(d_taps[in_lane(i, row, d_width)]);
+            d_filters[row].assign(taps);
+        }
     }
 
     [[gnu::noinline]] void end_block()
@@ -158,14 +170,15 @@ private:
         }
 
         // Weighting x and e by sqrt(forgetting) a sample keeps R's structure, and scales
-        // tap i by the same to the power of -i.
+        // the taps at lag i by the same to the power of -i.
         const double root = std::sqrt(d_forgetting), kept = std::pow(d_forgetting, count);
-        const std::size_t reach = d_length - 1, first = d_log.lead() - reach;
-        Numbers x(reach + count), errors(x.size());
+        const std::size_t reach = d_span - 1, first = d_log.lead() - reach;
+        Numbers errors(reach + count), x(errors.size() * d_width);
         double scale = 1;
         d_weight *= kept;
-        for (std::size_t i = x.size(); i-- > 0; scale *= root) {
-            x[i] = scale * std::complex<double>(d_log.x()[first + i]);
+        for (std::size_t i = errors.size(); i-- > 0; scale *= root) {
+            for (std::size_t k = 0; k < d_width; ++k)
+                x[i * d_width + k] = scale * std::complex<double>(d_log.x(first + i)[k]);
             if (i >= reach && d_log.known()[first + i]) {
                 errors[i] = scale * std::complex<double>(d_log.targets()[first + i]);
                 d_weight += scale * scale;
@@ -200,10 +213,11 @@ private:
         const double length = double(d_length), energy = d_equations.input_energy();
         Numbers offset(d_length);
         double scale = 1, spread = noise() * (d_weight + length) / energy;
-        for (std::size_t i = 0; i < d_length; ++i, scale /= root) {
-            offset[i] = scale * (d_taps[i] - d_anchor[i]);
-            spread += power(d_taps[i] - d_first_taps[i]);
-        }
+        for (std::size_t first = 0; first < d_length; first += d_width, scale /= root)
+            for (std::size_t i = first; i < first + d_width; ++i) {
+                offset[i] = scale * (d_taps[i] - d_anchor[i]);
+                spread += power(d_taps[i] - d_first_taps[i]);
+            }
         const double load = std::max(
             least_load * energy, spread > 0 ? load_share * length * noise() / spread : 0);
         const Numbers change =
@@ -212,14 +226,15 @@ private:
         if (!std::isfinite(real_dot(change, change) + d_noise))
             return forget();
         scale = 1;
-        for (std::size_t i = 0; i < d_length; ++i, scale *= root)
-            d_taps[i] += narrow<Wide<S>>(scale * change[i]);
+        for (std::size_t first = 0; first < d_length; first += d_width, scale *= root)
+            for (std::size_t i = first; i < first + d_width; ++i)
+                d_taps[i] += narrow<Wide<S>>(scale * change[i]);
         publish();
     }
 
     const PowerEstimates& d_powers;
-    const std::size_t d_length;
-    std::optional<PartitionedFilter<S>> d_filter;
+    const std::size_t d_span, d_length; // the taps of one row, and of all
+    std::deque<PartitionedFilter<S>> d_filters;
     SampleLog<S> d_log; // its targets are the errors
     NormalEquations d_equations;
     Numbers d_taps, d_first_taps;

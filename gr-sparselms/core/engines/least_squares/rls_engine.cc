@@ -15,8 +15,8 @@ public:
 
     RlsEngine(const Settings& settings, const PowerEstimates& powers)
         : Engine<S>(settings), d_powers(powers), d_length(settings.total_taps()),
-          d_first_full(settings.identifies() ? d_length : 0), d_covariance(d_length),
-          d_taps(d_length)
+          d_first_full(settings.identifies() ? settings.num_taps() : 0),
+          d_covariance(d_length), d_taps(d_length)
     {
     }
 
@@ -57,7 +57,7 @@ public:
             // Taps that were given count for as much as a filter length of samples.
             d_covariance.start([&](std::size_t) {
                 return (d_given ? (d_blind ? blind_variance : 1)
-                                : first_variance * double(d_length)) /
+                                : d_first_variance * double(d_length)) /
                        energy;
             });
             d_started = true;
@@ -77,9 +77,16 @@ public:
         d_samples += count;
     }
 
+    void doubt_taps() override { d_given = false; }
+
     void expect(Targets targets) override { d_blind = targets == Targets::blind; }
 
-    void reset() override { d_samples = 0; }
+    void reset() override
+    {
+        d_samples = 0;
+        d_first_variance = first_variance;
+        d_started = false;
+    }
 
     void configure(const Settings& settings) override
     {
@@ -108,7 +115,10 @@ private:
     static constexpr double usual_memory = 16, least_memory = 1000;
     //! P at first, over the reciprocal of x's power, for taps that start from zero.
     static constexpr double first_variance = 1e3;
-    //! The same for a blind start, over the regressor's energy: the step of blind NLMS.
+    //! In strong noise that fits so wildly that an estimator's taps are cleared. Each time
+    //! that happens within this many filter lengths of a start, it is divided by this.
+    static constexpr double young = 4, caution = 30;
+    //! P for a blind start, over the regressor's energy: the step of blind NLMS.
     static constexpr double blind_variance = 0.1;
     //! The most that P's diagonal may be, in the same unit. What x does not excite would
     //! otherwise grow until noise and rounding errors overwhelm the rest.
@@ -126,6 +136,8 @@ private:
             for (std::size_t i = 0; i < section.regressor().length(); ++i)
                 d_taps[k++] = narrow<W>(section.layout().get(section.values().data(), i));
         d_given = this->norm() > 0;
+        if (d_started && d_first_full && !d_given && d_weight < young * double(d_length))
+            d_first_variance = std::max(d_first_variance / caution, 1 / double(d_length));
         d_started = false;
         d_weight = d_power = 0;
         d_checked = 0;
@@ -148,7 +160,7 @@ private:
     std::vector<W> d_taps;
     mutable Aligned<T> d_preview;
     S d_output = 0;
-    double d_forgetting = 1, d_weight = 0, d_power = 0;
+    double d_forgetting = 1, d_weight = 0, d_power = 0, d_first_variance = first_variance;
     std::uint64_t d_samples = 0;
     std::size_t d_checks = 1, d_checked = 0;
     bool d_started = false, d_given = false, d_blind = false;

@@ -146,7 +146,13 @@ template <class S>
 typename Equalizer<S>::Snapshot Equalizer<S>::single_tap() const
 {
     Numbers taps(d_total_taps);
-    taps[d_settings.main_tap()] = std::sqrt(d_points.mean_power);
+    // Of the input that is the strongest now.
+    std::vector<double> energies(d_settings.inputs());
+    for (std::size_t i = 0; i < d_forward_taps; ++i)
+        energies[i % energies.size()] += power(d_training.window()[i]);
+    const auto input =
+        std::size_t(std::max_element(energies.begin(), energies.end()) - energies.begin());
+    taps[d_settings.main_tap() - input] = std::sqrt(d_points.mean_power);
     return {taps};
 }
 

@@ -70,7 +70,8 @@ void Equalizer<S>::end_round()
 template <class S>
 typename Equalizer<S>::Snapshot Equalizer<S>::snapshot_taps() const
 {
-    const auto taps = this->taps();
+    std::vector<S> taps(d_total_taps);
+    read_interleaved(taps.data(), TapsOf::next_output);
     return {Numbers(taps.begin(), taps.end()), d_carrier.rotation(), d_level,
             d_carrier.frequency()};
 }
@@ -133,14 +134,14 @@ void Equalizer<S>::start_scout(bool from_good_taps)
     if (!d_scout) {
         Options options;
         for (const char* name :
-             {"sps", "feedback_taps", "constellation", "basis", "support"})
+             {"inputs", "sps", "feedback_taps", "constellation", "basis", "support"})
             if (const auto entry = d_settings.values().find(name);
                 entry != d_settings.values().end())
                 options.insert(*entry);
         options["decision_delay"] =
             std::min(d_decision_delay, std::int64_t((d_forward_taps - 1) / d_sps));
         d_scout = std::make_unique<Equalizer>(
-            Settings("oracle", std::int64_t(d_forward_taps), Structure::equalizer,
+            Settings("oracle", std::int64_t(d_settings.num_taps()), Structure::equalizer,
                      is_complex<S>, options));
         d_scout->d_is_scout = true;
     }

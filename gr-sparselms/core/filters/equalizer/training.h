@@ -14,8 +14,8 @@ public:
     using Complex = std::complex<double>;
 
     explicit Training(const Settings& settings)
-        : d_sps(settings.hop()), d_forward(settings.num_taps()),
-          d_main(settings.main_tap()), d_log(d_forward)
+        : d_inputs(settings.inputs()), d_sps(settings.hop()),
+          d_forward(settings.forward_taps()), d_main(settings.main_tap()), d_log(d_forward)
     {
         for (const auto symbol : settings.numbers("training"))
             d_symbols.push_back(narrow<S>(symbol));
@@ -93,13 +93,15 @@ public:
             known[t] =
                 std::conj(Complex(d_symbols[t])) * std::polar(1.0, assumed * double(t));
         // Two taps a symbol, around the main one.
-        const std::size_t stride = std::max<std::size_t>(d_sps / 2, 1),
+        const std::size_t stride =
+                              std::max<std::size_t>(d_sps / d_inputs / 2, 1) * d_inputs,
                           reach = stride * side_taps;
         d_search.begin(count, range);
         for (std::size_t i = d_main > reach ? d_main - reach : d_main % stride;
              i < std::min(d_forward, d_main + reach); i += stride)
-            d_search.add([&](std::size_t t) { return input(t, i) * known[t]; },
-                         i <= d_main && i + d_sps > d_main ? 1 : side_weight);
+            for (std::size_t lane = 0; lane < d_inputs; ++lane)
+                d_search.add([&](std::size_t t) { return input(t, i - lane) * known[t]; },
+                             i <= d_main && i + d_sps > d_main ? 1 : side_weight);
         const auto tone = d_search.best(double(d_sps) / double(stride));
         const bool near = std::abs(tone.frequency) * double(count) < pi;
         return {std::clamp(assumed - tone.frequency, -range, range),
@@ -184,7 +186,7 @@ private:
             }
     }
 
-    const std::size_t d_sps, d_forward, d_main;
+    const std::size_t d_inputs, d_sps, d_forward, d_main;
     std::vector<S> d_symbols, d_log;
     std::vector<char> d_misleading;
     bool d_recording = false;

@@ -39,9 +39,9 @@ constexpr std::size_t grace_ticks = 8;
 } // namespace
 
 template <class S>
-Guard<S>::Guard(std::size_t num_taps)
-    : d_num_taps(num_taps), d_history(num_taps), d_holdout(num_taps), d_good(num_taps),
-      d_meter(num_taps)
+Guard<S>::Guard(std::size_t length, std::size_t width)
+    : d_num_taps(length * width), d_width(width), d_history(d_num_taps, width),
+      d_holdout(d_num_taps), d_good(d_num_taps), d_meter(d_num_taps)
 {
 }
 
@@ -114,8 +114,9 @@ void Guard<S>::screen_samples(const FilteredRun<S>& run)
         }
         S y = run.y[i], e = run.e[i];
         if (!passing()) {
-            y = d_tick.overdrawn ? 0
-                                 : run.output(i, d_has_good ? d_good.filter(d_x + i) : 0);
+            y = d_tick.overdrawn
+                    ? 0
+                    : run.output(i, d_has_good ? d_good.filter(d_x + i * d_width) : 0);
             e = known ? run.d[i] - y : 0;
         }
         if (known && !d_budget.spend(power(e), power(run.d[i])) && guarding) {
@@ -170,7 +171,7 @@ template <class S>
 {
     d_onset = 2 * tick_length * std::max({tick.desired, tick.error, d_meter.target()});
     d_deep_ticks = tick.desired > deep_cancellation * tick.error ? d_deep_ticks + 1 : 0;
-    d_filled = std::min(d_filled + tick_length, double(d_num_taps));
+    d_filled = std::min(d_filled + double(tick_length * d_width), double(d_num_taps));
     d_grace_ticks -= d_adapted && d_grace_ticks > 0;
     if (tick.energy > change * d_loudest_input * d_filled) {
         d_loudest_input = tick.energy / d_filled;

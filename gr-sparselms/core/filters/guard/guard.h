@@ -29,21 +29,23 @@ public:
         bool copy_taps = false;    //!< to try_taps()
     };
 
-    explicit Guard(std::size_t num_taps);
+    //! For `length` taps on each of a frame's `width` samples.
+    Guard(std::size_t length, std::size_t width);
 
     void set_mode(GuardMode mode);
 
     //! Says that the user has set the taps; null for zeros.
     void restart(const S* taps);
 
-    //! Takes up to a tick of x. Unless it is known to be `finite`, NaNs become zeros
+    //! Takes up to a tick of frames. Unless it is known to be `finite`, NaNs become zeros
     //! in the copy that it returns.
     const S* take_input(const S* x, std::size_t count, bool finite)
     {
-        S* copy = d_history.append(x, count);
+        S* copy = d_history.append(x, count *= d_width);
         if (!finite)
             std::replace_if(copy, copy + count, [](S z) { return !is_finite(z); }, S(0));
-        return d_x = copy;
+        d_x = copy + d_width - 1;
+        return copy;
     }
 
     //! Replaces y and e if need be, in the run that goes with the last take_input().
@@ -51,7 +53,7 @@ public:
     [[gnu::always_inline]] void screen(const FilteredRun<S>& run, const Powers* whole)
     {
         if (d_adapted && d_holdout.scoring())
-            d_holdout.score(run, d_x, d_has_good ? &d_good : nullptr);
+            d_holdout.score(run, d_x, d_width, d_has_good ? &d_good : nullptr);
         if (!(whole && d_open && d_budget.covers(tick_length * whole->error)))
             screen_closely(run, whole);
     }
@@ -83,10 +85,10 @@ private:
     bool run_trials(const Powers& tick);
     void judge_copy(const typename Holdout<S>::Score& score);
 
-    std::size_t d_num_taps;
+    std::size_t d_num_taps, d_width;
     GuardMode d_mode = GuardMode::guarding;
     InputHistory<S> d_history;
-    const S* d_x = nullptr;
+    const S* d_x = nullptr; // the last sample of the run's first frame
     Holdout<S> d_holdout;
     HeldTaps<S> d_good;
     ErrorBudget d_budget;

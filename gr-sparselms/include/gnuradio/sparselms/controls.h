@@ -20,7 +20,7 @@ public:
     virtual void set(const Options& changes) = 0;
     virtual Options settings() const = 0;
 
-    //! In FIR order; an equalizer's feedback taps follow its forward taps.
+    //! In FIR order, row by row; an equalizer's feedback taps follow its forward taps.
     virtual std::vector<S> taps() const = 0;
     virtual Options status() const = 0;
 

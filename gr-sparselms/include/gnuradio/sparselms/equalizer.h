@@ -8,6 +8,8 @@ namespace gr::sparselms {
 /*!
  * \brief A linear or decision-feedback equalizer.
  *
+ * With the option `inputs` it combines that many streams, and reads the tags of the first.
+ *
  * Outputs: soft symbols; optionally the error; optionally the taps that made each symbol.
  */
 template <class S>

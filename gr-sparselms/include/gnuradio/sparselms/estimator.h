@@ -8,6 +8,8 @@ namespace gr::sparselms {
 /*!
  * \brief Identifies the channel from x (input 0) to d (input 1).
  *
+ * With the option `inputs`, there are that many of x, and d comes after them.
+ *
  * Outputs: the estimate y of d; optionally e = d - y; optionally the taps that made each y.
  */
 template <class S>

@@ -1,0 +1,182 @@
+#include "inputs/reference_queue.h"
+
+#include "inputs/interpolator.h"
+
+namespace sparselms {
+namespace {
+
+constexpr auto window = std::int64_t(Interpolator<float>::length), half = window / 2;
+
+} // namespace
+
+template <class S>
+ReferenceQueue<S>::ReferenceQueue(std::size_t inputs)
+    : d_inputs(inputs), d_planes(parts * inputs), d_weights(window),
+      d_frames(inputs * tick_length)
+{
+}
+
+template <class S>
+void ReferenceQueue<S>::clear()
+{
+    for (auto& plane : d_planes)
+        plane.assign(std::size_t(d_kept), 0);
+    d_size = d_next = d_first = d_kept;
+    d_lead = d_short = d_without = 0;
+    d_fraction = d_drift = 0;
+    d_ahead = false;
+}
+
+template <class S>
+void ReferenceQueue<S>::keep(std::int64_t samples)
+{
+    d_kept = std::max(d_kept, samples);
+    const std::int64_t more = std::max<std::int64_t>(d_kept - std::min(d_next, d_size), 0);
+    for (auto& plane : d_planes)
+        plane.insert(plane.begin(), std::size_t(more), T(0));
+    for (auto* index : {&d_size, &d_next, &d_first})
+        *index += more;
+}
+
+template <class S>
+std::size_t ReferenceQueue<S>::set_delay(std::size_t delay)
+{
+    d_first = std::max(d_first, d_next - d_kept); // what else is there depends on the cuts
+    d_delay = std::int64_t(delay);
+    keep(d_delay ? d_delay + window : 0);
+    return std::size_t(std::max<std::int64_t>(d_first - (d_next - d_delay), 0));
+}
+
+template <class S>
+void ReferenceQueue<S>::prepare()
+{
+    keep(d_delay + window);
+    Interpolator<T>::weights(0, d_weights.data()); // makes its table
+}
+
+template <class S>
+void ReferenceQueue<S>::trim()
+{
+    const std::int64_t spare = std::min(d_next, d_size) - d_kept;
+    if (spare < d_size / 2 + 1024)
+        return;
+    for (auto& plane : d_planes)
+        plane.erase(plane.begin(), plane.begin() + spare);
+    d_size -= spare;
+    d_next -= spare;
+    d_first = std::max<std::int64_t>(d_first - spare, 0);
+}
+
+template <class S>
+void ReferenceQueue<S>::take(Supply<S>& x, std::size_t count)
+{
+    for (std::size_t k = 0; k < d_planes.size(); ++k) {
+        const T* from = reinterpret_cast<const T*>(x.inputs[k / parts]) + k % parts;
+        for (std::size_t i = 0; i < count; ++i)
+            d_planes[k].push_back(from[i * parts]);
+    }
+    d_size += std::int64_t(count);
+    x.advance(count, d_inputs);
+}
+
+template <class S>
+std::size_t ReferenceQueue<S>::reach(std::size_t available, std::size_t most) const
+{
+    const std::int64_t all = std::int64_t(available) + surplus();
+    if (d_drift == 0 && d_fraction == 0)
+        return std::min(most, std::size_t(std::max<std::int64_t>(all, 0)));
+    // The same steps as next_frame() takes.
+    std::int64_t lead = d_lead;
+    double fraction = d_fraction;
+    bool ahead = d_ahead;
+    for (std::size_t k = 0; k < most; ++k) {
+        if (std::int64_t(k) + lead - d_lead +
+                std::max<std::int64_t>(window_end(lead, fraction, ahead), 0) >=
+            all)
+            return k;
+        drift(lead, fraction);
+    }
+    return most;
+}
+
+//! The newest sample for an output, counted from the one at d_next.
+template <class S>
+std::int64_t ReferenceQueue<S>::window_end(std::int64_t lead, double fraction,
+                                           bool& ahead) const
+{
+    const std::int64_t centred = half - (fraction < 0) - d_delay;
+    ahead = -lead < centred &&
+            (ahead || double(lead - d_delay) + fraction > Interpolator<T>::most_prediction);
+    return ahead ? centred : std::min(centred, -lead);
+}
+
+template <class S>
+void ReferenceQueue<S>::drift(std::int64_t& lead, double& fraction) const
+{
+    fraction += d_drift;
+    const int carry = (fraction >= 0.5) - (fraction < -0.5);
+    fraction -= carry;
+    lead += carry;
+}
+
+template <class S>
+const S* ReferenceQueue<S>::pull_kept(Supply<S>& x, std::size_t count)
+{
+    trim();
+    const auto lacking = std::max<std::int64_t>(std::int64_t(count) - surplus() - 1, 0);
+    take(x, std::min(x.count, std::size_t(lacking)));
+    for (S* frame = d_frames.data(); count > 0; --count, frame += d_inputs)
+        next_frame(x, frame);
+    return d_frames.data();
+}
+
+template <class S>
+[[gnu::always_inline]] inline void ReferenceQueue<S>::next_frame(Supply<S>& x, S* frame)
+{
+    const bool whole = d_drift == 0 && d_fraction == 0;
+    const std::int64_t nearest = d_next - d_delay;
+    const std::int64_t wanted =
+        whole ? nearest : d_next + window_end(d_lead, d_fraction, d_ahead);
+    if (const std::int64_t lacking = std::max(wanted, d_next) + 1 - d_size; lacking > 0)
+        take(x, std::min(x.count, std::size_t(lacking)));
+    const std::int64_t end = std::min(wanted, d_size - 1);
+    const double age = double(end - nearest) - d_fraction;
+    if (end < wanted) {
+        ++d_short;
+        d_shortfall = wanted - end;
+    }
+
+    T* values = reinterpret_cast<T*>(frame);
+    if (age < -Interpolator<T>::most_prediction) {
+        ++d_without;
+        std::fill_n(frame, d_inputs, S(0));
+    } else if (whole) {
+        for (const auto& plane : d_planes)
+            *values++ = plane[std::size_t(nearest)];
+    } else {
+        Interpolator<T>::weights(age, d_weights.data());
+        for (const auto& plane : d_planes)
+            *values++ = interpolate(&plane[std::size_t(end + 1 - window)],
+                                    window - 1 - (end - nearest));
+    }
+    const std::int64_t lead = d_lead;
+    drift(d_lead, d_fraction);
+    d_next += 1 + d_lead - lead;
+}
+
+//! A NaN spoils only the output that is nearest to it.
+template <class S>
+Real<S> ReferenceQueue<S>::interpolate(const T* samples, std::int64_t nearest) const
+{
+    T sum = d_dot(d_weights.data(), samples, window);
+    if (std::isfinite(sum) || !std::isfinite(samples[nearest]))
+        return sum;
+    sum = 0;
+    for (std::size_t i = 0; i < window; ++i)
+        sum += std::isfinite(samples[i]) ? d_weights[i] * samples[i] : 0;
+    return sum;
+}
+
+SPARSELMS_FOR_ALL_SAMPLES(ReferenceQueue);
+
+} // namespace sparselms

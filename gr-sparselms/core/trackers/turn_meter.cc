@@ -1,0 +1,129 @@
+#include "trackers/turn_meter.h"
+
+#include "base/conjugate_gradients.h"
+
+#include <array>
+#include <utility>
+
+namespace sparselms {
+namespace {
+
+//! A block is judged in this many parts.
+constexpr std::size_t parts = 16;
+//! x sweeps if its frequency moves the same way from part to part, but for this many times.
+constexpr int most_returns = 2;
+//! In radians a sample; and in radians a block while x sweeps.
+constexpr double widest_search = 0.1, search_on_sweeps = 4 * pi;
+//! The echo must show by this many nats.
+constexpr double least_evidence = 25;
+//! A steady turn is believed at this many standard deviations.
+constexpr double least_score = 6;
+//! The phase wanders if a phase for each part leaves this share of the error that one
+//! leaves.
+constexpr double wandering = 0.6;
+//! Of d: rounding leaves no less.
+constexpr double least_error = 1e-12;
+
+} // namespace
+
+void TurnMeter::restart()
+{
+    d_block = shortest_block;
+    d_log.hold({});
+}
+
+std::optional<double> TurnMeter::measure()
+{
+    const bool swept = sweeps();
+    d_sweeping = std::exchange(d_swept, swept) && swept
+                     ? 3 * longest_block
+                     : d_sweeping - std::int64_t(d_log.size());
+    std::optional<double> turn;
+    if (!swept && (!sweeping() || d_block == longest_block))
+        turn = find_turn(sweeping() ? search_on_sweeps / double(d_block) : widest_search);
+    const bool fast = std::abs(turn.value_or(0)) * double(d_block) > 1;
+    d_block = d_block == longest_block || fast ? shortest_block : 2 * d_block;
+    return turn;
+}
+
+bool TurnMeter::sweeps() const
+{
+    const std::size_t each = d_log.size() / parts;
+    std::complex<double> last;
+    int rises = 0, falls = 0;
+    for (std::size_t k = 0; k < parts; ++k) {
+        std::complex<double> lag;
+        for (std::size_t t = k * each + 1; t < (k + 1) * each; ++t)
+            lag += d_log.input(t) * std::conj(d_log.input(t - 1));
+        const double step = std::arg(lag * std::conj(std::exchange(last, lag)));
+        rises += k && step > 1e-6;
+        falls += k && step < -1e-6;
+    }
+    return std::max(rises, falls) >= int(parts) - 1 - most_returns;
+}
+
+std::optional<double> TurnMeter::find_turn(double range) const
+{
+    // Sums of a few samples lose nothing within the range.
+    constexpr std::size_t group = 8;
+    const Numbers echo = d_log.echo();
+    const Numbers& d = d_log.targets();
+    const std::size_t each = d.size() / group / parts;
+    Numbers products(each * parts);
+    std::array<double, parts> energies{};
+    double all = 0, energy = 0;
+    for (std::size_t t = 0; t < products.size() * group; ++t) {
+        products[t / group] += d[t] * std::conj(echo[t]);
+        energies[t / group / each] += power(echo[t]);
+        all += power(d[t]);
+        energy += power(echo[t]);
+    }
+    Fft fft(power_of_two(4 * products.size()));
+    const auto* lines =
+        fft.forward(products.size(), [&](std::size_t i) { return products[i]; });
+    const double spacing = 2 * pi / double(fft.size() * group);
+    const auto line = [&](std::ptrdiff_t m) {
+        return power(lines[std::size_t(m) & (fft.size() - 1)] / std::sqrt(energy));
+    };
+    std::ptrdiff_t top = 0;
+    for (auto reach = std::ptrdiff_t(range / spacing), m = -reach; m <= reach; ++m)
+        top = line(m) > line(top) ? m : top;
+    const double still = std::max(all - line(0), least_error * all);
+    if (!(line(top) / all * double(d.size()) > least_evidence))
+        return {};
+
+    // A line through the parts' phases gives the rest, and their scatter says how well.
+    std::array<std::complex<double>, parts> sums{};
+    std::complex<double> total;
+    const auto step = std::polar(1.0, -spacing * double(top) * group);
+    std::complex<double> back = 1;
+    for (std::size_t i = 0; i < products.size(); ++i, back *= step)
+        sums[i / each] += products[i] * back;
+    double centre = 0, explained = 0;
+    for (std::size_t k = 0; k < parts; ++k) {
+        total += sums[k];
+        centre += energies[k] / energy * double(k);
+        explained += std::abs(sums[k]) / std::sqrt(energy);
+    }
+    double spread = 0, product = 0, squares = 0, effective = 0;
+    for (std::size_t k = 0; k < parts; ++k) {
+        const double weight = energies[k] / energy, time = double(k) - centre,
+                     phase = std::arg(sums[k] * std::conj(total));
+        spread += weight * time * time;
+        product += weight * time * phase;
+        squares += weight * phase * phase;
+        effective += weight * weight;
+    }
+    const double freedom = 1 / effective - 2, slope = product / spread,
+                 scatter = std::max(squares - slope * product, least_error),
+                 turn = spacing * double(top) * double(each * group) + slope,
+                 score = std::abs(turn) * std::sqrt(spread * freedom / scatter);
+    if (freedom > 3 && score > least_score)
+        return turn / double(each * group);
+    if (freedom > 3 &&
+        std::max(all - power(explained), least_error * all) < wandering * still)
+        return 0;
+    return {};
+}
+
+} // namespace sparselms

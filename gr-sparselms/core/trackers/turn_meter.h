@@ -1,0 +1,62 @@
+#pragma once
+
+#include "trackers/held_echo.h"
+
+#include <optional>
+
+namespace sparselms {
+
+//! Finds out whether the channel turns against held taps, and how fast.
+//!
+//! Its blocks grow, since a fast turn needs a short one and a slow turn a long one, and
+//! then begin short again.
+class TurnMeter
+{
+public:
+    TurnMeter(std::size_t length, std::size_t width) : d_log(length, width) {}
+
+    HeldEcho& log() { return d_log; }
+
+    //! The channel or the taps have jumped, which is no turn.
+    void restart();
+
+    //! Whether x sweeps. A turn then looks like a delay, and a loop and the taps would
+    //! chase each other.
+    bool sweeping() const { return d_sweeping > 0; }
+
+    //! Follows each tick, which left this share of d as error. `taps()` gives the present
+    //! ones. If the phase has moved, it returns the steady part of that, in radians a
+    //! sample.
+    template <class F>
+    std::optional<double> end_tick(double error_share, F taps)
+    {
+        std::optional<double> turn;
+        if (d_block > shortest_block && error_share > surge * d_error_share)
+            restart();
+        else if (d_log.holding() && d_log.size() < d_block)
+            return {};
+        else if (d_log.holding())
+            turn = measure();
+        d_log.hold(taps());
+        d_log.begin_block();
+        d_error_share = error_share;
+        return turn;
+    }
+
+private:
+    static constexpr std::size_t shortest_block = 256, longest_block = 16384;
+    //! A block is given up if the error's share rises this many times.
+    static constexpr double surge = 10;
+
+    std::optional<double> measure();
+    bool sweeps() const;
+    std::optional<double> find_turn(double range) const;
+
+    HeldEcho d_log;
+    std::size_t d_block = shortest_block;
+    double d_error_share = 1;
+    bool d_swept = false;        // in the last block
+    std::int64_t d_sweeping = 0; // samples for which that is remembered
+};
+
+} // namespace sparselms
