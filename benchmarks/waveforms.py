@@ -42,7 +42,7 @@ def convolve(x: Array, taps: Array) -> Array:
 
 
 def drifted(z: Array, ppm: float | Array) -> Array:
-    """As many samples of z, taken with a clock that is so much slower. z may fill 90% of the band."""
+    """As many samples of z, by a clock that is so much slower. z may fill 90% of the band."""
     fine = scipy.signal.resample_poly(
         np.r_[z, np.zeros(64)], 8, 1, window=scipy.signal.firwin(1025, 1 / 8, window=("kaiser", 10))
     )

@@ -6,7 +6,6 @@ The signals are simulated: no radio was attached.
 """
 
 import sys
-from typing import Any
 
 import numpy as np
 from gnuradio import analog, blocks, filter, gr, sparselms
@@ -20,12 +19,10 @@ DELAY, DOPPLER, TARGET_DB = (
     120,
     -50,
 )  # of the aircraft: samples, Hz, and against the direct signal
-SHIFTS = np.fft.fftshift(np.fft.fftfreq(BATCHES, BATCH / RATE))
-KILOMETRES = 299_792.458 / RATE  # of extra path, for each sample of delay
 
 
-def run() -> dict[str, Any]:
-    """Returns the pictures of the fourth quarter second, before and after cancelling."""
+def run() -> RangeDoppler:
+    """Returns the display, with the pictures of the fourth quarter second."""
     clutter = np.zeros(32, complex)
     clutter[[2, 5, 11, 30]] = 1, 0.3j, -0.1, 0.03
 
@@ -47,47 +44,37 @@ def run() -> dict[str, Any]:
     )
 
     # Its taps are too slow to follow the aircraft, so that stays in e.
-    canceller, radar = sparselms.block_ls_estimator_cc(DELAYS), RangeDoppler()
+    canceller, radar = sparselms.block_ls_estimator_cc(DELAYS), RangeDoppler(RATE)
     graph.connect(station, (canceller, 0), blocks.null_sink(size))
     graph.connect(antenna, (canceller, 1), (radar, 2))
     graph.connect(station, (radar, 0))
     graph.connect(antenna, (radar, 1))
-    sinks = {"before": blocks.vector_sink_f(), "after": blocks.vector_sink_f()}
-    for port, sink in enumerate(sinks.values()):
-        graph.connect((radar, port), sink)
     graph.run()
-    return {
-        name: np.reshape(sink.data(), (-1, DELAYS, BATCHES))[-1] for name, sink in sinks.items()
-    }
+    return radar
 
 
-def strongest_mover(picture: Any) -> tuple[int, float, float]:
-    """Its delay and Doppler shift, and how far it stands above the picture's median."""
-    moving = np.where(abs(SHIFTS) > 15, picture, -np.inf)
-    delay, column = np.unravel_index(np.argmax(moving), moving.shape)
-    return int(delay), float(SHIFTS[column]), float(moving.max() - np.median(picture))
+def strongest_movers(radar: RangeDoppler) -> list[tuple[int, float, float]]:
+    """In each picture: the delay, the Doppler shift, and how far that stands above the median."""
+    found = []
+    for picture in radar.pictures:
+        moving = np.where(abs(radar.shifts) > 15, picture, -np.inf)
+        delay, column = np.unravel_index(np.argmax(moving), moving.shape)
+        found.append((int(delay), radar.shifts[column], moving.max() - np.median(picture)))
+    return found
 
 
-def draw(pictures: dict[str, Any], path: str) -> None:
-    figure = Figure(figsize=(10, 3.8), layout="constrained")
-    axes = figure.subplots(1, 2, sharey=True)
-    for plot, (moment, picture) in zip(axes, pictures.items(), strict=True):
-        image = plot.pcolormesh(SHIFTS, KILOMETRES * np.arange(DELAYS), picture, vmin=-95, vmax=-35)
-        plot.set(title=f"{moment.title()} cancelling", xlabel="Doppler shift (Hz)")
-        plot.plot(DOPPLER, KILOMETRES * DELAY, "o", markersize=26, fillstyle="none", color="red")
-    axes[0].set_ylabel("extra path (km)")
-    figure.colorbar(image, label="dB against the direct signal")
+def main(path: str = "passive_radar.png") -> None:
+    radar, figure = run(), Figure(figsize=(10, 3.8))
+    print(f"the aircraft is at a delay of {DELAY} samples and {DOPPLER:+} Hz")
+    for moment, (delay, shift, height) in zip(
+        ("before", "after"), strongest_movers(radar), strict=True
+    ):
+        place = f"{delay} samples and {shift:+.0f} Hz"
+        print(f"{moment:7} the strongest mover is at {place}, {height:.0f} dB above the rest")
+    radar.draw(figure)
     figure.savefig(path, dpi=100)
+    print(f"saved {path}")
 
 
 if __name__ == "__main__":
-    made, name = run(), sys.argv[1] if len(sys.argv) > 1 else "passive_radar.png"
-    print(f"the aircraft is at a delay of {DELAY} samples and {DOPPLER:+} Hz")
-    for when, own in made.items():
-        print(
-            "{:7} the strongest mover is at {} samples and {:+.0f} Hz, {:.0f} dB above the rest".format(
-                when, *strongest_mover(own)
-            )
-        )
-    draw(made, name)
-    print(f"saved {name}")
+    main(*sys.argv[1:2])

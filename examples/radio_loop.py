@@ -6,14 +6,14 @@ gain. Use a cable and an attenuator, or a band that is yours.
 """
 
 import argparse
+import sys
 import time
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from gnuradio import blocks, gr, sparselms
-
-import soapy_radio
 
 PERIOD = 16384  # of the sounding signal, so the delay is found modulo this
 
@@ -54,6 +54,9 @@ def run(transmitter: Any, receiver: Any, rate: float, seconds: float) -> Iterato
 
 
 def main() -> None:
+    sys.path.append(str(Path(__file__).parent))  # however this file was started
+    import soapy_radio
+
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--driver", help="SoapySDR's name for the radio, such as lime or uhd")
     parser.add_argument("--frequency", type=float, help="Hz")

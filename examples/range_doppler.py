@@ -6,33 +6,49 @@ import numpy as np
 from gnuradio import gr
 
 DELAYS, BATCHES, BATCH = 64, 256, 256
+LIGHT = 299_792.458  # km/s
 
 
-class RangeDoppler(gr.decim_block):
-    """Correlates two streams with the reference, which comes first.
+class RangeDoppler(gr.sync_block):
+    """Correlates two streams with the reference before them, at each delay and Doppler shift.
 
-    Each picture has a row for each of 64 delays, and 256 Doppler shifts in each row, the most
-    negative first. They span 1 / 256 of the sample rate. It is in dB against the reference.
+    ``pictures`` has the latest of each, in dB against the reference, with a row for each delay.
     """
 
-    def __init__(self) -> None:
-        super().__init__("Range-Doppler", [np.complex64] * 3, [np.float32] * 2, BATCH // DELAYS)
-        self.set_output_multiple(DELAYS * BATCHES)
+    def __init__(self, rate: float = 240e3) -> None:
+        super().__init__("Range-Doppler", [np.complex64] * 3, None)
+        self.set_output_multiple(BATCHES * BATCH)
+        self.shifts = np.fft.fftshift(np.fft.fftfreq(BATCHES, BATCH / rate))
+        self.kilometres = np.arange(DELAYS) * LIGHT / rate
         self.earlier = np.zeros(DELAYS - 1, np.complex64)
+        self.pictures: Any = np.full((2, DELAYS, BATCHES), -200.0)
+        self.meshes: list[Any] = []
 
-    def work(self, inputs: list[Any], outputs: list[Any]) -> int:
+    def work(self, inputs: list[Any], _: list[Any]) -> int:
         reference, *streams = (own[: BATCHES * BATCH] for own in inputs)
         joined = np.r_[self.earlier, reference].conj()
         self.earlier = reference[1 - DELAYS :].copy()
         delayed = np.lib.stride_tricks.sliding_window_view(joined, len(reference))[::-1]
+        batches = (np.reshape(own, (-1, BATCHES, BATCH)) for own in (delayed, streams))
         window = np.hanning(BATCHES)
+        spectra = np.fft.fftshift(np.fft.fft(window * np.einsum("dbk,sbk->sdb", *batches)), axes=2)
         unit = window.sum() * BATCH * np.mean(abs(reference) ** 2) + 1e-30
-        for stream, output in zip(streams, outputs, strict=True):
-            sums = np.einsum(
-                "dbk,bk->db",
-                delayed.reshape(DELAYS, BATCHES, BATCH),
-                stream.reshape(BATCHES, BATCH),
-            )
-            picture = np.fft.fftshift(np.fft.fft(window * sums), axes=1) / unit
-            output[: picture.size] = 20 * np.log10(abs(picture).ravel() + 1e-9)
-        return DELAYS * BATCHES
+        self.pictures = 20 * np.log10(abs(spectra) / unit + 1e-10)
+        return len(reference)
+
+    def draw(self, figure: Any) -> None:
+        """On a Matplotlib figure, which must be the same each time."""
+        if not self.meshes:
+            figure.set_layout_engine("constrained")
+            axes = figure.subplots(1, 2, sharey=True)
+            for plot, moment in zip(axes, ("Before", "After"), strict=True):
+                mesh = plot.pcolormesh(
+                    self.shifts, self.kilometres, self.pictures[0], vmin=-95, vmax=-35
+                )
+                plot.set(title=f"{moment} cancelling", xlabel="Doppler shift (Hz)")
+                self.meshes.append(mesh)
+            axes[0].set_ylabel("extra path (km)")
+            figure.colorbar(mesh, label="dB against the direct signal")
+        for mesh, picture in zip(self.meshes, self.pictures, strict=True):
+            mesh.set_array(picture.ravel())
+        figure.canvas.draw_idle()

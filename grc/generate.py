@@ -110,7 +110,8 @@ def conditions(rows: dict[str, Parameter], most_taps: int) -> Iterator[str]:
         yield "order % 2 == 1"
     if "taps" in rows:
         yield f"1 <= {all_taps(rows, False)} <= {most_taps}"
-        yield f"taps is None or sum(len(row) if hasattr(row, '__len__') else 1 for row in taps) == {total}"
+        given = "sum(len(row) if hasattr(row, '__len__') else 1 for row in taps)"
+        yield f"taps is None or {given} == {total}"
         if "support" in rows:
             yield f"support is None or max(support, default=0) < {total}"
     if "training" in rows:

@@ -45,11 +45,11 @@ def until(condition):
         time.sleep(0.002)
 
 
-def run(block, *inputs, tags=((), ()), outputs=2, chunk=None):
+def run(block, *inputs, tags=None, outputs=2, chunk=None):
     """Returns the outputs, and the tags on the first."""
     graph, sinks = gr.top_block(), []
     for port, samples in enumerate(inputs):
-        graph.connect(source(samples, tags[port]), (block, port))
+        graph.connect(source(samples, tags[port] if tags else ()), (block, port))
     for port in range(outputs):
         length = block.output_signature().sizeof_stream_item(port) // (
             8 if np.iscomplexobj(inputs[0]) else 4

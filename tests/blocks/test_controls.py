@@ -122,6 +122,10 @@ CHANGES = {
     "tracking": 0.9,
     "phase_bandwidth": 0.05,
 }
+SOMETHING_TO_TRACK = {
+    "track_carrier": lambda d: d * np.exp(2e-3j * np.arange(len(d))),
+    "track_clock": lambda d: drifted(d, -300),
+}
 # These need tags or listeners to show; the tests of bursts, overflows and training cover them.
 NEED_EVENTS = {"interval", "sample_rate", "burst_length", "training_offset", "reset_on_training"}
 
@@ -129,15 +133,13 @@ NEED_EVENTS = {"interval", "sample_rate", "burst_length", "training_offset", "re
 @pytest.mark.parametrize(("algorithm", "structure"), BLOCKS)
 @both_types
 def test_every_setter_changes_the_output(algorithm, structure, dtype):
-    block, inputs = block_and_inputs(algorithm, structure, dtype)
-    if structure == "estimator":  # the trackers do nothing until there is something to track
-        x, d, _ = field_pair(8000, dtype)
-        turn = np.exp(2e-4j * np.arange(len(d))) if dtype == "complex64" else 1
-        inputs = x, (drifted(d, -300) * turn).astype(dtype)
-    plain = run(block, *inputs).out[0]
     rows = catalog.parameters(algorithm, structure, dtype == "complex64")
     for name in {name for name, p in rows.items() if p.live} - NEED_EVENTS:
-        block = block_and_inputs(algorithm, structure, dtype)[0]
+        block, inputs = block_and_inputs(algorithm, structure, dtype)
+        if name in SOMETHING_TO_TRACK:
+            x, d, _ = field_pair(8000, dtype)
+            inputs = x, SOMETHING_TO_TRACK[name](d).astype(dtype)
+        plain = run(block_and_inputs(algorithm, structure, dtype)[0], *inputs).out[0]
         getattr(block, f"set_{name}")(CHANGES[name])
         np.testing.assert_array_equal(block.settings()[name], CHANGES[name])
         assert np.abs(run(block, *inputs).out[0] - plain).max() > 1e-4, name

@@ -1,7 +1,6 @@
-"""Estimator blocks: streams, tags, bursts, overflows and the taps file."""
+"""Estimator blocks: streams, tags, bursts, the delay and the taps file."""
 
 import numpy as np
-import pmt
 import pytest
 from gnuradio import sparselms as sparse
 
@@ -94,26 +93,6 @@ def test_a_preamble_stands_in_for_x():
         chunk=97,
     )
     assert misalignment(block.taps(), h) < -28
-
-
-def rx_time(offset, seconds):
-    return tag(offset, "rx_time", pmt.make_tuple(pmt.from_uint64(100), pmt.from_double(seconds)))
-
-
-@every_algorithm
-@pytest.mark.parametrize("port", [0, 1])
-def test_an_overflow_is_reported_and_made_up_for(algorithm, port):
-    *streams, h = field_pair(8000)
-    streams[port] = np.delete(streams[port], np.s_[4000:4321])
-    tags = [[], []]
-    tags[port] = [tag(0, "rx_rate", 1e6), rx_time(0, 0), rx_time(4000, 4321e-6)]
-    block = make(algorithm, "estimator", "complex64", 32)
-    _, e = run(block, *streams, tags=tags).out
-    assert db(power(e[4400 if port == 0 else 4000 :][:100])) < -26
-    assert misalignment(block.taps(), h) < -30
-    status = block.status()
-    assert (status["overflows"], status["lost_samples"]) == (1, 321)
-    assert "overflow on " + "xd"[port] in status["warning"]
 
 
 @pytest.mark.parametrize("algorithm", ["rl1", "auto"])

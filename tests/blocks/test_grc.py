@@ -139,3 +139,35 @@ def test_asserts_stop_a_bad_design(tmp_path, parameters):
     graph.end(graph.add("estimator", "sparselms_lp_estimator", x, x, **parameters), "complex")
     done = grcc(graph, tmp_path)
     assert done.returncode != 0 and "Assertion" in done.stdout + done.stderr
+
+
+def test_the_ports_follow_the_inputs_and_the_terms(tmp_path):
+    graph = Graph()
+    a, b = (
+        graph.add(
+            name,
+            "blocks_vector_source_x",
+            vector=f"[1j ** (k ** 3 // {prime}) for k in range(4000)]",
+            repeat=False,
+        )
+        for name, prime in (("a", 97), ("b", 89))
+    )
+    own = {"num_taps": 2, "inputs": 2, "taps_stream": True}
+    graph.end(
+        graph.add(
+            "estimator", "sparselms_auto_estimator", a, b, b, image=True, taps="[[0, 0]] * 4", **own
+        ),
+        "complex",
+    )
+    graph.end(
+        graph.add("equalizer", "sparselms_auto_equalizer", a, b, feedback_taps=1, **own), "complex"
+    )
+    for name, length in (("estimator", 8), ("equalizer", 5)):
+        for port, vlen in ((1, 1), (2, length)):
+            graph["connections"].append(
+                [name, str(port), graph.add(f"{name}_{port}", "blocks_null_sink", vlen=vlen), "0"]
+            )
+    done = grcc(graph, tmp_path)
+    assert done.returncode == 0, done.stdout + done.stderr
+    code = "import made; t = made.made(); t.run(); print(abs(t.estimator.taps()).round(2).tolist())"
+    assert json.loads(python(code, tmp_path).splitlines()[-1]) == [[0, 0], [0, 0], [1, 0], [0, 0]]

@@ -165,3 +165,13 @@ def test_clutter_is_cancelled_and_a_moving_target_is_not(algorithm, settings, na
     e, target = e[100_000:], target[100_000:]
     assert db(abs(np.vdot(target, e) / np.vdot(target, target)) ** 2) > -1
     assert power(e) < 1.5 * power(target)
+
+
+@pytest.mark.parametrize("snr_db", [-10, 0, 10])
+@pytest.mark.filterwarnings("ignore:the taps stopped helping")
+def test_rls_gets_started_in_strong_noise(snr_db):
+    """Its first fit is so wild that the taps are cleared, which must not go on for ever."""
+    for seed in range(4):
+        own = waveforms.link("psk2", 64, snr_db, 20_000, seed)
+        left = own.echo - Filter("rls", 64).process(own.x, own.d)[0]
+        assert db(power(left[10_000:]) / power(own.noise)) < -13  # its memory gives -15

@@ -12,6 +12,7 @@ import yaml
 import burst_receiver
 import line_echo
 import paper_comparison
+import passive_radar
 import radio_loop
 import self_interference
 from companion import grcc, python
@@ -35,7 +36,16 @@ def test_burst_receiver():
 
 def test_self_interference():
     ratios = self_interference.run()
-    assert ratios["before"] < -30 and ratios["after"] > 6
+    assert ratios["before"] < -30 and ratios["linear"] < -6 and ratios["after"] > 12
+
+
+def test_passive_radar(tmp_path):
+    radar = passive_radar.run()
+    before, (delay, shift, height) = passive_radar.strongest_movers(radar)
+    assert before[2] < 16 and delay == 40 and abs(shift - 120) < 3 and height > 35
+    assert radar.pictures[1].max() == pytest.approx(-50, abs=1)  # the aircraft has lost nothing
+    passive_radar.main(tmp_path / "radar.png")
+    assert (tmp_path / "radar.png").stat().st_size > 20_000
 
 
 def test_line_echo():
@@ -119,6 +129,10 @@ def load(name):
             "top.counter.symbols",
         ),
         ("self_interference", "top.canceller.status()['cancellation_db'] > 38"),
+        (
+            "passive_radar",
+            "abs((after := top.radar.pictures[1])[40].max() + 50) < 1 and after[20].max() < -70",
+        ),
         ("line_echo", "top.auto.status()['cancellation_db'] > 25"),
     ],
 )
@@ -148,3 +162,11 @@ def test_nothing_transmits_until_it_is_set_up(tmp_path):
     for program in (tmp_path / "radio_loop_gui.py", EXAMPLES / "radio_loop.py"):
         with pytest.raises(AssertionError, match="othing is transmitted until"):
             python(f"import runpy; runpy.run_path({str(program)!r}, run_name='__main__')", tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("name", "module"), [("radio_loop", "soapy_radio"), ("passive_radar", "range_doppler")]
+)
+def test_a_flowgraphs_copy_of_a_module_is_up_to_date(name, module):
+    fields = [value for block in load(name)["blocks"] for value in block["parameters"].values()]
+    assert (EXAMPLES / f"{module}.py").read_text() in fields

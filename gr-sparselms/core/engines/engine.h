@@ -41,7 +41,7 @@ public:
     virtual void configure(const Settings&) {} //!< scale_step() follows
     virtual void end_tick(const Powers&, bool /* adapted */) {}
     virtual void scale_step(double) {}
-    virtual void doubt_taps() {}    //!< those just set may be far off
+    virtual void doubt_taps() {}    //!< the input has changed since they were learnt
     virtual void expect(Targets) {} //!< holds until the next call
 
     //! Pushes frames that have no target into input().

@@ -215,7 +215,8 @@ template <class S>
     };
     d_carrier.end_tick(powers().smooth(), taps);
     if (d_clock) {
-        d_clock->end_tick(taps);
+        if (d_clock->end_tick(taps))
+            d_engine.doubt_taps();
         d_queue.set_drift(d_clock->drift());
     }
 }

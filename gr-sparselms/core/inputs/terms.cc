@@ -21,15 +21,19 @@ constexpr double quiet = 20;
 //! other, only linear taps do, if they stand this far above the error.
 constexpr double mild_rise = 16, significant = 10;
 constexpr std::uint64_t settled = 1024;
+//! So many samples in a stretch that would need a steeper rise are glitches, and their
+//! powers are clipped.
+constexpr int most_spikes = 2;
 
 } // namespace
 
 template <class S>
 Terms<S>::Terms(const Settings& settings)
     : d_length(settings.num_taps()), d_terms(settings.terms()), d_width(settings.rows()),
-      d_image(settings.flag("image")), d_levels(settings.inputs()),
-      d_rows(d_width * tick_length), d_history(d_length * d_levels.size()),
-      d_trusted(d_length * d_width)
+      d_image(settings.flag("image")),
+      d_highest(d_powers > 1 ? highest_peak : highest_linear_peak),
+      d_levels(settings.inputs()), d_rows(d_width * tick_length),
+      d_history(d_length * d_levels.size()), d_trusted(d_length * d_width)
 {
     // L_p of order alpha at unit norm. Real signals have half the degrees of freedom.
     const double alpha = is_complex<S> ? 1 : 0.5;
@@ -53,8 +57,10 @@ void Terms<S>::clear()
 template <class S>
 bool Terms<S>::suits(Level& level, double power) const
 {
+    const bool spike = level.steady >= settled && level.spikes < most_spikes &&
+                       power > usual_peak * mild_rise * level.power;
     if (level.wanted == level.power && std::isfinite(power) &&
-        power > (d_powers > 1 ? highest_peak : highest_linear_peak) * level.power)
+        power > d_highest * level.power && !spike)
         level.wanted = level.age ? power / usual_peak : power;
     return level.wanted == level.power;
 }
@@ -65,6 +71,7 @@ void Terms<S>::observe(Level& level, double power, bool cancelling) const
     if (level.power == 0)
         return;
     level.sum += power;
+    level.spikes += power > d_highest * level.power;
     ++level.steady;
     if (++level.age == first_review || level.age == last_review) {
         const double mean = level.sum / double(level.age);
@@ -73,6 +80,7 @@ void Terms<S>::observe(Level& level, double power, bool cancelling) const
     }
     if (level.age % stretch)
         return;
+    level.spikes = 0;
     const double mean = std::exchange(level.sum, 0) / stretch;
     if (quiet * mean > level.power) {
         level.loudest = level.quiet = 0;
@@ -110,7 +118,7 @@ void Terms<S>::expand_frame(const S* inputs, S* rows) const
 {
     for (const Level& level : d_levels) {
         const Wide<S> z = Wide<S>(*inputs++) * level.gain;
-        const double u = power(z);
+        const double u = std::min(power(z), highest_peak);
         for (std::size_t p = 0; p < d_powers; ++p) {
             double sum = d_polynomials[p][p];
             for (std::size_t q = p; q-- > 0;)

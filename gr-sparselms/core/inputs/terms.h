@@ -49,6 +49,7 @@ private:
         double sum = 0, loudest = 0; // of the samples' powers, and of its means while quiet
         std::uint64_t age = 0, steady = 0,
                       quiet = 0; // samples: in all, at this level, and below
+        int spikes = 0;
     };
 
     bool suits(Level& level, double power) const;
@@ -64,6 +65,7 @@ private:
     const std::size_t d_length, d_terms, d_width;
     const bool d_image;
     const std::size_t d_powers = d_terms - d_image;
+    const double d_highest; // sample that a level allows
     //! [p][q] is the coefficient of |x / a|^2q in L_p.
     std::array<std::array<double, most_powers>, most_powers> d_polynomials{};
     std::vector<Level> d_levels;

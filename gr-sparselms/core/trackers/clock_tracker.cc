@@ -29,6 +29,8 @@ constexpr double least_of_echo = 1e-9, least_of_error = 0.03;
 constexpr double independent = 0.5;
 //! A band with no echo seldom shows more precision than this.
 constexpr double chance = 6;
+//! A span waits for a block with this much in all, so that it does not grow in silence.
+constexpr double least_precision = 25;
 //! A block's common phase is known if this share of it lies in bands that were seen before.
 constexpr double least_overlap = 0.1;
 //! With this many bands to spare, a slide's variance counts twice.
@@ -94,7 +96,7 @@ void ClockTracker::measure()
         floor += (least_of_echo * explained[b] + least_of_error * left[b]) / bands;
     }
 
-    Phases& sums = d_halves[d_blocks++ >= d_span];
+    Phases& sums = d_halves[d_blocks >= d_span];
     std::complex<double> turn;
     double all = 0;
     for (std::size_t b = 0; b < bands; ++b) {
@@ -106,6 +108,9 @@ void ClockTracker::measure()
         turn += difference(sums[b], phases[b]);
         all += std::abs(phases[b]);
     }
+    if (d_blocks == 0 && all < least_precision)
+        return;
+    ++d_blocks;
     // A phase that all bands share is the carrier's.
     for (std::size_t b = 0; b < bands; ++b)
         sums[b] +=
@@ -188,6 +193,7 @@ void ClockTracker::judge()
         d_estimate += surprise;
         d_variance = variance;
         d_sightings = 2;
+        d_age = 0;
     }
     d_doubt = suspect ? surprise : 0;
     d_estimate = std::clamp(d_estimate, -most_drift, most_drift);

@@ -25,12 +25,14 @@ public:
 
     HeldEcho& log() { return d_log; }
 
-    //! Follows each tick. `taps()` gives the present ones.
+    //! Follows each tick. `taps()` gives the present ones. Now and then, ever more
+    //! rarely after the drift has jumped, it returns that the channel has come further to
+    //! rest.
     template <class F>
-    void end_tick(F taps)
+    bool end_tick(F taps)
     {
         if (d_log.size() < d_block)
-            return;
+            return false;
         if (d_pause) {
             --d_pause;
         } else {
@@ -41,6 +43,7 @@ public:
                 judge();
         }
         d_log.begin_block();
+        return d_drift && ++d_age >= 8 && (d_age & (d_age - 1)) == 0;
     }
 
 private:
@@ -66,7 +69,8 @@ private:
     std::size_t d_blocks = 0, d_span = 1; // so far, and in each half
     std::size_t d_pause = 0;              // blocks until a new drift has crossed the taps
     double d_drift = 0, d_estimate = 0, d_variance;
-    double d_doubt = 0; // the last span's surprise, if it was large
+    double d_doubt = 0;      // the last span's surprise, if it was large
+    std::uint64_t d_age = 0; // blocks since the last jump
     int d_sightings = 0;
 };
 

@@ -16,6 +16,8 @@ constexpr double least_nats = 25;
 constexpr double weakest_echo = 0.25;
 //! A shift must leave this share of what none leaves, or explain this many times more.
 constexpr double better_error = 0.7, better_share = 3;
+//! Taps that explain less than this share of what one tap does are not the channel's.
+constexpr double chance_match = 0.95;
 //! A longer shift is tried only once the echo has gone, since it holds the stream up.
 constexpr std::int64_t near = 1024;
 
@@ -31,7 +33,10 @@ void remove_mean(Numbers& z)
 
 } // namespace
 
-bool LossCheck::Match::significant() const { return share * samples > least_nats; }
+bool LossCheck::Match::significant() const
+{
+    return std::max(shares[0], shares[1]) * samples > least_nats;
+}
 
 LossCheck::LossCheck(Channel channel, std::vector<std::int64_t> shifts)
     : d_channel(std::move(channel)), d_shifts(std::move(shifts)), d_window(first_window)
@@ -69,10 +74,11 @@ LossCheck::Read LossCheck::match(const Reader& read, std::int64_t shift,
     std::complex<double> product;
     for (std::size_t t = 0; t < d.size(); ++t)
         product += d[t] * std::conj(echo[t]);
-    result.share = share(product, real_dot(echo, echo));
+    result.shares = {share(product, real_dot(echo, echo)), 0};
     const auto* products = matrix.correlate([&](std::size_t t) { return d[t]; });
     for (std::size_t i = 0; i < taps; ++i)
-        result.share = std::max(result.share, share(products[i], energies[i % width]));
+        result.shares[1] =
+            std::max(result.shares[1], share(products[i], energies[i % width]));
 
     // Unrelated signals match the better by chance, the more their spectra overlap.
     Fft short_fft(first_window / 2);
@@ -103,16 +109,21 @@ LossCheck::Read LossCheck::match(const Reader& read, std::int64_t shift,
 LossCheck::Read LossCheck::try_shift(const Reader& read, std::int64_t shift,
                                      std::optional<std::int64_t>& confirmed) const
 {
-    double best = std::min(1 - better_error * (1 - d_present->share),
-                           better_share * d_present->share);
+    const auto& now = d_present->shares;
+    const auto clearly_above = [](double share) {
+        return std::min(1 - better_error * (1 - share), better_share * share) + 1e-9;
+    };
+    std::array bars{std::max(clearly_above(now[0]), chance_match * now[1]),
+                    clearly_above(std::max(now[0], now[1]))};
     for (const std::int64_t own : {shift, shift - 1, shift + 1}) {
         Match moved;
         if (const Read outcome = match(read, own, moved); outcome != Read::done)
             return outcome;
-        if (moved.significant() && moved.share > best + 1e-9) {
-            best = 1 - better_error * (1 - moved.share);
-            confirmed = own;
-        }
+        for (const std::size_t k : {0, 1})
+            if (moved.shares[k] * moved.samples > least_nats && moved.shares[k] > bars[k]) {
+                bars.fill(clearly_above(std::max(moved.shares[0], moved.shares[1])));
+                confirmed = own;
+            }
     }
     return Read::done;
 }

@@ -2,6 +2,7 @@
 
 #include <sparselms/options.h>
 
+#include <array>
 #include <functional>
 #include <optional>
 
@@ -41,7 +42,9 @@ public:
 
 private:
     struct Match {
-        double share = 0;   //!< of d that the taps explain, or else any one of them alone
+        //! Of d: what the taps explain, and what the best single tap would, for a new
+        //! channel.
+        std::array<double, 2> shares{};
         double samples = 0; //!< that are worth an independent one, in nats
         bool significant() const;
     };

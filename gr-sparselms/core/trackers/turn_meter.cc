@@ -18,6 +18,10 @@ constexpr double widest_search = 0.1, search_on_sweeps = 4 * pi;
 constexpr double least_evidence = 25;
 //! A steady turn is believed at this many standard deviations.
 constexpr double least_score = 6;
+//! Taps that suit only the moment, as LMS's do on FM, seem to turn when they are held. So
+//! if they leave this many times the filter's error even with a phase for each part, it
+//! takes this many.
+constexpr double most_error = 2, sure_score = 30;
 //! The phase wanders if a phase for each part leaves this share of the error that one
 //! leaves.
 constexpr double wandering = 0.6;
@@ -32,7 +36,7 @@ void TurnMeter::restart()
     d_log.hold({});
 }
 
-std::optional<double> TurnMeter::measure()
+std::optional<double> TurnMeter::measure(double error_share)
 {
     const bool swept = sweeps();
     d_sweeping = std::exchange(d_swept, swept) && swept
@@ -40,7 +44,8 @@ std::optional<double> TurnMeter::measure()
                      : d_sweeping - std::int64_t(d_log.size());
     std::optional<double> turn;
     if (!swept && (!sweeping() || d_block == longest_block))
-        turn = find_turn(sweeping() ? search_on_sweeps / double(d_block) : widest_search);
+        turn = find_turn(sweeping() ? search_on_sweeps / double(d_block) : widest_search,
+                         error_share);
     const bool fast = std::abs(turn.value_or(0)) * double(d_block) > 1;
     d_block = d_block == longest_block || fast ? shortest_block : 2 * d_block;
     return turn;
@@ -62,7 +67,7 @@ bool TurnMeter::sweeps() const
     return std::max(rises, falls) >= int(parts) - 1 - most_returns;
 }
 
-std::optional<double> TurnMeter::find_turn(double range) const
+std::optional<double> TurnMeter::find_turn(double range, double error_share) const
 {
     // Sums of a few samples lose nothing within the range.
     constexpr std::size_t group = 8;
@@ -118,10 +123,11 @@ std::optional<double> TurnMeter::find_turn(double range) const
                  scatter = std::max(squares - slope * product, least_error),
                  turn = spacing * double(top) * double(each * group) + slope,
                  score = std::abs(turn) * std::sqrt(spread * freedom / scatter);
-    if (freedom > 3 && score > least_score)
+    const double left = std::max(all - power(explained), least_error * all);
+    const bool fitting = left < most_error * error_share * all;
+    if (freedom > 3 && score > (fitting ? least_score : sure_score))
         return turn / double(each * group);
-    if (freedom > 3 &&
-        std::max(all - power(explained), least_error * all) < wandering * still)
+    if (freedom > 3 && fitting && left < wandering * still)
         return 0;
     return {};
 }

@@ -36,7 +36,7 @@ public:
         else if (d_log.holding() && d_log.size() < d_block)
             return {};
         else if (d_log.holding())
-            turn = measure();
+            turn = measure(error_share);
         d_log.hold(taps());
         d_log.begin_block();
         d_error_share = error_share;
@@ -48,9 +48,9 @@ private:
     //! A block is given up if the error's share rises this many times.
     static constexpr double surge = 10;
 
-    std::optional<double> measure();
+    std::optional<double> measure(double error_share);
     bool sweeps() const;
-    std::optional<double> find_turn(double range) const;
+    std::optional<double> find_turn(double range, double error_share) const;
 
     HeldEcho d_log;
     std::size_t d_block = shortest_block;

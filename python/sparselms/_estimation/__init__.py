@@ -26,7 +26,7 @@ def estimate(
     decimal: PerFile = None,
     **settings: Any,
 ) -> Report:
-    """Finds the lag, the carrier offset, the clocks' drift and the taps from ``sent`` to ``received``.
+    """Finds the lag, carrier offset, clock drift and taps from ``sent`` to ``received``.
 
     Each is a 1-D array, or the path of a recording. The keywords are the options of the command
     ``sparselms estimate``, with ``num_taps`` for ``--taps``. ``format``, ``variable``, ``columns``

@@ -50,7 +50,7 @@ def _undone(fit: Fit, x: Array, drift: float, pivot: float) -> Fit:
 
 
 def _tracked(fit: Fit, related: bool) -> tuple[Fit, float, float]:
-    """A fit's window and carrier, the drift that a filter finds from there, and where in x it began.
+    """A fit's window and carrier, the drift that a filter finds from there, and its start in x.
 
     A long stretch smears each path over many lags, so a short one tells where to begin.
     """

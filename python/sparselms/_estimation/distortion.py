@@ -1,7 +1,7 @@
 """A transmitter's distortion: its terms as inputs of a filter, and whether they would pay."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -41,8 +41,9 @@ class Terms:
     mixing: Array
 
     @classmethod
-    def of(cls, x: Array, scale: float, mean: complex, order: int, image: bool) -> "Terms":
-        """``x`` is a stretch in units of ``scale``, and ``mean`` is what to take out of it."""
+    def of(cls, fit: Fit, scale: float, mean: complex, order: int, image: bool) -> "Terms":
+        """The fit's x is in units of ``scale``, and ``mean`` is what to take out of it."""
+        x = fit.x[max(fit.rows.start - fit.first, 0) :][: _FITTED * 4]
         plain = _plain(x, order, image)
         means, mixing = plain.mean(axis=1), np.eye(len(plain), dtype=x.dtype)
         rows = plain - means[:, None]
@@ -56,6 +57,7 @@ class Terms:
             gain = np.sqrt(energy(rows[0]) / new) if new > _NOTHING_NEW * whole else 0
             rows[k] *= gain
             mixing[k] *= gain
+        means *= not fit.carrier  # once turned, they are no constants
         means[0] = mean if np.iscomplexobj(x) else mean.real
         return cls(order, image, scale, means, mixing)
 
@@ -88,7 +90,8 @@ def _stretch(fit: Fit, terms: Terms) -> tuple[Array, Array]:
     start = fit.rows.start - fit.first - fit.length + 1
     x = terms.scale * piece(fit.x, start, count + fit.length - 1)
     d = fit.received[:count]
-    return turned(terms.rows(x) / terms.scale, fit.carrier, start), d - d.mean()
+    rows = turned(terms.rows(x) / terms.scale, fit.carrier, start)
+    return rows - rows[:, fit.length // 2 :][:, :count].mean(axis=1, keepdims=True), d - d.mean()
 
 
 def _adapted(algorithm: str, rows: Array, d: Array, **settings: Any) -> Array:
@@ -102,17 +105,18 @@ def _adapted(algorithm: str, rows: Array, d: Array, **settings: Any) -> Array:
     return np.atleast_2d(f.taps)
 
 
-def fitted_taps(fit: Fit, terms: Terms) -> Array:
-    """A row of taps for each of the terms' rows."""
+def fitted_taps(fit: Fit, x: Array, terms: Terms) -> Array:
+    """A row of taps for each of the terms' rows. ``x`` is the fit's, with its mean left in."""
     if len(terms.means) == 1:
         return fit.taps[None]
-    return _adapted("auto", *_stretch(fit, terms))
+    return _adapted("auto", *_stretch(replace(fit, x=x), terms))
 
 
-def advice(fit: Fit, order: int, image: bool) -> list[str]:
+def advice(fit: Fit, x: Array, mean: complex, order: int, image: bool) -> list[str]:
     """Whether more terms would cancel much more, of samples that their fit has not seen."""
     can_image = bool(np.iscomplexobj(fit.d))
-    rows, d = _stretch(fit, Terms.of(fit.x[: 4 * _FITTED], 1, complex(fit.x.mean()), 7, can_image))
+    whole = replace(fit, x=x)
+    rows, d = _stretch(whole, Terms.of(whole, 1, mean, 7, can_image))
     seen, reach = 2 * len(d) // 3, fit.length - 1
     if fit.length > _MOST_TRIED or seen < 2 * len(rows) * fit.length or fit.left < 1e-10:
         return []

@@ -140,18 +140,19 @@ def plan(
     ordinary = all(1e-9 < level < 1e9 for level in (x.scale, d.scale))
     gain = 1 if 1e-9 < d.scale / x.scale < 1e9 else d.scale / x.scale
     turn = np.exp(-2j * np.pi * fit.carrier * (d.start + fit.first - before)) if fit.carrier else 1
-    terms = distortion.Terms.of(x.samples, x.scale, x_mean, order, image)
+    terms = distortion.Terms.of(replace(fit, x=x.samples), x.scale, x_mean, order, image)
     linear = len(terms.means) == 1
     taps = [
         np.pad(
-            distortion.fitted_taps(own, terms), [(0, 0), (before, num_taps - fit.length - before)]
+            distortion.fitted_taps(own, x.samples, terms),
+            [(0, 0), (before, num_taps - fit.length - before)],
         )
         * (d.scale / x.scale / gain * turn)
         for own in (fit, early)
     ]
     offset = d.scale * (fit.problem.constant(fit.taps) if linear else complex(fit.received.mean()))
     if related and fit.explained > 0.5:
-        notes += distortion.advice(fit, order, image)
+        notes += distortion.advice(fit, x.samples, x_mean, order, image)
     return Plan(
         sent=sent,
         drift=drift,

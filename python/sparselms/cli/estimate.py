@@ -118,9 +118,8 @@ def _text(report: dict[str, Any], received_power: float, is_complex: bool) -> st
         hertz = f" ({offset * rate:.6g} Hz)" if rate else ""
         lines.append(f"Carrier       offset of {offset:.4g} cycles a sample{hertz}, tracked")
     if ppm := report["clock_ppm"]:
-        lines.append(
-            f"Clock         SENT's runs {abs(ppm):.4g} ppm {'faster' if ppm > 0 else 'slower'} than RECEIVED's; undone"
-        )
+        way = "faster" if ppm > 0 else "slower"
+        lines.append(f"Clock         SENT's runs {abs(ppm):.4g} ppm {way} than RECEIVED's; undone")
     if report["terms"]:
         strengths = ", ".join(f"{term['term']} {term['db']:.1f} dB" for term in report["terms"])
         lines.append(f"Distortion    {strengths}, against the linear echo")

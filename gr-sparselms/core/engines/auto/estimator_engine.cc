@@ -74,6 +74,12 @@ public:
         d_redundancy = 1;
     }
 
+    void doubt_taps() override
+    {
+        if (d_opening.over() && !d_fits.running(0) && !d_fits.running(1))
+            start_fit(d_contest.spare(), 0);
+    }
+
     void configure(const Settings& settings) override
     {
         const double max_doppler = settings.real("max_doppler").value_or(0);
