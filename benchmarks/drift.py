@@ -1,15 +1,18 @@
 """Cancellation when the receiver's sample clock drifts against the sender's.
 
-./run python benchmarks/drift.py
+./run python benchmarks/drift.py           the table
+./run python benchmarks/drift.py SAMPLES   a long run in a flowgraph, both ways
 """
 
+import resource
+import sys
 import warnings
 from typing import Any
 
 import numpy as np
 
 from sparselms import Filter
-from waveforms import Array, drifted, gaussian, link, power
+from waveforms import Array, drifted, gaussian, link, power, symbols
 
 DRIFTS_PPM = (0, -2, -20, -500, 20, 500)
 
@@ -36,7 +39,44 @@ def two_clocks(
     return own.x, drifted(own.echo, ppm)[:count], own.noise[:count]
 
 
-def main() -> None:
+def from_one_source(ppm: float, count: int) -> Any:
+    """A finished block that has taken x and d from one source, which stalls if a buffer fills.
+
+    The SNR is 40 dB, and the path lies at tap 8. ``ppm`` is a multiple of 250.
+    """
+    from gnuradio import analog, blocks, gr, sparselms
+
+    period, size = 4000, gr.sizeof_gr_complex
+    spectrum = np.zeros(period + round(period * ppm / 1e6), complex)
+    spectrum[np.r_[:1000, -1000:0]] = symbols(np.random.default_rng(0), 2000) / np.sqrt(2000)
+    x = np.fft.ifft(spectrum, norm="forward")
+    d = np.roll(np.fft.ifft(np.r_[spectrum[:2000], spectrum[-2000:]], norm="forward"), 8)
+    graph, block = gr.top_block(), sparselms.rl1_estimator_cc(16, track_clock=True)
+    sent, receiver = blocks.head(size, count), blocks.add_cc()
+    graph.connect(blocks.vector_source_c(x, True), sent, (block, 0), blocks.null_sink(size))
+    # This path lets a period of d through for each period of x.
+    pace = blocks.keep_m_in_n(size, 1, len(x), 0), blocks.repeat(size, period)
+    graph.connect(sent, *pace, blocks.multiply_const_cc(0), receiver, (block, 1))
+    graph.connect(blocks.vector_source_c(d, True), (receiver, 1))
+    graph.connect(analog.fastnoise_source_c(analog.GR_GAUSSIAN, 0.01, 1, 1 << 16), (receiver, 2))
+    graph.run()
+    return block
+
+
+def long_run(count: int) -> None:
+    for ppm in (-500, 500):
+        for samples in (count // 100, count):
+            block = from_one_source(ppm, samples)
+            print(
+                "{sample} samples: {clock_ppm:.3f} ppm, {cancellation_db:.1f} dB,".format(
+                    **block.status()
+                ),
+                f"path at tap {np.argmax(abs(block.taps()))},",
+                f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024} MB",
+            )
+
+
+def table() -> None:
     warnings.filterwarnings("ignore", "the taps stopped helping")
     count, last = 400_000, slice(300_000, None)
     scenes = [two_clocks("psk2", 64, 60, count, ppm) for ppm in DRIFTS_PPM]
@@ -62,4 +102,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    long_run(int(float(sys.argv[1]))) if sys.argv[1:] else table()

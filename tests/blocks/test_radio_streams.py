@@ -7,7 +7,7 @@ from gnuradio import blocks, gr
 from gnuradio import sparselms as sparse
 
 import waveforms
-from drift import two_clocks
+from drift import from_one_source, two_clocks
 from flowgraphs import finish, make, run, source, tag
 from marks import every_algorithm
 from signals import db, field_pair, misalignment, power
@@ -45,25 +45,8 @@ def test_each_input_is_taken_at_its_own_rate(ppm, chunk):
 @pytest.mark.parametrize("ppm", [-500, 500])
 def test_a_drift_longer_than_the_buffers_from_one_source(ppm):
     """x and d part by 10,000 samples. Were they read in step, the source would stall."""
-    count, period = 20_000_000, 4000
-    rng = np.random.default_rng(0)
-    spectrum = np.zeros(period + round(period * ppm / 1e6), complex)
-    spectrum[np.r_[:1000, -1000:0]] = waveforms.symbols(rng, 2000)
-    x = np.fft.ifft(spectrum) * len(spectrum) / 45
-    d = np.roll(np.fft.ifft(np.r_[spectrum[:2000], spectrum[-2000:]]) * period / 45, 8)
-    graph, block = gr.top_block(), sparse.rl1_estimator_cc(16, track_clock=True)
-    sent = blocks.head(8, count)
-    graph.connect(source(x, repeat=True), sent, (block, 0), blocks.null_sink(8))
-    # The second path takes a period of x for each period of d that it lets through.
-    paced, receiver = blocks.keep_m_in_n(8, 1, len(x), 0), blocks.add_cc()
-    graph.connect(
-        sent, paced, blocks.repeat(8, period), blocks.multiply_const_cc(0), receiver, (block, 1)
-    )
-    graph.connect(source(d + 0.01 * gaussian(rng, period), repeat=True), (receiver, 1))
-    graph.start()
-    finish(graph)
-    status = block.status()
-    assert status["sample"] > count * (1 - ppm / 1e6) - 2 * period
+    status = from_one_source(ppm, 20_000_000).status()
+    assert status["sample"] > 20_000_000 * (1 - ppm / 1e6) - 8000
     assert status["cancellation_db"] > 35 and status["clock_ppm"] == pytest.approx(ppm, abs=0.5)
 
 

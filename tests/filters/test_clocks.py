@@ -172,3 +172,20 @@ def test_phase_noise_with_no_offset_is_followed(algorithm):
     assert (
         excess_db(Filter(algorithm, 64, track_carrier=True).process(own.x, d)[1], own.noise) < 7.2
     )
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "rls"])
+@pytest.mark.parametrize("gaps", ["frozen", "silent"])
+@pytest.mark.parametrize("offset", [3e-5, 1e-3])
+def test_short_bursts_that_each_have_their_own_phase(algorithm, gaps, offset):
+    rng, f = np.random.default_rng(4), Filter(algorithm, 32, track_carrier=True)
+    taps, time, left = waveforms.paths(rng, 32)[0], np.arange(2030), []
+    for _ in range(40):
+        x = waveforms.psk(2, rng, len(time)) * (time >= 1830 if gaps == "silent" else 1)
+        echo = waveforms.convolve(x, taps) * np.exp(2j * np.pi * (offset * time + rng.random()))
+        d = echo + 0.01 * gaussian(rng, len(time))
+        for part, frozen in ((slice(1830), gaps == "frozen"), (slice(1830, None), False)):
+            f.set(frozen=frozen)
+            e = f.process(x[part], d[part])[1]
+        left.append(power(e[100:]))
+    assert db(np.median(left[20:])) < -37  # the noise is at -40

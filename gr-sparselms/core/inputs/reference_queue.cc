@@ -72,8 +72,10 @@ void ReferenceQueue<S>::take(Supply<S>& x, std::size_t count)
 {
     for (std::size_t k = 0; k < d_planes.size(); ++k) {
         const T* from = reinterpret_cast<const T*>(x.inputs[k / parts]) + k % parts;
+        d_planes[k].resize(std::size_t(d_size) + count);
+        T* to = d_planes[k].data() + d_size;
         for (std::size_t i = 0; i < count; ++i)
-            d_planes[k].push_back(from[i * parts]);
+            to[i] = from[i * parts];
     }
     d_size += std::int64_t(count);
     x.advance(count, d_inputs);
@@ -83,7 +85,7 @@ template <class S>
 std::size_t ReferenceQueue<S>::reach(std::size_t available, std::size_t most) const
 {
     const std::int64_t all = std::int64_t(available) + surplus();
-    if (d_drift == 0 && d_fraction == 0)
+    if (!resampling())
         return std::min(most, std::size_t(std::max<std::int64_t>(all, 0)));
     // The same steps as next_frame() takes.
     std::int64_t lead = d_lead;
@@ -123,8 +125,19 @@ template <class S>
 const S* ReferenceQueue<S>::pull_kept(Supply<S>& x, std::size_t count)
 {
     trim();
-    const auto lacking = std::max<std::int64_t>(std::int64_t(count) - surplus() - 1, 0);
-    take(x, std::min(x.count, std::size_t(lacking)));
+    // While resampling, the last sample may not be needed yet.
+    const auto lacking = std::int64_t(count) - surplus() - resampling();
+    take(x, std::min(x.count, std::size_t(std::max<std::int64_t>(lacking, 0))));
+    if (!resampling() && std::int64_t(count) <= surplus() + d_delay) {
+        const std::size_t width = d_planes.size();
+        for (std::size_t k = 0; k < width; ++k) {
+            const T* from = d_planes[k].data() + d_next - d_delay;
+            for (std::size_t i = 0; i < count; ++i)
+                reinterpret_cast<T*>(d_frames.data())[i * width + k] = from[i];
+        }
+        d_next += std::int64_t(count);
+        return d_frames.data();
+    }
     for (S* frame = d_frames.data(); count > 0; --count, frame += d_inputs)
         next_frame(x, frame);
     return d_frames.data();
@@ -133,7 +146,7 @@ const S* ReferenceQueue<S>::pull_kept(Supply<S>& x, std::size_t count)
 template <class S>
 [[gnu::always_inline]] inline void ReferenceQueue<S>::next_frame(Supply<S>& x, S* frame)
 {
-    const bool whole = d_drift == 0 && d_fraction == 0;
+    const bool whole = !resampling();
     const std::int64_t nearest = d_next - d_delay;
     const std::int64_t wanted =
         whole ? nearest : d_next + window_end(d_lead, d_fraction, d_ahead);

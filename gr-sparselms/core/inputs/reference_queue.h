@@ -71,6 +71,7 @@ private:
     using T = Real<S>;
     static constexpr std::size_t parts = is_complex<S> ? 2 : 1;
 
+    bool resampling() const { return d_drift != 0 || d_fraction != 0; }
     const S* pull_kept(Supply<S>& x, std::size_t count);
     void keep(std::int64_t samples);
     void trim();

@@ -38,14 +38,29 @@ public:
         d_meter->log().add(frame, adapting ? unrotate(target) : S(0));
         if (!awake())
             return;
-        if (adapting && !d_meter->sweeping())
-            d_loop.steer(echo, target, bandwidth, pause * d_usual_power);
-        else
-            d_loop.coast();
-        if (powers.error < 0.1 * powers.desired) {
-            d_locked_frequency += (d_loop.frequency() - d_locked_frequency) / 1024;
-            d_usual_power += (powers.desired - d_usual_power) / 4096;
+        const bool locked = powers.error < 0.1 * powers.desired;
+        d_recent_power += (power(echo) - d_recent_power) / 32;
+        const bool heard = adapting && d_recent_power > pause * d_usual_power;
+        if (adapting)
+            d_usual_power +=
+                (d_recent_power - d_usual_power) / (heard || locked ? 1024 : 1 << 20);
+        if (!heard) {
+            d_heard = 0;
+            d_match = 0;
         }
+        if (!heard || d_meter->sweeping()) {
+            d_loop.coast();
+        } else if (d_heard < settling) {
+            ++d_heard;
+            const auto match = d_match + std::complex<double>(target) *
+                                             std::conj(std::complex<double>(echo));
+            d_loop.turn(frequency() + std::arg(match));
+            d_match = std::abs(match);
+        } else {
+            d_loop.steer(echo, target, bandwidth);
+        }
+        if (locked)
+            d_locked_frequency += (frequency() - d_locked_frequency) / 1024;
     }
 
     //! `taps()` gives the engine's.
@@ -106,13 +121,16 @@ private:
 
     //! It adds under 1% to the noise.
     static constexpr double bandwidth = 0.005;
-    //! Below this share of its usual power, d steers less and less.
-    static constexpr double pause = 0.25;
+    //! An echo below this share of its usual power is a pause. For this many samples after
+    //! one, the phase is the best for those so far.
+    static constexpr double pause = 0.01;
+    static constexpr int settling = 16;
 
     std::optional<TurnMeter> d_meter;
     PhaseLoop d_loop;
     bool d_awake = false;
-    double d_locked_frequency = 0, d_usual_power = 0;
+    int d_heard = settling; // samples since a pause
+    double d_locked_frequency = 0, d_recent_power = 0, d_usual_power = 0, d_match = 0;
 };
 
 } // namespace sparselms

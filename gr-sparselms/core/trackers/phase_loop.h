@@ -16,18 +16,16 @@ public:
     double frequency() const { return d_frequency; }
     void set_frequency(double frequency) { d_frequency = frequency; }
 
-    //! `prediction` includes rotation(); `bandwidth` is the natural frequency. It falls
-    //! when the power is below `least_power`.
+    //! `prediction` includes rotation(); `bandwidth` is the natural frequency.
     void steer(std::complex<double> prediction, std::complex<double> target,
-               double bandwidth, double least_power = 0)
+               double bandwidth)
     {
         // Scaling by the larger power keeps the loop quiet while either is only noise.
         const double now = std::max(power(prediction), power(target));
         d_power += (d_power > 0 ? 1.0 / 32 : 1) * (now - d_power);
         const double cross =
             target.imag() * prediction.real() - target.real() * prediction.imag();
-        const double error =
-            d_power > 0 ? std::clamp(cross / std::max(d_power, least_power), -2.0, 2.0) : 0;
+        const double error = d_power > 0 ? std::clamp(cross / d_power, -2.0, 2.0) : 0;
         d_frequency = std::clamp(d_frequency + bandwidth * bandwidth * error, -0.5, 0.5);
         turn(d_frequency + std::sqrt(2.0) * bandwidth * error);
     }

@@ -10,6 +10,9 @@ namespace {
 
 //! A block is judged in this many parts.
 constexpr std::size_t parts = 16;
+//! A block is given up if the error's share rises this many times. x pauses at this share
+//! of its power.
+constexpr double surge = 10, pause = 0.01;
 //! x sweeps if its frequency moves the same way from part to part, but for this many times.
 constexpr int most_returns = 2;
 //! In radians a sample; and in radians a block while x sweeps.
@@ -22,7 +25,7 @@ constexpr double least_score = 6;
 //! if they leave this many times the filter's error even with a phase for each part, it
 //! takes this many.
 constexpr double most_error = 2, sure_score = 30;
-//! The phase wanders if a phase for each part leaves this share of the error that one
+//! The phase wanders if a phase for each part leaves this share of the error that no turn
 //! leaves.
 constexpr double wandering = 0.6;
 //! Of d: rounding leaves no less.
@@ -36,6 +39,26 @@ void TurnMeter::restart()
     d_log.hold({});
 }
 
+TurnMeter::Event TurnMeter::review(double error_share)
+{
+    const std::size_t size = d_log.size(), earlier = size - std::min(size, tick_length);
+    double input = 0;
+    for (std::size_t t = earlier; t < size; ++t)
+        input += d_log.targets()[t] != 0.0 ? power(d_log.input(t)) : 0;
+    const double usual = earlier ? d_input * tick_length / double(earlier) : input;
+    d_input += input;
+    if (d_log.holding() && d_input == 0)
+        return Event::silence;
+    const bool surged = d_block > shortest_block && error_share > surge * d_error_share,
+               paused = input < pause * usual;
+    if (!d_log.holding() || surged || pause * input > usual ||
+        (paused && earlier == tick_length)) {
+        d_block = shortest_block;
+        return Event::start;
+    }
+    return paused || size >= d_block ? Event::end : Event::none;
+}
+
 std::optional<double> TurnMeter::measure(double error_share)
 {
     const bool swept = sweeps();
@@ -43,11 +66,12 @@ std::optional<double> TurnMeter::measure(double error_share)
                      ? 3 * longest_block
                      : d_sweeping - std::int64_t(d_log.size());
     std::optional<double> turn;
-    if (!swept && (!sweeping() || d_block == longest_block))
+    if (!swept && (!sweeping() || d_log.size() == longest_block))
         turn = find_turn(sweeping() ? search_on_sweeps / double(d_block) : widest_search,
                          error_share);
-    const bool fast = std::abs(turn.value_or(0)) * double(d_block) > 1;
-    d_block = d_block == longest_block || fast ? shortest_block : 2 * d_block;
+    const bool fast = std::abs(turn.value_or(0)) * double(d_log.size()) > 1;
+    d_block = d_block == longest_block || d_log.size() < d_block || fast ? shortest_block
+                                                                         : 2 * d_block;
     return turn;
 }
 
@@ -70,7 +94,7 @@ bool TurnMeter::sweeps() const
 std::optional<double> TurnMeter::find_turn(double range, double error_share) const
 {
     // Sums of a few samples lose nothing within the range.
-    constexpr std::size_t group = 8;
+    constexpr std::size_t group = tick_length / parts;
     const Numbers echo = d_log.echo();
     const Numbers& d = d_log.targets();
     const std::size_t each = d.size() / group / parts;
@@ -93,7 +117,8 @@ std::optional<double> TurnMeter::find_turn(double range, double error_share) con
     std::ptrdiff_t top = 0;
     for (auto reach = std::ptrdiff_t(range / spacing), m = -reach; m <= reach; ++m)
         top = line(m) > line(top) ? m : top;
-    const double still = std::max(all - line(0), least_error * all);
+    const double still = std::max(
+        all - power(std::max(lines[0].real(), 0.0) / std::sqrt(energy)), least_error * all);
     if (!(line(top) / all * double(d.size()) > least_evidence))
         return {};
 
@@ -127,7 +152,7 @@ std::optional<double> TurnMeter::find_turn(double range, double error_share) con
     const bool fitting = left < most_error * error_share * all;
     if (freedom > 3 && score > (fitting ? least_score : sure_score))
         return turn / double(each * group);
-    if (freedom > 3 && fitting && left < wandering * still)
+    if (fitting && left < wandering * still)
         return 0;
     return {};
 }

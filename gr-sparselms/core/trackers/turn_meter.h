@@ -1,5 +1,6 @@
 #pragma once
 
+#include "base/tick.h"
 #include "trackers/held_echo.h"
 
 #include <optional>
@@ -9,7 +10,7 @@ namespace sparselms {
 //! Finds out whether the channel turns against held taps, and how fast.
 //!
 //! Its blocks grow, since a fast turn needs a short one and a slow turn a long one, and
-//! then begin short again.
+//! then begin short again. None spans a pause, across which a turn is ambiguous.
 class TurnMeter
 {
 public:
@@ -31,13 +32,14 @@ public:
     std::optional<double> end_tick(double error_share, F taps)
     {
         std::optional<double> turn;
-        if (d_block > shortest_block && error_share > surge * d_error_share)
-            restart();
-        else if (d_log.holding() && d_log.size() < d_block)
-            return {};
-        else if (d_log.holding())
+        const Event event = review(error_share);
+        if (event == Event::none)
+            return turn;
+        if (event == Event::end)
             turn = measure(error_share);
-        d_log.hold(taps());
+        if (event != Event::silence)
+            d_log.hold(taps());
+        d_input = 0;
         d_log.begin_block();
         d_error_share = error_share;
         return turn;
@@ -45,18 +47,19 @@ public:
 
 private:
     static constexpr std::size_t shortest_block = 256, longest_block = 16384;
-    //! A block is given up if the error's share rises this many times.
-    static constexpr double surge = 10;
 
+    enum class Event { none, silence, start, end };
+
+    Event review(double error_share);
     std::optional<double> measure(double error_share);
     bool sweeps() const;
     std::optional<double> find_turn(double range, double error_share) const;
 
     HeldEcho d_log;
     std::size_t d_block = shortest_block;
-    double d_error_share = 1;
-    bool d_swept = false;        // in the last block
-    std::int64_t d_sweeping = 0; // samples for which that is remembered
+    double d_error_share = 1, d_input = 0; // at the block's start, and its energy
+    bool d_swept = false;                  // in the last block
+    std::int64_t d_sweeping = 0;           // samples for which that is remembered
 };
 
 } // namespace sparselms

@@ -5,8 +5,6 @@
 #include "engines/least_squares/partitioned_filter.h"
 #include "engines/sample_log.h"
 
-#include <deque>
-
 namespace sparselms {
 namespace {
 
@@ -63,7 +61,7 @@ public:
     {
         d_filters.clear();
         for (std::size_t i = 0; i < d_width; ++i)
-            d_filters.emplace_back(d_span);
+            d_filters.push_back(std::make_unique<PartitionedFilter<S>>(d_span));
         d_log.clear();
         d_samples = 0;
     }
@@ -114,7 +112,7 @@ private:
         d_log.push(frame);
         S sum = 0;
         for (auto& filter : d_filters)
-            sum += filter.filter(*frame++);
+            sum += filter->filter(*frame++);
         return d_output = sum;
     }
 
@@ -147,7 +145,7 @@ private:
         for (std::size_t row = 0; row < d_width; ++row) {
             for (std::size_t i = 0; i < d_span; ++i)
                 taps[i] = narrow<S>(d_taps[in_lane(i, row, d_width)]);
-            d_filters[row].assign(taps);
+            d_filters[row]->assign(taps);
         }
     }
 
@@ -234,7 +232,7 @@ private:
 
     const PowerEstimates& d_powers;
     const std::size_t d_span, d_length; // the taps of one row, and of all
-    std::deque<PartitionedFilter<S>> d_filters;
+    std::vector<std::unique_ptr<PartitionedFilter<S>>> d_filters;
     SampleLog<S> d_log; // its targets are the errors
     NormalEquations d_equations;
     Numbers d_taps, d_first_taps;
