@@ -157,7 +157,10 @@ def test_a_carrier_offset_costs_nothing_on_coloured_input(algorithm, name, offse
     own = link(name, 64, 40, 100_000, 3)
     d = own.echo * np.exp(2j * np.pi * offset * np.arange(len(own.x))) + own.noise
     tracked = Filter(algorithm, 64, track_carrier=True).process(own.x, d)[1]
-    assert excess_db(tracked, Filter(algorithm, 64).process(own.x, own.d)[1]) < 0.3
+    still = Filter(algorithm, 64).process(own.x, own.d)[1]
+    # After a pause it takes some samples to find the phase again.
+    steady = np.convolve(abs(own.x) > 0.3, np.ones(200))[:-199].clip(0, 100) % 100 == 0
+    assert steady.mean() > 0.97 and excess_db(tracked[steady], still[steady]) < 0.3
 
 
 @pytest.mark.parametrize("algorithm", ["rls", "block_ls"])
@@ -179,13 +182,13 @@ def test_phase_noise_with_no_offset_is_followed(algorithm):
 @pytest.mark.parametrize("offset", [3e-5, 1e-3])
 def test_short_bursts_that_each_have_their_own_phase(algorithm, gaps, offset):
     rng, f = np.random.default_rng(4), Filter(algorithm, 32, track_carrier=True)
-    taps, time, left = waveforms.paths(rng, 32)[0], np.arange(2030), []
+    taps, time, left = waveforms.paths(rng, 32)[0], np.arange(2070), []
     for _ in range(40):
-        x = waveforms.psk(2, rng, len(time)) * (time >= 1830 if gaps == "silent" else 1)
+        x = waveforms.psk(2, rng, len(time)) * (abs(time - 1930) <= 100 if gaps == "silent" else 1)
         echo = waveforms.convolve(x, taps) * np.exp(2j * np.pi * (offset * time + rng.random()))
         d = echo + 0.01 * gaussian(rng, len(time))
         for part, frozen in ((slice(1830), gaps == "frozen"), (slice(1830, None), False)):
             f.set(frozen=frozen)
             e = f.process(x[part], d[part])[1]
-        left.append(power(e[100:]))
+        left.append(power(e[100:200]))
     assert db(np.median(left[20:])) < -37  # the noise is at -40

@@ -247,7 +247,8 @@ template <class S>
     if (d_dc.enabled && known)
         d_received += power(d);
 
-    if (!d_supervisor.adapt(e, known ? d - dc : zero, d_carrier.unrotate(e), adapt)) {
+    if (!d_supervisor.adapt(e, known ? d - dc : zero, d_carrier.unrotate(e),
+                            adapt && !d_carrier.unsure())) {
         echo = 0;
         y = dc;
         e = d - y;

@@ -29,6 +29,13 @@ public:
         return awake() ? z * narrow<S>(std::conj(rotation())) : z;
     }
 
+    //! Whether the phase may be far off, so that the taps should not learn from this
+    //! sample.
+    bool unsure() const
+    {
+        return awake() && (d_idle || (d_heard > 0 && d_heard < first_samples));
+    }
+
     //! `echo` has been rotated, and `powers` are the filter's smoothed ones.
     [[gnu::always_inline]] void update(const S* frame, const S& echo, const S& target,
                                        bool adapting, const Powers& powers)
@@ -48,10 +55,11 @@ public:
             d_heard = 0;
             d_match = 0;
         }
+        d_idle = !adapting;
+        d_heard += heard && d_heard <= settling;
         if (!heard || d_meter->sweeping()) {
-            d_loop.coast();
-        } else if (d_heard < settling) {
-            ++d_heard;
+            d_loop.turn(d_locked_frequency); // which is the less noisy
+        } else if (d_heard <= settling) {
             const auto match = d_match + std::complex<double>(target) *
                                              std::conj(std::complex<double>(echo));
             d_loop.turn(frequency() + std::arg(match));
@@ -59,7 +67,7 @@ public:
         } else {
             d_loop.steer(echo, target, bandwidth);
         }
-        if (locked)
+        if (locked && heard)
             d_locked_frequency += (frequency() - d_locked_frequency) / 1024;
     }
 
@@ -122,13 +130,13 @@ private:
     //! It adds under 1% to the noise.
     static constexpr double bandwidth = 0.005;
     //! An echo below this share of its usual power is a pause. For this many samples after
-    //! one, the phase is the best for those so far.
+    //! one, the phase is the best for those so far; the taps wait for the first few.
     static constexpr double pause = 0.01;
-    static constexpr int settling = 16;
+    static constexpr int settling = 16, first_samples = 4;
 
     std::optional<TurnMeter> d_meter;
     PhaseLoop d_loop;
-    bool d_awake = false;
+    bool d_awake = false, d_idle = false;
     int d_heard = settling; // samples since a pause
     double d_locked_frequency = 0, d_recent_power = 0, d_usual_power = 0, d_match = 0;
 };
