@@ -192,3 +192,15 @@ def test_short_bursts_that_each_have_their_own_phase(algorithm, gaps, offset):
             e = f.process(x[part], d[part])[1]
         left.append(power(e[100:200]))
     assert db(np.median(left[20:])) < -37  # the noise is at -40
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "rls", "block_ls"])
+@pytest.mark.parametrize("name", ["psk4", "psk10", "fm"])
+def test_an_unrelated_start_leaves_no_false_offset(algorithm, name):
+    for seed in range(4):
+        own = link(name, 32, 30, 30_000, seed)
+        d = np.r_[own.d[15_000:25_000], own.d[10_000:]]
+        tracked, plain = (
+            Filter(algorithm, 32, track_carrier=on).process(own.x, d)[1] for on in (True, False)
+        )
+        assert excess_db(tracked, plain) < 1

@@ -75,12 +75,16 @@ public:
     template <class F>
     void end_tick(const Powers& powers, F taps)
     {
-        const auto turn = enabled() ? d_meter->end_tick(powers.error / powers.desired, taps)
-                                    : std::nullopt;
-        if (!turn)
-            return;
-        d_loop.set_frequency(d_locked_frequency = d_loop.frequency() + *turn);
-        d_awake = true;
+        using Reading = TurnMeter::Reading;
+        const Reading reading =
+            enabled() ? d_meter->end_tick(powers.error / powers.desired, taps) : Reading{};
+        if (reading.kind == Reading::still)
+            d_proven_frequency = d_locked_frequency;
+        else if (reading.kind == Reading::no_echo && powers.error > powers.desired / 2)
+            d_loop.set_frequency(d_locked_frequency = d_proven_frequency);
+        else if (reading.turn)
+            d_loop.set_frequency(d_locked_frequency = frequency() + reading.turn);
+        d_awake |= reading.kind == Reading::moves;
     }
 
     //! Returns to the offset of the last time that the filter was cancelling.
@@ -120,7 +124,7 @@ public:
     void resume(double offset)
     {
         if (enabled())
-            d_loop.set_frequency(d_locked_frequency = 2 * pi * offset);
+            d_loop.set_frequency(d_proven_frequency = d_locked_frequency = 2 * pi * offset);
         d_awake |= d_loop.frequency() != 0;
     }
 
@@ -138,6 +142,8 @@ private:
     PhaseLoop d_loop;
     bool d_awake = false, d_idle = false;
     int d_heard = settling; // samples since a pause
+    double d_proven_frequency =
+        0; // at which held taps last matched; a chance turn is undone
     double d_locked_frequency = 0, d_recent_power = 0, d_usual_power = 0, d_match = 0;
 };
 

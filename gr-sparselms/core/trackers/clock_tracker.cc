@@ -19,8 +19,9 @@ constexpr double agreement = 0.4;
 //! The drift's variance grows by this share at each span, and a correction may fall short
 //! by this share.
 constexpr double wander = 0.1, shortfall = 0.15;
-//! A measurement with less gain is no second witness.
-constexpr double least_gain = 0.1;
+//! One span alone may show a new channel, so the drift must have stood out by this many
+//! before it.
+constexpr double hinted = 2.5;
 //! A slide of more samples than this blurs each half.
 constexpr double most_slide = 0.3;
 //! No band counts as clearer than this share of the whole echo, or of the whole error.
@@ -183,22 +184,22 @@ void ClockTracker::judge()
                  surprise = d_drift + slid.samples / time - d_estimate,
                  score = std::abs(surprise) / std::sqrt(variance + d_variance);
     const bool suspect = score > likely, blurred = std::abs(slid.samples) > most_slide;
+    bool foreseen = !suspect && power(d_estimate) > power(hinted) * d_variance;
     if (!suspect && std::isfinite(variance)) {
         const double gain = d_variance / (d_variance + variance);
         d_estimate += gain * surprise;
         d_variance *= (1 - gain) * (d_drift ? 1 + wander : 1);
-        d_sightings += gain > least_gain;
     } else if (suspect && surprise * d_doubt > 0 &&
                std::abs(surprise) > agreement * std::abs(d_doubt)) {
         d_estimate += surprise;
         d_variance = variance;
-        d_sightings = 2;
+        foreseen = true;
         d_age = 0;
     }
     d_doubt = suspect ? surprise : 0;
     d_estimate = std::clamp(d_estimate, -most_drift, most_drift);
     const double before = d_drift;
-    if (d_drift || (d_sightings >= 2 && power(d_estimate) > power(waking) * d_variance))
+    if (d_drift || (foreseen && power(d_estimate) > power(waking) * d_variance))
         d_drift = d_estimate;
     d_variance += power(shortfall * (d_drift - before));
 

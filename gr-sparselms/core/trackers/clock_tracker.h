@@ -71,7 +71,6 @@ private:
     double d_drift = 0, d_estimate = 0, d_variance;
     double d_doubt = 0;      // the last span's surprise, if it was large
     std::uint64_t d_age = 0; // blocks since the last jump
-    int d_sightings = 0;
 };
 
 } // namespace sparselms

@@ -15,10 +15,16 @@ constexpr std::size_t parts = 16;
 constexpr double surge = 10, pause = 0.01;
 //! x sweeps if its frequency moves the same way from part to part, but for this many times.
 constexpr int most_returns = 2;
+//! It has a frequency in a part if its samples are this alike.
+constexpr double least_alike = 0.9;
 //! In radians a sample; and in radians a block while x sweeps.
 constexpr double widest_search = 0.1, search_on_sweeps = 4 * pi;
 //! The echo must show by this many nats.
 constexpr double least_evidence = 25;
+//! Narrow signals reach that by chance, so the parts' phases must also scatter less than
+//! this, in square radians. Only a block of this length shows that there is no echo.
+constexpr double most_scatter = 0.3;
+constexpr std::size_t long_block = 2048;
 //! A steady turn is believed at this many standard deviations.
 constexpr double least_score = 6;
 //! Taps that suit only the moment, as LMS's do on FM, seem to turn when they are held. So
@@ -59,20 +65,23 @@ TurnMeter::Event TurnMeter::review(double error_share)
     return paused || size >= d_block ? Event::end : Event::none;
 }
 
-std::optional<double> TurnMeter::measure(double error_share)
+TurnMeter::Reading TurnMeter::measure(double error_share)
 {
     const bool swept = sweeps();
     d_sweeping = std::exchange(d_swept, swept) && swept
                      ? 3 * longest_block
                      : d_sweeping - std::int64_t(d_log.size());
-    std::optional<double> turn;
+    Reading reading;
     if (!swept && (!sweeping() || d_log.size() == longest_block))
-        turn = find_turn(sweeping() ? search_on_sweeps / double(d_block) : widest_search,
-                         error_share);
-    const bool fast = std::abs(turn.value_or(0)) * double(d_log.size()) > 1;
-    d_block = d_block == longest_block || d_log.size() < d_block || fast ? shortest_block
-                                                                         : 2 * d_block;
-    return turn;
+        reading = find_turn(sweeping() ? search_on_sweeps / double(d_block) : widest_search,
+                            error_share);
+    const bool fast = std::abs(reading.turn) * double(d_log.size()) > 1;
+    d_block =
+        d_block >= (error_share > 0.5 && !sweeping() ? 2 * long_block : longest_block) ||
+                d_log.size() < d_block || fast
+            ? shortest_block
+            : 2 * d_block;
+    return reading;
 }
 
 bool TurnMeter::sweeps() const
@@ -82,8 +91,12 @@ bool TurnMeter::sweeps() const
     int rises = 0, falls = 0;
     for (std::size_t k = 0; k < parts; ++k) {
         std::complex<double> lag;
-        for (std::size_t t = k * each + 1; t < (k + 1) * each; ++t)
+        double energy = 0;
+        for (std::size_t t = k * each + 1; t < (k + 1) * each; ++t) {
             lag += d_log.input(t) * std::conj(d_log.input(t - 1));
+            energy += power(d_log.input(t));
+        }
+        lag *= std::abs(lag) > least_alike * energy;
         const double step = std::arg(lag * std::conj(std::exchange(last, lag)));
         rises += k && step > 1e-6;
         falls += k && step < -1e-6;
@@ -91,7 +104,7 @@ bool TurnMeter::sweeps() const
     return std::max(rises, falls) >= int(parts) - 1 - most_returns;
 }
 
-std::optional<double> TurnMeter::find_turn(double range, double error_share) const
+TurnMeter::Reading TurnMeter::find_turn(double range, double error_share) const
 {
     // Sums of a few samples lose nothing within the range.
     constexpr std::size_t group = tick_length / parts;
@@ -117,10 +130,11 @@ std::optional<double> TurnMeter::find_turn(double range, double error_share) con
     std::ptrdiff_t top = 0;
     for (auto reach = std::ptrdiff_t(range / spacing), m = -reach; m <= reach; ++m)
         top = line(m) > line(top) ? m : top;
+    const Reading unseen{d.size() >= long_block ? Reading::no_echo : Reading::nothing};
     const double still = std::max(
         all - power(std::max(lines[0].real(), 0.0) / std::sqrt(energy)), least_error * all);
     if (!(line(top) / all * double(d.size()) > least_evidence))
-        return {};
+        return unseen;
 
     // A line through the parts' phases gives the rest, and their scatter says how well.
     std::array<std::complex<double>, parts> sums{};
@@ -150,11 +164,12 @@ std::optional<double> TurnMeter::find_turn(double range, double error_share) con
                  score = std::abs(turn) * std::sqrt(spread * freedom / scatter);
     const double left = std::max(all - power(explained), least_error * all);
     const bool fitting = left < most_error * error_share * all;
-    if (freedom > 3 && score > (fitting ? least_score : sure_score))
-        return turn / double(each * group);
+    const bool steady = freedom > 3 && scatter < most_scatter * freedom * effective;
+    if (steady && score > (fitting ? least_score : sure_score))
+        return {Reading::moves, turn / double(each * group)};
     if (fitting && left < wandering * still)
-        return 0;
-    return {};
+        return {Reading::moves};
+    return steady ? Reading{Reading::still} : unseen;
 }
 
 } // namespace sparselms

@@ -3,8 +3,6 @@
 #include "base/tick.h"
 #include "trackers/held_echo.h"
 
-#include <optional>
-
 namespace sparselms {
 
 //! Finds out whether the channel turns against held taps, and how fast.
@@ -14,6 +12,12 @@ namespace sparselms {
 class TurnMeter
 {
 public:
+    struct Reading {
+        //! A long block may show no echo at all. The phase `moves` if it wanders or turns.
+        enum { nothing, no_echo, still, moves } kind = nothing;
+        double turn = 0; //!< the steady part, in radians a sample
+    };
+
     TurnMeter(std::size_t length, std::size_t width) : d_log(length, width) {}
 
     HeldEcho& log() { return d_log; }
@@ -26,12 +30,11 @@ public:
     bool sweeping() const { return d_sweeping > 0; }
 
     //! Follows each tick, which left this share of d as error. `taps()` gives the present
-    //! ones. If the phase has moved, it returns the steady part of that, in radians a
-    //! sample.
+    //! ones.
     template <class F>
-    std::optional<double> end_tick(double error_share, F taps)
+    Reading end_tick(double error_share, F taps)
     {
-        std::optional<double> turn;
+        Reading turn;
         const Event event = review(error_share);
         if (event == Event::none)
             return turn;
@@ -51,9 +54,9 @@ private:
     enum class Event { none, silence, start, end };
 
     Event review(double error_share);
-    std::optional<double> measure(double error_share);
+    Reading measure(double error_share);
     bool sweeps() const;
-    std::optional<double> find_turn(double range, double error_share) const;
+    Reading find_turn(double range, double error_share) const;
 
     HeldEcho d_log;
     std::size_t d_block = shortest_block;
