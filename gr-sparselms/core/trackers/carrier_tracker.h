@@ -142,8 +142,8 @@ private:
     PhaseLoop d_loop;
     bool d_awake = false, d_idle = false;
     int d_heard = settling; // samples since a pause
-    double d_proven_frequency =
-        0; // at which held taps last matched; a chance turn is undone
+    //! At which held taps last matched. It undoes a turn that was found by chance.
+    double d_proven_frequency = 0;
     double d_locked_frequency = 0, d_recent_power = 0, d_usual_power = 0, d_match = 0;
 };
 
