@@ -31,7 +31,7 @@ def test_a_drift_is_found_and_undone(name, count, ppm, offset, snr_db, is_comple
 
 
 @pytest.mark.parametrize("name", ["psk2", "fm", "chirps", "tones"])
-@pytest.mark.parametrize(("snr_db", "doppler"), [(0, 0), (60, 0), (30, 1e-4)])
+@pytest.mark.parametrize(("snr_db", "doppler"), [(0, 0), (60, 0), (30, 1e-4), (30, 5e-6)])
 def test_neither_is_imagined(name, snr_db, doppler):
     own = link(name, 64, snr_db, 30_000, 2, doppler=doppler)
     result = sparselms.estimate(own.x, own.d)
@@ -69,7 +69,8 @@ def test_the_terms_strengths_and_taps(level, offset):
 def test_the_command_suggests_the_order_and_prints_what_it_found(tmp_path, capsys):
     own = link("psk4", 32, 50, 30_000, 4, transmitter=amplified)
     np.save(tmp_path / "x.npy", own.x)
-    np.save(tmp_path / "d.npy", drifted(own.echo, -40) + own.noise)
+    turn = np.exp(6e-3j * np.arange(len(own.x)))
+    np.save(tmp_path / "d.npy", drifted(own.echo, -40) * turn + own.noise)
     words = ["estimate", str(tmp_path / "x.npy"), str(tmp_path / "d.npy")]
     assert main(words) == 0
     assert "--order 3 --image would cancel about 2" in capsys.readouterr().err

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from .._filters.adaptive import FilterWarning
 from .._filters.filter import Filter
 from .._recordings import Recording
 from .fitting import Fit
+from .least_squares import Problem
 from .search import GAIN, search
 from .signals import energy, piece, turned
 
@@ -21,7 +23,9 @@ _TRACKED = 1 << 18
 _MOST_DRIFT = 1e-3
 _SMEARED, _LOST = 0.9, 0.5  # shares of d that a fit explains
 _LEAST_GAIN, _LAST_GAIN = 0.05, 0.002  # of the residual: to begin refining, and to go on
+_MORE_EXPLAINED = 1.2  # times, for a weak echo
 _MOST_REFINEMENTS = 5
+_MOST_OTHER_CHANGE = 0.25  # of what a drift explains. Fading explains a little as a drift too
 
 
 def _at(z: Array, first: float, drift: float, count: int) -> Array:
@@ -49,21 +53,27 @@ def _undone(fit: Fit, x: Array, drift: float, pivot: float) -> Fit:
     return replace(fit, x=_at(x, -drift * pivot, drift, len(x)))
 
 
-def _tracked(fit: Fit, related: bool) -> tuple[Fit, float, float]:
-    """A fit's window and carrier, the drift that a filter finds from there, and its start in x.
+def _beginnings(fit: Fit, related: bool) -> Iterator[tuple[Fit, int]]:
+    """Windows in which the paths may lie at some sample of d, and that sample.
 
-    A long stretch smears each path over many lags, so a short one tells where to begin.
+    A long stretch smears each path over many lags, so a short one may tell better.
     """
-    x, d, start = fit.x, fit.d, fit.rows.start
     if not related or fit.explained < _LOST:
-        rows = fit.rows if related else range(len(d))
+        rows = fit.rows if related else range(len(fit.d))
         starts = range(rows.start, max(rows.stop - 2 * _SHORT, rows.start) + 1, _SHORT // 2)
-        powers = np.array([d[k : k + _SHORT].var() for k in starts])
+        powers = np.array([fit.d[k : k + _SHORT].var() for k in starts])
         start = starts[int(np.argmax(powers >= 0.5 * powers.max()))]
-        short, related = search(x, d[start : start + _SHORT], fit.repeats)
-        if not related:
-            return fit, 0, 0
-        fit = replace(fit, first=short.first + start, length=short.length, carrier=short.carrier)
+        short, found = search(fit.x, fit.d[start : start + _SHORT], fit.repeats)
+        if found:
+            first = short.first + start
+            yield replace(fit, first=first, length=short.length, carrier=short.carrier), start
+    if related:
+        yield fit, fit.rows.start
+
+
+def _tracked(fit: Fit, start: int) -> tuple[Fit, float]:
+    """The fit with the carrier, and the drift, that a filter finds from this sample of d on."""
+    x, d = fit.x, fit.d
     count, first = min(len(d) - start, _TRACKED), start - fit.first + _REACH // 2
     sent = turned(piece(x - x.mean(), first, int(count * (1 + _MOST_DRIFT)) + _REACH), fit.carrier)
     turning = {"track_carrier": True} if np.iscomplexobj(d) else {}
@@ -73,7 +83,7 @@ def _tracked(fit: Fit, related: bool) -> tuple[Fit, float, float]:
         f.process(sent, d[start : start + count] - d.mean())
     status = f.status
     fit = replace(fit, carrier=fit.carrier + status.get("carrier_offset", 0))
-    return fit, 1e-6 * status["clock_ppm"], start - fit.first
+    return fit, 1e-6 * status["clock_ppm"]
 
 
 def _step(fit: Fit) -> tuple[float, float, float]:
@@ -97,24 +107,40 @@ def _step(fit: Fit) -> tuple[float, float, float]:
     return drift, along(turn, fit.residual) - shared * drift, gain
 
 
-def find_drift(plain: Fit, related: bool) -> float:
-    """In samples of x for each of d, less 1; 0 unless the fit is then clearly better."""
-    fit, drift, pivot = plain, 0.0, 0.0
-    if (not related or plain.explained < _SMEARED) and min(len(plain.x), len(plain.d)) > _SHORT:
-        fit, drift, pivot = _tracked(plain, related)
-    if drift and len(fit.rows) > 2 * fit.length:
-        fit, bar = _undone(fit, plain.x, drift, pivot), plain.left
-    elif related:
-        fit, drift, bar = plain, 0, GAIN * plain.left
-        pivot = (fit.rows.start + fit.rows.stop) / 2 - fit.first
-    else:
-        return 0
+def _other_change(fit: Fit) -> float:
+    """The share of d that taps which move steadily would explain besides, beyond chance."""
+    time = np.sqrt(3) * np.linspace(-1, 1, len(fit.rows))
+    moving = Problem(fit.sent(fit.rows), fit.residual * time)
+    unexplained = moving.total * (1 - 2 * fit.length / len(fit.rows))
+    return (unexplained - moving.left(moving.dense())) / fit.problem.total
+
+
+def _refined(plain: Fit, fit: Fit, drift: float, pivot: float) -> float:
+    """The drift that suits the fit best; 0 unless that is clearly better than the plain one."""
+    fit = _undone(fit, plain.x, drift, pivot) if drift else fit
     for _ in range(_MOST_REFINEMENTS):
         change, turn, gain = _step(fit)
-        if gain < (_LAST_GAIN if drift else _LEAST_GAIN) or abs(drift + change) > _MOST_DRIFT:
+        if (not drift and gain < _LEAST_GAIN) or abs(drift + change) > _MOST_DRIFT:
             break
         moved = _undone(replace(fit, carrier=fit.carrier + turn), plain.x, drift + change, pivot)
-        if not moved.left < fit.left:
+        if not moved.left < (1 - _LAST_GAIN) * fit.left:
             break
         fit, drift = moved, drift + change
-    return drift if fit.left < bar and plain.left > 1e-10 else 0
+    better = fit.left < GAIN * plain.left or fit.explained > _MORE_EXPLAINED * max(
+        plain.explained, 0
+    )
+    if not (drift and better and plain.left > 1e-10):
+        return 0
+    return drift if _other_change(fit) < _MOST_OTHER_CHANGE * (plain.left - fit.left) else 0
+
+
+def find_drift(plain: Fit, related: bool) -> float:
+    """In samples of x for each of d, less 1, or 0."""
+    if (not related or plain.explained < _SMEARED) and min(len(plain.x), len(plain.d)) > _SHORT:
+        for window, start in _beginnings(plain, related):
+            fit, rough = _tracked(window, start)
+            usable = rough and len(fit.rows) > 2 * fit.length
+            if usable and (drift := _refined(plain, fit, rough, start - fit.first)):
+                return drift
+    middle = (plain.rows.start + plain.rows.stop) / 2 - plain.first
+    return _refined(plain, plain, 0, middle) if related else 0
