@@ -9,6 +9,7 @@
 #include <condition_variable>
 #include <cstdio>
 #include <deque>
+#include <random>
 
 namespace {
 
@@ -110,7 +111,8 @@ public:
         count = std::min(count, d_air.size() - echo);
         for (size_t i = 0; i < count; ++i, d_air.pop_front())
             static_cast<Sample*>(buffers[0])[i] =
-                0.5f * d_air[echo] + Sample(0, 0.1f) * d_air[0];
+                0.5f * d_air[echo] + Sample(0, 0.1f) * d_air[0] +
+                Sample(d_noise(d_random), d_noise(d_random));
         d_changed.notify_all();
         return int(count);
     }
@@ -126,6 +128,8 @@ private:
 
     const Model d_model;
     End d_ends[2];
+    std::mt19937 d_random;
+    std::normal_distribution<float> d_noise{0, 2e-4f}; // 59 dB under the sounder's echo
     std::mutex d_mutex;
     std::condition_variable d_changed;
     std::deque<Sample> d_air = std::deque<Sample>(delay + echo);
