@@ -2,11 +2,11 @@
 
 #include "base/fft.h"
 #include "base/tick.h"
+#include "trackers/remove_mean.h"
 
 #include <sparselms/options.h>
 
 #include <algorithm>
-#include <numeric>
 #include <optional>
 
 namespace sparselms {
@@ -115,17 +115,6 @@ private:
 
     //! Unrelated signals reach about ln(lags), or twice that if real, times the mean power.
     static constexpr double least_prominence = 50;
-
-    static void remove_mean(Numbers& signal)
-    {
-        for (auto& z : signal)
-            z = is_finite(z) ? z : 0;
-        const auto mean =
-            std::accumulate(signal.begin(), signal.end(), std::complex<double>()) /
-            double(signal.size());
-        for (auto& z : signal)
-            z -= mean;
-    }
 
     //! z[k] conj(z[k+1]) keeps the timing, and turns a carrier offset into a constant.
     static void differentiate(Numbers& signal)

@@ -2,6 +2,7 @@
 
 #include "base/conjugate_gradients.h"
 #include "base/convolution_matrix.h"
+#include "trackers/remove_mean.h"
 
 #include <numeric>
 
@@ -20,16 +21,6 @@ constexpr double better_error = 0.7, better_share = 3;
 constexpr double chance_match = 0.95;
 //! A longer shift is tried only once the echo has gone, since it holds the stream up.
 constexpr std::int64_t near = 1024;
-
-void remove_mean(Numbers& z)
-{
-    for (auto& value : z)
-        value = is_finite(value) ? value : 0;
-    const auto mean =
-        std::accumulate(z.begin(), z.end(), std::complex<double>()) / double(z.size());
-    for (auto& value : z)
-        value -= mean;
-}
 
 } // namespace
 

@@ -1,7 +1,5 @@
 #include "trackers/turn_meter.h"
 
-#include "base/conjugate_gradients.h"
-
 #include <array>
 #include <utility>
 

@@ -30,11 +30,12 @@ class FilterBlock(Tunable):
         length = options.count("num_taps", num_taps)
         super().__init__(self._algorithm, length, options.plain(settings, length))
         self._num_taps = length
+        self._feedback_taps = self._settings().get("feedback_taps")
 
     def taps(self) -> Array:
         """The taps in FIR order. An equalizer's feedback taps follow its forward taps.
         Several inputs or terms have a row each."""
-        return options.shaped(self._taps(), self._num_taps or 1, self._settings())
+        return options.shaped(self._taps(), self._num_taps or 1, self._feedback_taps)
 
     def status(self) -> dict[str, Any]:
         """What the ``status`` port would send now."""

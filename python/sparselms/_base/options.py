@@ -102,9 +102,9 @@ def plain(options: Mapping[str, Any], num_taps: int | None = None) -> dict[str, 
     return {name: _plain(name, value) for name, value in options.items()}
 
 
-def shaped(taps: Array, num_taps: int, settings: Mapping[str, Any]) -> Array:
+def shaped(taps: Array, num_taps: int, feedback_taps: int | None) -> Array:
     """A row for each input and term, unless there is only one, or there are feedback taps."""
-    flat = settings.get("feedback_taps") or len(taps) == num_taps
+    flat = feedback_taps or len(taps) == num_taps
     return taps if flat else taps.reshape(-1, num_taps)
 
 

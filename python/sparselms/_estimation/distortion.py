@@ -114,11 +114,13 @@ def fitted_taps(fit: Fit, x: Array, terms: Terms) -> Array:
 
 def advice(fit: Fit, x: Array, mean: complex, order: int, image: bool) -> list[str]:
     """Whether more terms would cancel much more, of samples that their fit has not seen."""
+    if fit.length > _MOST_TRIED or fit.left < 1e-10:
+        return []
     can_image = bool(np.iscomplexobj(fit.d))
     whole = replace(fit, x=x)
     rows, d = _stretch(whole, Terms.of(whole, 1, mean, 7, can_image))
     seen, reach = 2 * len(d) // 3, fit.length - 1
-    if fit.length > _MOST_TRIED or seen < 2 * len(rows) * fit.length or fit.left < 1e-10:
+    if seen < 2 * len(rows) * fit.length:
         return []
     # Most distortion comes through the channel that x does, which is quick to try.
     residual = fit.residual[: len(d)]

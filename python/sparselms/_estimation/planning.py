@@ -142,14 +142,13 @@ def plan(
     turn = np.exp(-2j * np.pi * fit.carrier * (d.start + fit.first - before)) if fit.carrier else 1
     terms = distortion.Terms.of(replace(fit, x=x.samples), x.scale, x_mean, order, image)
     linear = len(terms.means) == 1
-    taps = [
-        np.pad(
-            distortion.fitted_taps(own, x.samples, terms),
-            [(0, 0), (before, num_taps - fit.length - before)],
-        )
-        * (d.scale / x.scale / gain * turn)
-        for own in (fit, early)
-    ]
+
+    def placed(own: Fit) -> Array:
+        margins = [(0, 0), (before, num_taps - fit.length - before)]
+        rows = np.pad(distortion.fitted_taps(own, x.samples, terms), margins)
+        return np.asarray(rows * (d.scale / x.scale / gain * turn))
+
+    taps = placed(fit)
     offset = d.scale * (fit.problem.constant(fit.taps) if linear else complex(fit.received.mean()))
     if related and fit.explained > 0.5:
         notes += distortion.advice(fit, x.samples, x_mean, order, image)
@@ -160,8 +159,8 @@ def plan(
         dtype=np.result_type("f4" if ordinary else "f8", "c8" if is_complex else "f4"),
         lag=shift + lag,
         first_lag=shift + fit.first - before,
-        taps=taps[0],
-        early_taps=taps[1],
+        taps=taps,
+        early_taps=taps if early is fit else placed(early),
         filled=shift + fit.first + fit.length - 1,
         sounding=sounding,
         fitted=range(d.start, d.start + len(d.samples)),

@@ -55,7 +55,7 @@ class Adaptive:
         feedback taps follow its forward taps. Several inputs or terms have a row each."""
         with self._lock:
             taps: Array = self._core.taps()
-        return options.shaped(taps, self._num_taps, self._fixed)
+        return options.shaped(taps, self._num_taps, self._fixed.get("feedback_taps"))
 
     @taps.setter
     def taps(self, taps: ArrayLike) -> None:

@@ -67,7 +67,7 @@ def load_taps(path: str | os.PathLike[str]) -> Array:
 
     if os.fspath(path).lower().endswith(".json"):
         _, num_taps, dtype, _, settings, _ = _core.read_file(os.fspath(path))
-        taps = options.shaped(settings["taps"], num_taps, settings)
+        taps = options.shaped(settings["taps"], num_taps, settings.get("feedback_taps"))
         taps = np.pad(taps, [(0, 0)] * (taps.ndim - 1) + [(int(settings.get("delay") or 0), 0)])
         return _cast(taps, options.sample_type(dtype))
     recording = _recordings.open_recording(path)
