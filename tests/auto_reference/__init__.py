@@ -1,6 +1,7 @@
 """``auto`` in plain NumPy, to check the core and to learn from. docs/auto.md has the equations.
 
 It is an estimator in the time basis with no guard. It starts from zeros, and always adapts.
+It has no segments, and so is for up to 1,024 taps.
 """
 
 from collections import Counter
@@ -21,6 +22,7 @@ class Slot:
     first: int
     clock: int
     due: float
+    spent: float = 0
 
 
 class Auto:
@@ -33,7 +35,7 @@ class Auto:
         self.whitener, self.tracker = Whitener(), Tracker(n, self.nats, max_doppler)
         self.contest, self.slots, self.rls = Contest(self.nats), {}, None
         self.window = max(K.window_lengths * n, K.least_window)
-        self.work, self.paid = K.work_savings * self.window, 0
+        self.work, self.paid = K.work_savings, 0
         self.now, self.redundancy, self.surge_time, self.events = 0, 1, ROUND, Counter()
 
     def taps(self, k):
@@ -78,13 +80,17 @@ class Auto:
     def running(self):
         return [k for k in sorted(self.slots) if self.slots[k].due < np.inf]
 
+    def least_step(self, slot):
+        share = np.clip((slot.spent / K.fit_work) ** 2, K.least_step, 1)
+        return max(K.brief, share * max(self.now - slot.first, self.n) // 1)
+
     def start_fit(self, k, age):
-        first, wait = self.now - min(age, K.usual), max(self.n * K.least_step // 1, K.brief)
+        first = self.now - min(age, K.usual)
+        slot = self.slots[k] = Slot(Fit(self.used, self.nats), np.zeros(self.n), first, first, 0)
+        wait = self.least_step(slot)
         if self.max_doppler and self.now > ROUND:
             wait = max(wait, 1 / (K.doppler_margin * 2 * np.pi * self.max_doppler))
-        self.slots[k] = Slot(
-            Fit(self.used, self.nats), np.zeros(self.n), first, first, first + wait
-        )
+        slot.due = first + wait
         self.contest.enter(k, self.now == ROUND)
         self.surge_energy = np.inf
 
@@ -97,8 +103,7 @@ class Auto:
     def meet_surge(self):
         calm = self.now - 1 - self.surge_time
         for slot in (self.slots[k] for k in self.running() if calm > self.n / 2 + K.lasting):
-            wait = max(self.now - slot.first, self.n) * K.least_step // 1
-            slot.clock, slot.due = self.now, min(slot.due, self.now + wait)
+            slot.clock, slot.due = self.now, min(slot.due, self.now + self.least_step(slot))
         if calm > K.calm_lengths * self.n + K.calm_time:
             self.suspect_change(self.contest.surge_age, self.now - 1)
 
@@ -125,17 +130,12 @@ class Auto:
 
     def solve_fit(self, k):
         slot, contest, n = self.slots[k], self.contest, self.n
-        age, rate, self.fitted_error = (
-            self.now - slot.first,
-            K.work_rate * max(n, K.least_work_taps),
-            contest.usual,
-        )
-        self.work = min(self.work + rate * (self.now - self.paid), K.work_savings * self.window)
-        self.paid, lacking = (
-            self.now,
-            K.work_savings * min(K.work_reserve * age, self.window / 2) - self.work,
-        )
-        proven = k != contest.spare
+        age, self.fitted_error = self.now - slot.first, contest.usual
+        rate = K.work_rate * np.clip(n, K.least_work_taps, K.most_work_taps)
+        self.work = min(self.work + rate * (self.now - self.paid), K.work_savings)
+        self.paid, reserve = self.now, min(K.work_reserve * age, K.work_savings / 2)
+        lacking = reserve - self.work if slot.fit.samples else 0
+        proven = k != contest.spare or k == contest.leader
         wait = min(K.assured_growth * slot.fit.samples if proven else np.inf, self.window) - age
         if lacking > 0 and (wait > 0 or not proven):
             slot.due = self.now + np.ceil(min(lacking / rate, wait)) if wait > 0 else np.inf
@@ -148,20 +148,20 @@ class Auto:
             slot.fit.base,
         )
         fit = slot.fit = slot.fit.solved(window)
-        slot.taps, self.redundancy, self.work = (
-            fit.taps,
-            fit.redundancy,
-            self.work - window.work * (lacking <= 0),
-        )
+        slot.taps, self.redundancy = fit.taps, fit.redundancy
+        price = window.work / np.clip((fit.redundancy / K.full_price) ** 2, 1, K.most_discount)
+        slot.spent += price
+        self.work = max(self.work - price * (lacking <= 0), 0)
         slot.clock = max(slot.clock, n) if self.now >= n else slot.clock
-        step = max(K.brief, K.least_step * max(age, n), K.window_growth * (self.now - slot.clock))
+        ample = age >= K.ample_samples * (fit.freedom + 1) and self.now > n
+        step = max(self.least_step(slot), K.window_growth * (self.now - slot.clock))
         slot.due = (
             np.inf
-            if age >= self.window
+            if age >= (K.least_window if ample else self.window)
             else min(self.now + step // 1, n if self.now < n else np.inf)
         )
 
-        allowed = self.rls.age > 2 * K.lasting if self.rls else proven
+        allowed = self.rls.age > 2 * K.lasting if self.rls else k != contest.spare
         error = contest.entries[RLS if self.rls else contest.leader].lasting
         if (
             allowed

@@ -109,14 +109,16 @@ class Fit:
         self.prior = self.prior * (wanted / self.prior) ** K.prior_step
         return known.sum()
 
-    def improve(self, w, weights):
+    def improve(self, w, weights, first):
         samples = weights.sum() ** 2 / square(weights).sum()
         spare = max(1 - self.freedom / samples, K.least_noise_share)
         self.noise = (w.floor + square(weights) @ self.errors(w) / weights.sum()) / spare
         information = np.maximum(weights @ square(w.matrix), 1e-12 * weights.sum() * w.input_power)
         information *= spare / self.noise
         self.tap_noise = 1 / information.max()
-        model = self.gram_model(w, weights, samples) * np.sqrt(np.outer(information, information))
+        if first:
+            self.model = self.gram_model(w, weights, samples)
+        model = self.model * np.sqrt(np.outer(information, information))
         inverse = np.linalg.inv(model + np.diag(1 / self.prior))
         self.variances = np.diag(inverse).real
 
@@ -130,8 +132,9 @@ class Fit:
         )
         self.unknowns = self.unknowns + change
         self.freedom = min(self.learn_prior(self.unexplained(w) / 2), samples)
-        per_tap = K.coloured_work if self.redundancy > K.coloured else K.white_work
-        w.work += steps * (w.rows + 2 * self.n) + 2 * w.rows + per_tap * self.n
+        band = self.n * (self.redundancy > K.coloured)
+        w.work += steps * (w.rows + 2 * self.n + K.band_step_work * band)
+        w.work += 2 * w.rows + K.prior_work * self.n + K.band_work * band
 
     def converge(self, w, fixed=None):
         last = np.inf
@@ -141,7 +144,7 @@ class Fit:
             if done >= K.least_passes and last - misfit < K.pass_tolerance * (self.freedom + 4):
                 break
             last = misfit
-            self.improve(w, weights)
+            self.improve(w, weights, done == 0)
 
     def solved(self, w):
         """A fit that goes on from this one, in a window that has grown."""

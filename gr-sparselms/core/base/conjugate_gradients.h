@@ -7,12 +7,19 @@
 namespace sparselms {
 
 //! The real part of a^H b.
+inline double real_dot(const std::complex<double>* a, const std::complex<double>* b,
+                       std::size_t count)
+{
+    double re = 0, im = 0;
+    for (std::size_t i = 0; i < count; ++i) {
+        re += a[i].real() * b[i].real();
+        im += a[i].imag() * b[i].imag();
+    }
+    return re + im;
+}
 inline double real_dot(const Numbers& a, const Numbers& b)
 {
-    double sum = 0;
-    for (std::size_t i = 0; i < a.size(); ++i)
-        sum += a[i].real() * b[i].real() + a[i].imag() * b[i].imag();
-    return sum;
+    return real_dot(a.data(), b.data(), a.size());
 }
 
 //! Moves x towards the solution of A x = b, given residual = b - A x, which it keeps true.

@@ -3,7 +3,7 @@
 #define HWY_TARGET_INCLUDE "base/kernels.cc"
 #include <hwy/foreach_target.h>
 
-#include "base/vectors-inl.h"
+#include "base/spectra-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace sparselms::HWY_NAMESPACE {
@@ -53,9 +53,12 @@ std::size_t count_finite(const S* x, const S* d, std::size_t count)
 }
 
 template <class S>
-constexpr BaseKernels<S> table{Vectors<S>::lanes, &dot<S>, &norm<S>, &count_finite<S>,
-                               [](TickLog& log, auto... samples)
-                                   HWY_ATTR { log.record(samples...); }};
+constexpr BaseKernels<S> table{Vectors<S>::lanes,
+                               SpectrumMath<Real<S>>::kernels,
+                               &dot<S>,
+                               &norm<S>,
+                               &count_finite<S>,
+                               [](TickLog& log, auto... samples) HWY_ATTR { log.record(samples...); }};
 
 } // namespace
 SPARSELMS_TABLES(BaseKernels)

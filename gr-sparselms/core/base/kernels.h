@@ -17,6 +17,26 @@ struct Span {
     const T* masks = nullptr;
 };
 
+//! The twiddle factors of a transform; see spectra-inl.h.
+template <class T>
+struct Roots {
+    const std::complex<T>*blocks, *pairs;
+    const T* lanes;
+};
+
+//! Spectra describes these.
+template <class T>
+struct SpectrumKernels {
+    void (*forward)(const Roots<T>&, T* bins, std::size_t vectors);
+    void (*backward)(const Roots<T>&, T* bins, std::size_t vectors);
+    //! By b, and by its conjugate.
+    void (*multiply[2])(T* result, T kept, T weight, const T* a, const T* b,
+                        std::size_t vectors);
+    void (*join)(T* earlier, const T* later, std::size_t vectors);
+    void (*sum_products)(T* result, const T* const* a, const T* const* b, std::size_t terms,
+                         std::size_t vectors);
+};
+
 template <class S>
 class BaseKernels
 {
@@ -25,6 +45,7 @@ public:
     static const BaseKernels& best();
 
     std::size_t lanes;
+    SpectrumKernels<T> spectra;
     //! Of `count` numbers, a multiple of 16. `a` is aligned.
     T (*dot)(const T* a, const T* b, std::size_t count);
     //! The squared norm of the taps.

@@ -82,6 +82,24 @@ struct Vectors {
             put(z.im, to + lanes);
     }
 
+    //! These two are for a vector's worth of plain samples, which need not be aligned.
+    static HWY_INLINE Z load_samples(const S* from)
+    {
+        Z z{zero(), zero()};
+        if constexpr (complex)
+            hn::LoadInterleaved2(D(), reinterpret_cast<const T*>(from), z.re, z.im);
+        else
+            z.re = hn::LoadU(D(), from);
+        return z;
+    }
+    static HWY_INLINE void store_samples(Z z, S* to)
+    {
+        if constexpr (complex)
+            hn::StoreInterleaved2(z.re, z.im, D(), reinterpret_cast<T*>(to));
+        else
+            hn::StoreU(z.re, D(), to);
+    }
+
     //! to = (x, from[0], from[1], ...)
     static HWY_INLINE void shift(T* to, const T* from, const S& x)
     {
@@ -106,6 +124,14 @@ struct Vectors {
     static HWY_INLINE Z add_scaled(Z to, Z z, V by)
     {
         return {hn::MulAdd(z.re, by, to.re), hn::MulAdd(z.im, by, to.im)};
+    }
+
+    static HWY_INLINE Z product(Z a, Z b)
+    {
+        if constexpr (!complex)
+            return {hn::Mul(a.re, b.re), a.im};
+        return {hn::NegMulAdd(a.im, b.im, hn::Mul(a.re, b.re)),
+                hn::MulAdd(a.im, b.re, hn::Mul(a.re, b.im))};
     }
 
     //! to + a b

@@ -35,13 +35,19 @@ public:
         d_diverged = d_halted = d_unreported = false;
     }
 
+    //! If so, it cannot fail.
+    template <class S>
+    [[gnu::always_inline]] bool usual(S error) const
+    {
+        const T re = std::real(error), im = std::imag(error);
+        return (is_complex<S> ? re * re + im * im : re * re) <= d_limit;
+    }
+
     //! Whether this error shows a runaway. `energy` is the regressor's.
     template <class S>
     [[gnu::always_inline]] bool fails(S error, S desired, double energy)
     {
-        const T re = std::real(error), im = std::imag(error);
-        const bool usual = (is_complex<S> ? re * re + im * im : re * re) <= d_limit;
-        return !__builtin_expect(usual, 1) &&
+        return !__builtin_expect(usual(error), 1) &&
                !tolerable(power(error), power(desired), energy);
     }
 

@@ -60,7 +60,8 @@ public:
         return d_sections[i].values().data();
     }
 
-    //! For d = rotation * y + offset: the offset's step, as a mean over `samples`. It must
+    //! For d = rotation * y + offset: the offset's step, as a mean over `samples`, for the
+    //! sum of the errors that it has adapted on since the last step or move. It must
     //! descend on the same error as the taps, or each chases the other without end.
     virtual std::complex<double> dc_step(const S& error, const S& /* rotation */,
                                          double samples)

@@ -1,10 +1,11 @@
 #pragma once
 
+#include "engines/decider.h"
 #include "engines/divergence.h"
 
 namespace sparselms {
 
-//! Finite samples of an estimator, which all lie within one tick.
+//! Finite samples, which all lie within one tick.
 template <class S>
 struct Run {
     const S *x, *d;
@@ -13,6 +14,7 @@ struct Run {
     std::size_t count;
     bool adapting;
     DivergenceCheck<Real<S>>& check;
+    const Decider<S>* decider; //!< an equalizer's, or null
 };
 
 //! Engine::run() for an engine that takes one sample at a time. `filter(x)` returns y, and
@@ -22,9 +24,11 @@ template <class S, class Filter, class Adapt>
                                                       Adapt adapt)
 {
     for (std::size_t i = 0; i < run.count; ++i) {
-        const S y = filter(run.x[i]), d = run.d[i], e = d - y;
+        const S y = filter(run.x[i]),
+                d = run.decider ? run.decider->decide(i, y) : run.d[i], e = d - y;
         const bool failed = run.check.fails(e, d, run.window[i].energy());
-        adapt(d, e, run.window[i].energy(), run.adapting && !failed);
+        adapt(d, e, run.window[i].energy(),
+              run.adapting && !failed && !(run.decider && run.decider->rejects(e)));
         if (failed)
             return i;
         run.y[i] = y;

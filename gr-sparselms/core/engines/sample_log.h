@@ -60,6 +60,21 @@ public:
         d_known.back() = true;
     }
 
+    //! Whether the newest frame has a target.
+    bool marked() const { return d_gap == 0; }
+
+    //! push() and mark() for frames that follow a marked() one.
+    void append(const S* x, const S* targets, std::size_t count)
+    {
+        const auto extend = [](std::vector<S>& list, const S* more, std::size_t size) {
+            list.resize(list.size() + size); // insert() copies complex numbers one by one
+            std::memcpy(list.data() + list.size() - size, more, size * sizeof(S));
+        };
+        extend(d_x, x, count * d_width);
+        extend(d_targets, targets, count);
+        d_known.insert(d_known.end(), count, true);
+    }
+
     //! Removes the oldest frames. At least lead() must stay.
     void drop(std::size_t count) { erase(0, count); }
 

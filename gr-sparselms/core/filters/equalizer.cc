@@ -73,6 +73,7 @@ void Equalizer<S>::clear()
     d_watch.restart();
     d_cycles.restart();
     d_good = d_unproven = {};
+    d_cruise = {};
     d_scouting = false;
     enter(training_due ? State::waiting : State::blind);
     if (!this->d_initial_taps.empty())
@@ -105,6 +106,15 @@ void Equalizer<S>::process(const S* samples, S* outputs, S* errors, std::size_t 
 {
     const FlushDenormals flush;
     for (std::size_t k = 0; k < symbols; ++k, ++d_symbol, samples += d_sps) {
+        while (d_cruises && (d_cruise.count || d_supervisor.place_in_tick() == 0)) {
+            const std::size_t count =
+                cruise(samples, outputs + k, errors ? errors + k : nullptr, symbols - k);
+            if (count == 0)
+                break;
+            if ((k += count) == symbols)
+                return;
+            samples += count;
+        }
         advance_state();
         take_input(samples);
         S unused;
@@ -130,7 +140,7 @@ void Equalizer<S>::replay(const Numbers& taps, std::size_t symbols)
     samples += d_forward_taps;
     for (d_in_burst = 0; d_in_burst < symbols;) {
         for (std::size_t i = 0; i < d_sps; ++i)
-            d_forward.push_plain(*samples++);
+            push(*samples++);
         S output, error;
         step(output, error);
     }
@@ -141,7 +151,7 @@ template <class S>
 void Equalizer<S>::load_window(const S* samples)
 {
     for (std::size_t i = 0; i < d_forward_taps; ++i) {
-        d_forward.push_plain(samples[i]);
+        push(samples[i]);
         d_forward.mark();
     }
 }
@@ -181,6 +191,13 @@ void Equalizer<S>::advance_state()
     }
 }
 
+//! Only a cruise looks ahead.
+template <class S>
+void Equalizer<S>::push(const S& sample)
+{
+    d_cruises ? d_forward.push(sample) : d_forward.push_plain(sample);
+}
+
 template <class S>
 void Equalizer<S>::take_input(const S* samples)
 {
@@ -188,7 +205,7 @@ void Equalizer<S>::take_input(const S* samples)
         const bool good = is_finite(samples[i]);
         static const S zero = 0;
         const S& sample = good ? samples[i] : zero;
-        d_forward.push_plain(sample);
+        push(sample);
         d_training.push(sample);
         d_hold = good ? d_hold - (d_hold > 0) : d_forward_taps;
         this->d_bad_samples += !good;
@@ -211,7 +228,7 @@ bool Equalizer<S>::follow_level()
     else if (now < d_level / 100 && d_state != State::blind)
         return false;
     else if (d_state != State::lost)
-        d_level += (std::min(now, 4 * d_level) - d_level) / 256;
+        d_level += (std::min(now, 4 * d_level) - d_level) / slow_memory;
     return true;
 }
 
@@ -238,12 +255,12 @@ void Equalizer<S>::match_feedback()
 template <class S>
 S Equalizer<S>::limit(S error)
 {
-    const double size = power(error), most = 8 * d_usual_error;
+    const double size = power(error), most = outlier * d_usual_error;
     if (d_state == State::training || most == 0 || d_fixed_step) {
         d_usual_error += (d_usual_error > 0 ? 1.0 / 32 : 1) * (size - d_usual_error);
         return error;
     }
-    d_usual_error += (std::min(size, most) - d_usual_error) / 256;
+    d_usual_error += (std::min(size, most) - d_usual_error) / slow_memory;
     return size <= most ? error : error * T(most / size);
 }
 
@@ -340,7 +357,7 @@ void Equalizer<S>::step(S& soft, S& miss)
         d_feedback->push_plain(paused ? S(0) : symbol * back * d_feedback_scale);
     ++d_in_burst;
     if (round_over)
-        end_round();
+        end_round(1);
     soft = output;
     miss = error;
 }

@@ -18,7 +18,8 @@ namespace sparselms {
 //! of symbol period k, and estimates symbol k - decision_delay.
 //!
 //! equalizer.cc has a symbol's way through it. In the folder beside it, acquisition.cc has
-//! the starts, with training and blind, and recovery.cc the loss of lock.
+//! the starts, with training and blind, cruise.cc the short way, and recovery.cc the loss
+//! of lock.
 template <class S>
 class Equalizer final : public Filter<S>
 {
@@ -50,6 +51,10 @@ private:
     //! held.
     enum class State { waiting, blind, training, tracking, lost, idle };
 
+    //! An error is an outlier at this many times the usual power. That and the input's
+    //! level are means over this many symbols.
+    static constexpr double outlier = 8, slow_memory = 256;
+
     //! Taps as read_interleaved() gives them, with what they were for.
     struct Snapshot {
         Numbers taps;
@@ -64,6 +69,7 @@ private:
 
     // equalizer.cc
     [[gnu::always_inline]] inline void advance_state();
+    [[gnu::always_inline]] inline void push(const S& sample);
     [[gnu::always_inline]] inline void take_input(const S* samples);
     [[gnu::always_inline]] inline bool follow_level();
     void match_feedback();
@@ -92,8 +98,13 @@ private:
     void watch_input();
     void watch_output(const S& output);
 
+    // cruise.cc
+    [[gnu::always_inline]] inline std::size_t cruise_length(std::size_t most) const;
+    std::size_t cruise(const S* samples, S* outputs, S* errors, std::size_t most);
+    void end_cruise();
+
     // recovery.cc
-    void end_round();
+    void end_round(std::size_t rounds);
     Snapshot snapshot_taps() const;
     void keep_good_taps();
     void judge_noise();
@@ -111,6 +122,7 @@ private:
     const std::int64_t d_decision_delay = d_settings.decision_delay();
     Regressor<S>& d_forward = d_engine.input();
     DelayLine<S>* const d_feedback;
+    const bool d_cruises = d_sps == 1 && !d_feedback && d_slicer.grid();
 
     After d_after = After::decision;
     std::uint64_t d_burst_length = 0;
@@ -152,6 +164,12 @@ private:
         double own, scout;            // sums of the errors
         std::complex<double> product; // of the outputs
     } d_race{};
+    struct {
+        S symbols[tick_length], errors[tick_length];
+        std::size_t count;
+        double turn; // a mean of the phase errors, in standard deviations
+        std::uint64_t barred_until;
+    } d_cruise{};
 };
 
 } // namespace sparselms

@@ -38,10 +38,11 @@ void Estimator<S>::read_settings()
         if (d_clock)
             d_clock->forget_channel();
     }
-    d_dc.enabled = d_settings.flag("track_dc");
-    if (!d_dc.enabled) {
+    const bool had_dc = std::exchange(d_dc.enabled, d_settings.flag("track_dc"));
+    if (!(had_dc && d_dc.enabled)) {
         d_dc.restart(d_carrier.rotation());
         d_received = 0;
+        d_ran_away = false;
     }
     if (d_carrier.enabled() != d_settings.flag("track_carrier")) {
         if (d_carrier.enabled())
@@ -74,6 +75,7 @@ void Estimator<S>::clear()
     if (d_clock)
         d_clock.emplace(d_length, d_width, is_complex<S>);
     d_dc.reset();
+    d_ran_away = false;
     restart_carrier();
     d_guard = Guard<S>(d_length, d_width);
     d_guard.set_mode(guard_mode(d_settings));
@@ -191,13 +193,9 @@ template <class S>
     const std::size_t first = d_supervisor.place_in_tick();
     const auto bad_before = this->d_bad_samples;
     for (std::size_t i = 0; i < count; ++i) {
-        if (!tracking && d_width == 1 && d_hold == 0) {
-            const std::size_t n =
-                d_supervisor.run(rows + i, d + i, y + i, e + i, count - i, adapting());
-            for (std::size_t k = i; d_clock && k < i + n; ++k)
-                d_clock->log().add(rows + k, adapting() ? d[k] : S(0));
-            i += n;
-        }
+        if (d_width == 1 && d_hold == 0 && (!tracking || trackers_steady()))
+            i += tracking ? run_tracked(rows + i, d + i, y + i, e + i, count - i)
+                          : run_engine(rows + i, d + i, y + i, e + i, count - i);
         if (i < count)
             step(rows + i * d_width, d[i], y[i], e[i]);
     }
@@ -208,6 +206,7 @@ template <class S>
                    finite && count == tick_length ? &d_supervisor.last_tick() : nullptr);
     if (first + count < tick_length)
         return;
+    end_dc_run();
     obey_guard();
     const auto taps = [&] {
         d_engine.read_taps(d_copy.data(), TapsOf::next_output);
@@ -221,8 +220,74 @@ template <class S>
     }
 }
 
-//! One sample that cannot be part of a run: the trackers feed back, there are several rows,
-//! or it is near a break.
+template <class S>
+[[gnu::always_inline]] inline std::size_t
+Estimator<S>::run_engine(const S* x, const S* targets, S* y, S* e, std::size_t count)
+{
+    count = d_supervisor.run(x, targets, y, e, count, adapting());
+    const S* known = adapting() ? targets : nullptr;
+    if (d_clock)
+        d_clock->log().add(x, known, count);
+    d_carrier.listen(x, known, count);
+    return count;
+}
+
+template <class S>
+bool Estimator<S>::trackers_steady() const
+{
+    // The engine sees a DC offset as a tone, which must turn little within a tick.
+    if (d_dc.enabled && std::abs(carrier()) * tick_length > 0.5)
+        return false;
+    // Taps as quick as auto's would make the loop's corrections a second time.
+    if (d_carrier.awake() &&
+        (!adapting() || d_settings.algorithm().engine == EngineKind::automatic))
+        return false;
+    return !adapting() || (d_dc.steady() && d_carrier.steady());
+}
+
+template <class S>
+std::size_t Estimator<S>::run_tracked(const S* x, const S* d, S* y, S* e, std::size_t count)
+{
+    const std::size_t place = d_supervisor.place_in_tick();
+    const S dc = d_dc.offset();
+    S* const rotations = d_rotations + place;
+    for (std::size_t i = 0; i < count; ++i) {
+        d_targets[i] = d[i] - dc;
+        d_offsets[place + i] = dc;
+        rotations[i] = 1;
+    }
+    if (d_carrier.awake())
+        d_carrier.turn_back(rotations, d_targets, count);
+    const auto failures = d_supervisor.failures();
+    count = run_engine(x, d_targets, y, e, count);
+    d_ran_away |= d_supervisor.failures() != failures;
+    if (d_carrier.awake())
+        d_carrier.turn_on(e, rotations, y, count);
+    for (std::size_t i = 0; i < count; ++i)
+        e[i] = d[i] - (y[i] += dc);
+    if (!d_dc.enabled)
+        return count;
+    if (adapting())
+        d_dc.add_run(e, count);
+    double received = d_received;
+    for (std::size_t i = 0; i < count; ++i)
+        received += power(d[i]);
+    d_received = received;
+    return count;
+}
+
+template <class S>
+[[gnu::always_inline]] inline void Estimator<S>::end_dc_run()
+{
+    if (!d_dc.enabled)
+        return;
+    if (std::exchange(d_ran_away, false))
+        d_dc.restart(d_carrier.rotation());
+    d_dc.end_run(narrow<S>(d_carrier.rotation()));
+}
+
+//! One sample that cannot be part of a run: the trackers have not settled, there are
+//! several rows, or it is near a break.
 template <class S>
 [[gnu::always_inline]] inline void Estimator<S>::step(const S* frame, const S& desired,
                                                       S& y, S& e)
@@ -237,7 +302,10 @@ template <class S>
     d_hold -= d_hold > 0;
 
     const std::size_t place = d_supervisor.place_in_tick();
-    d_engine.push(good ? frame : zeros);
+    end_dc_run();
+    d_carrier.end_run(powers().smooth());
+    frame = good ? frame : zeros;
+    d_engine.push(frame);
     S echo = d_carrier.rotate(d_engine.filter());
     d_rotations[place] = narrow<S>(d_carrier.rotation());
     const S dc = d_offsets[place] = d_dc.offset();
@@ -256,8 +324,8 @@ template <class S>
     } else if (adapt) {
         d_dc.update(e, d_rotations[place]);
     }
-    if (d_clock)
-        d_clock->log().add(frame, adapt ? d_carrier.unrotate(d - dc) : zero);
+    if (const S target = d_carrier.unrotate(d - dc); d_clock)
+        d_clock->log().add(frame, adapt ? &target : nullptr, 1);
     d_carrier.update(frame, echo, d - dc, adapt, powers().smooth());
 }
 

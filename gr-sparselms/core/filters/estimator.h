@@ -67,6 +67,10 @@ private:
     template <class F>
     void take_rows(Supply<S>& x, std::size_t count, F use);
     void run(const S* rows, const S* d, S* y, S* e, std::size_t count);
+    std::size_t run_engine(const S* x, const S* targets, S* y, S* e, std::size_t count);
+    bool trackers_steady() const;
+    std::size_t run_tracked(const S* x, const S* d, S* y, S* e, std::size_t count);
+    void end_dc_run();
     void step(const S* frame, const S& desired, S& y, S& e);
     void relevel();
     void restart_carrier();
@@ -83,9 +87,10 @@ private:
     ReferenceQueue<S> d_queue{d_inputs};
     std::int64_t d_reported_short = 0;
     std::optional<Terms<S>> d_terms;
-    S d_unused[tick_length];
+    S d_unused[tick_length], d_targets[tick_length];
     std::size_t d_hold = 0;
     bool d_gate = true;
+    bool d_ran_away = false; // the taps have, in a run whose DC step is pending
     DcTracker<S> d_dc{d_engine};
     CarrierTracker<S> d_carrier;
     std::optional<ClockTracker> d_clock;

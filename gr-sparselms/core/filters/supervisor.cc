@@ -1,15 +1,19 @@
 #include "filters/supervisor.h"
 
+#include "base/fft.h"
 #include "engines/make_engine.h"
 
 namespace sparselms {
 
 //! A tap is active if it is within 30 dB of the strongest.
 constexpr double active_share = 1e-3;
+//! The taps' norm is taken at most once a tick for each so many.
+constexpr std::size_t taps_per_tick = 1024;
 
 template <class S>
 Supervisor<S>::Supervisor(const Settings& settings)
-    : d_taps(settings.total_taps()), d_engine(make_engine<S>(settings, d_powers))
+    : d_taps(settings.total_taps()), d_norm_ticks(power_of_two(d_taps / taps_per_tick)),
+      d_engine(make_engine<S>(settings, d_powers))
 {
     configure(settings);
     set_taps(settings.interleaved(settings.numbers("taps")));
@@ -26,17 +30,20 @@ void Supervisor<S>::configure(const Settings& settings)
 
 template <class S>
 std::size_t Supervisor<S>::run(const S* x, const S* d, S* y, S* e, std::size_t count,
-                               bool adapting)
+                               bool adapting, std::optional<Decider<S>> decider)
 {
-    count = d_kernels.count_finite(x, d, count);
+    count = d_kernels.count_finite(x, decider ? x : d, count);
     if (count == 0)
         return 0;
     Correlations window[tick_length];
     d_forward.correlate(x, window, count);
     for (std::size_t i = 0; i < count; ++i) {
-        i += d_engine->run(
-            {x + i, d + i, window + i, y + i, e + i, count - i, adapting, d_check});
-        if (i < count) {
+        const std::size_t taken =
+            d_engine->run({x + i, d + i, window + i, y + i, e + i, count - i, adapting,
+                           d_check, decider ? &*decider : nullptr});
+        if (decider)
+            decider->decisions += taken + (i + taken < count);
+        if ((i += taken) < count) {
             recover(window[i].energy(), d_samples + i);
             y[i] = 0;
             e[i] = d[i];
@@ -50,6 +57,7 @@ std::size_t Supervisor<S>::run(const S* x, const S* d, S* y, S* e, std::size_t c
 template <class S>
 void Supervisor<S>::recover(double energy, std::uint64_t sample)
 {
+    ++d_failures;
     set_taps({});
     d_check.diagnose(energy, sample);
     apply_scale();
@@ -65,7 +73,8 @@ void Supervisor<S>::end_tick(const Powers& mean)
         // Taps that were fitted to noise before the signal came are worse than none.
         if (!d_fixed_step && !d_powers.trusted_gain() && mean.error > 4 * mean.desired)
             replace_taps({});
-        if (d_samples % (4 * tick_length) == 0 || !d_powers.trusted_gain())
+        const std::size_t ticks = (d_powers.trusted_gain() ? 4 : 1) * d_norm_ticks;
+        if ((d_samples & (ticks * tick_length - 1)) == 0)
             d_gain = d_engine->norm();
         d_powers.follow_input(mean, d_gain);
     }

@@ -24,8 +24,12 @@ public:
     bool adapted_in_last_tick() const { return d_last_adapted; }
 
     //! Runs the engine within a tick. It stops before a sample that is not finite, and
-    //! returns how many it took.
-    std::size_t run(const S* x, const S* d, S* y, S* e, std::size_t count, bool adapting);
+    //! returns how many it took. A `decider` writes d.
+    std::size_t run(const S* x, const S* d, S* y, S* e, std::size_t count, bool adapting,
+                    std::optional<Decider<S>> decider = {});
+
+    //! How often the taps have run away.
+    std::uint64_t failures() const { return d_failures; }
 
     //! Follows Engine::filter(). `engine_error` is `error` as the taps should see it. False
     //! if they had run away and were cleared, which makes the output 0.
@@ -87,7 +91,7 @@ private:
     void apply_scale() { d_engine->scale_step(d_check.halted() ? 0 : d_scale); }
 
     const BaseKernels<S> d_kernels = BaseKernels<S>::best();
-    const std::size_t d_taps;
+    const std::size_t d_taps, d_norm_ticks;
     PowerEstimates d_powers{d_taps};
     DivergenceCheck<Real<S>> d_check{d_powers};
     const std::unique_ptr<Engine<S>> d_engine;
@@ -95,7 +99,7 @@ private:
     Regressor<S>* const d_feedback =
         d_engine->sections().size() > 1 ? &d_engine->input(1) : nullptr;
     TickLog d_log;
-    std::uint64_t d_samples = 0;
+    std::uint64_t d_samples = 0, d_failures = 0;
     double d_scale = 1, d_gain = 0;
     bool d_fixed_step = false, d_adapted = false, d_last_adapted = false;
 };

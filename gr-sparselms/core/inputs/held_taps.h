@@ -38,6 +38,9 @@ public:
         return start + std::exchange(d_end, d_end + count);
     }
 
+    //! Undoes the end of the last append().
+    void take_back(std::size_t count) { d_end -= count; }
+
 private:
     std::size_t d_kept, d_end;
     Aligned<S> d_samples;
@@ -69,6 +72,8 @@ public:
         }
     }
 
+    std::size_t size() const { return d_length; }
+
     S operator[](std::size_t i) const
     {
         const T* at = &d_rows[d_size - parts * (i + 1)];
@@ -84,11 +89,17 @@ public:
     }
 
     //! w^T x, for the sample of an InputHistory at `newest`.
-    S filter(const S* newest) const
+    S filter(const S* newest) const { return filter(newest, d_size / parts); }
+
+protected:
+    //! By the first `count` taps alone, which is a padded_length().
+    S filter(const S* newest, std::size_t count) const
     {
-        const T* x = reinterpret_cast<const T*>(newest + 1) - d_size;
-        return make_sample<S>(d_dot(d_rows.data(), x, d_size),
-                              is_complex<S> ? d_dot(&d_rows[d_size], x, d_size) : 0);
+        const std::size_t size = parts * count;
+        const T *x = reinterpret_cast<const T*>(newest + 1) - size,
+                *row = &d_rows[d_size - size];
+        return make_sample<S>(d_dot(row, x, size),
+                              is_complex<S> ? d_dot(row + d_size, x, size) : 0);
     }
 
 private:

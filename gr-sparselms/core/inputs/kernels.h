@@ -5,7 +5,9 @@
 
 namespace sparselms {
 
-//! Kernels that bring a regressor up to date.
+inline constexpr std::size_t most_direct_taps = 256;
+
+//! Kernels that bring a regressor up to date, and that filter.
 template <class S>
 class InputKernels
 {
@@ -25,6 +27,14 @@ public:
     //! to = matrix * x, for a matrix stored as `columns` columns of `vectors` vectors.
     void (*project)(T* to, const T* matrix, std::size_t vectors, const S* x,
                     std::size_t columns);
+    //! Vector j is the samples from starts[j] on. Their imaginary parts lie `plane`
+    //! further.
+    void (*gather)(T* to, const T* from, std::size_t plane, const std::uint32_t* starts,
+                   std::size_t vectors);
+    //! y[k] = sum_i taps[i] x[k - i] for up to a tick, with a padded_length() of up to
+    //! `most_direct_taps`. An output's rounding does not depend on its place.
+    void (*convolve)(const S* taps, std::size_t length, const S* x, S* y,
+                     std::size_t count);
 };
 
 } // namespace sparselms

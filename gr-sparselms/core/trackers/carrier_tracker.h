@@ -1,7 +1,7 @@
 #pragma once
 
 #include "base/tick.h"
-#include "trackers/phase_loop.h"
+#include "trackers/loop_run.h"
 #include "trackers/turn_meter.h"
 
 #include <utility>
@@ -20,7 +20,10 @@ public:
     void enable(std::size_t length, std::size_t width) { d_meter.emplace(length, width); }
     bool enabled() const { return is_complex<S> && d_meter; }
 
-    std::complex<double> rotation() const { return d_loop.rotation(); }
+    std::complex<double> rotation() const
+    {
+        return d_run.count() ? d_run.rotation() : d_loop.rotation();
+    }
     //! In radians a sample.
     double frequency() const { return d_loop.frequency(); }
     S rotate(const S& z) const { return awake() ? z * narrow<S>(rotation()) : z; }
@@ -36,21 +39,58 @@ public:
         return awake() && (d_idle || (d_heard > 0 && d_heard < first_samples));
     }
 
+    //! Whether samples that the taps adapt on may be taken as a run; in this order, by
+    //! turn_back(), listen() and turn_on(). end_run() must come before update().
+    bool steady() const
+    {
+        return !awake() ||
+               (!d_idle && d_heard > settling && !d_meter->sweeping() && d_run_slight &&
+                d_recent_power > lull * d_usual_power && d_loop.level() > 0);
+    }
+    void turn_back(S* rotations, S* targets, std::size_t count)
+    {
+        d_run.turn_back(d_loop, bandwidth, rotations, targets, count);
+    }
+    //! `targets` are null if the taps do not adapt on them.
+    [[gnu::always_inline]] void listen(const S* frames, const S* targets, std::size_t count)
+    {
+        if (enabled() && d_meter->listening())
+            d_meter->log().add(frames, targets, count);
+    }
+    void turn_on(const S* errors, S* rotations, S* echoes, std::size_t count)
+    {
+        d_run.turn_on(errors, rotations, echoes, count);
+    }
+    //! With no `powers`, the filter is not taken to be cancelling.
+    [[gnu::always_inline]] void end_run(const Powers& powers = {})
+    {
+        const double count = double(d_run.count());
+        if (!count)
+            return;
+        d_run_slight = d_run.slight();
+        d_recent_power +=
+            count / tick_length * (d_run.end(d_loop, bandwidth) - d_recent_power);
+        d_usual_power += count / memory * (d_recent_power - d_usual_power);
+        if (locked(powers))
+            d_locked_frequency += count / memory * (frequency() - d_locked_frequency);
+    }
+
     //! `echo` has been rotated, and `powers` are the filter's smoothed ones.
     [[gnu::always_inline]] void update(const S* frame, const S& echo, const S& target,
                                        bool adapting, const Powers& powers)
     {
         if (!enabled())
             return;
-        d_meter->log().add(frame, adapting ? unrotate(target) : S(0));
+        const S turned = unrotate(target);
+        listen(frame, adapting ? &turned : nullptr, 1);
         if (!awake())
             return;
-        const bool locked = powers.error < 0.1 * powers.desired;
+        const bool locked = this->locked(powers);
         d_recent_power += (power(echo) - d_recent_power) / 32;
         const bool heard = adapting && d_recent_power > pause * d_usual_power;
         if (adapting)
             d_usual_power +=
-                (d_recent_power - d_usual_power) / (heard || locked ? 1024 : 1 << 20);
+                (d_recent_power - d_usual_power) / (heard || locked ? memory : 1 << 20);
         if (!heard) {
             d_heard = 0;
             d_match = 0;
@@ -68,7 +108,7 @@ public:
             d_loop.steer(echo, target, bandwidth);
         }
         if (locked && heard)
-            d_locked_frequency += (frequency() - d_locked_frequency) / 1024;
+            d_locked_frequency += (frequency() - d_locked_frequency) / memory;
     }
 
     //! `taps()` gives the engine's.
@@ -76,6 +116,8 @@ public:
     void end_tick(const Powers& powers, F taps)
     {
         using Reading = TurnMeter::Reading;
+        d_run_slight |= d_run.count() == 0;
+        end_run(powers);
         const Reading reading =
             enabled() ? d_meter->end_tick(powers.error / powers.desired, taps) : Reading{};
         if (reading.kind == Reading::still)
@@ -88,11 +130,16 @@ public:
     }
 
     //! Returns to the offset of the last time that the filter was cancelling.
-    void restore() { d_loop.set_frequency(d_locked_frequency); }
+    void restore()
+    {
+        end_run();
+        d_loop.set_frequency(d_locked_frequency);
+    }
 
     //! Runs on through samples that were lost.
     void skip(std::size_t count)
     {
+        end_run();
         forget_taps();
         for (; awake() && count > 0; --count) {
             restore();
@@ -110,6 +157,7 @@ public:
     //! For new taps, which hold the phase themselves.
     void restart()
     {
+        end_run();
         forget_taps();
         const PhaseLoop old = std::exchange(d_loop, {});
         d_loop.set_frequency(old.frequency());
@@ -123,25 +171,32 @@ public:
 
     void resume(double offset)
     {
+        end_run();
         if (enabled())
             d_loop.set_frequency(d_proven_frequency = d_locked_frequency = 2 * pi * offset);
         d_awake |= d_loop.frequency() != 0;
     }
 
-private:
     bool awake() const { return is_complex<S> && d_awake; }
+
+private:
+    static bool locked(const Powers& powers) { return powers.error < 0.1 * powers.desired; }
 
     //! It adds under 1% to the noise.
     static constexpr double bandwidth = 0.005;
     //! An echo below this share of its usual power is a pause. For this many samples after
     //! one, the phase is the best for those so far; the taps wait for the first few.
     static constexpr double pause = 0.01;
+    //! Below this share one may be near. Usual values are means over this many samples.
+    static constexpr double lull = 0.1, memory = 1024;
     static constexpr int settling = 16, first_samples = 4;
 
     std::optional<TurnMeter> d_meter;
     PhaseLoop d_loop;
+    LoopRun<S> d_run;
     bool d_awake = false, d_idle = false;
-    int d_heard = settling; // samples since a pause
+    bool d_run_slight = true; // or the next tick is taken sample by sample
+    int d_heard = settling;   // samples since a pause
     //! At which held taps last matched. It undoes a turn that was found by chance.
     double d_proven_frequency = 0;
     double d_locked_frequency = 0, d_recent_power = 0, d_usual_power = 0, d_match = 0;

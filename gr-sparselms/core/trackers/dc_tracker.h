@@ -19,10 +19,25 @@ public:
 
     [[gnu::always_inline]] void update(const S& error, const S& rotation)
     {
-        if (!enabled)
-            return;
-        d_samples = std::min(d_samples + 0.125, d_longest);
-        d_offset += d_engine.dc_step(error, rotation, d_samples + 8);
+        if (enabled)
+            step(error, rotation, 1);
+    }
+
+    //! Whether its steps are so small that those of a tick may be made as one. The errors
+    //! then go to add_run(), and end_run() must come before update().
+    bool steady() const { return !enabled || d_samples >= settled; }
+    [[gnu::always_inline]] void add_run(const S* errors, std::size_t count)
+    {
+        S sum = d_errors;
+        for (std::size_t i = 0; i < count; ++i)
+            sum += errors[i];
+        d_errors = sum;
+        d_pending += count;
+    }
+    [[gnu::always_inline]] void end_run(const S& rotation)
+    {
+        if (d_pending)
+            step(std::exchange(d_errors, S(0)), rotation, std::exchange(d_pending, 0));
     }
 
     void restart(std::complex<double> rotation)
@@ -32,7 +47,12 @@ public:
     }
 
     //! For an engine that has been reset too.
-    void reset() { d_offset = d_samples = 0; }
+    void reset()
+    {
+        d_offset = d_samples = 0;
+        d_errors = 0;
+        d_pending = 0;
+    }
 
     void report(Options& status) const
     {
@@ -44,14 +64,24 @@ public:
     void resume(std::complex<double> offset)
     {
         d_offset = enabled ? narrow<S>(offset) : S(0);
-        d_samples = enabled ? 256 : 0;
+        d_samples = enabled ? settled : 0;
     }
 
 private:
+    static constexpr double settled = 4 * tick_length;
+
+    [[gnu::always_inline]] void step(const S& errors, const S& rotation, std::size_t count)
+    {
+        d_samples = std::min(d_samples + 0.125 * double(count), d_longest);
+        d_offset += d_engine.dc_step(errors, rotation, d_samples + 8);
+    }
+
     Engine<S>& d_engine;
     const double d_longest = 1024 + 8 * double(d_engine.input().length());
     std::complex<double> d_offset;
     double d_samples = 0;
+    S d_errors = 0; // the sum over the pending samples
+    std::size_t d_pending = 0;
 };
 
 } // namespace sparselms

@@ -3,7 +3,7 @@
 #include "base/convolution_matrix.h"
 #include "base/sample.h"
 
-#include <memory>
+#include "base/fft.h"
 
 namespace sparselms {
 
@@ -15,22 +15,23 @@ class HeldEcho
 public:
     //! For `length` taps on each of a frame's `width` samples.
     HeldEcho(std::size_t length, std::size_t width)
-        : d_length(length), d_width(width),
-          d_fft(
-              std::make_unique<Fft>(power_of_two(std::max<std::size_t>(2 * length, 512)))),
+        : d_length(length), d_width(width), d_matrix(length, width),
           d_x((length - 1) * width)
     {
     }
 
-    //! Takes a frame, and d as the taps see it; 0 if they do not adapt on it.
+    //! Takes finite frames, and d as the taps see it; null if they do not adapt on it.
     template <class S>
-    [[gnu::always_inline]] void add(const S* frame, const S& target)
+    [[gnu::always_inline]] void add(const S* frames, const S* targets, std::size_t count)
     {
-        for (std::size_t i = 0; i < d_width; ++i)
-            d_x.push_back(is_finite(frame[i]) ? frame[i] : 0);
-        d_targets.push_back(target);
+        d_x.insert(d_x.end(), frames, frames + count * d_width);
+        if (targets)
+            d_targets.insert(d_targets.end(), targets, targets + count);
+        else
+            d_targets.resize(size() + count);
     }
 
+    std::size_t length() const { return d_length; }
     std::size_t size() const { return d_targets.size(); }
     const Numbers& targets() const { return d_targets; }
     //! The first input at sample t of the block.
@@ -46,9 +47,8 @@ public:
     Numbers echo() const
     {
         Numbers echo;
-        ConvolutionMatrix(*d_fft, d_length, d_width, size(), [&](std::size_t i) {
-            return d_x[i];
-        }).multiply(d_taps.data(), echo);
+        d_matrix.assign(size(), [&](std::size_t i) { return d_x[i]; });
+        d_matrix.multiply(d_taps.data(), echo);
         for (std::size_t t = 0; t < size(); ++t)
             echo[t] *= d_targets[t] != 0.0;
         return echo;
@@ -62,7 +62,7 @@ public:
 
 private:
     std::size_t d_length, d_width;
-    std::unique_ptr<Fft> d_fft;
+    mutable ConvolutionMatrix d_matrix;
     Numbers d_x, d_targets, d_taps;
 };
 

@@ -2,6 +2,7 @@
 
 #include "base/conjugate_gradients.h"
 #include "base/convolution_matrix.h"
+#include "base/fft.h"
 #include "trackers/remove_mean.h"
 
 #include <numeric>
@@ -48,9 +49,8 @@ LossCheck::Read LossCheck::match(const Reader& read, std::int64_t shift,
         d[t] *= std::polar(1.0, -d_channel.carrier * double(t));
     const std::size_t width = d_channel.inputs, taps = d_channel.taps.size(),
                       length = taps / width;
-    Fft fft(std::max<std::size_t>(power_of_two(2 * length), 256));
-    ConvolutionMatrix matrix(fft, length, width, d.size(),
-                             [&](std::size_t i) { return x[i]; });
+    ConvolutionMatrix matrix(length, width);
+    matrix.assign(d.size(), [&](std::size_t i) { return x[i]; });
     std::vector<double> energies(width);
     for (std::size_t i = 0; i < x.size(); ++i)
         energies[width - 1 - i % width] +=

@@ -27,7 +27,22 @@ public:
             target.imag() * prediction.real() - target.real() * prediction.imag();
         const double error = d_power > 0 ? std::clamp(cross / d_power, -2.0, 2.0) : 0;
         d_frequency = std::clamp(d_frequency + bandwidth * bandwidth * error, -0.5, 0.5);
-        turn(d_frequency + std::sqrt(2.0) * bandwidth * error);
+        turn(d_frequency + gain(bandwidth) * error);
+    }
+
+    //! The share of a phase error that a step takes out.
+    static double gain(double bandwidth) { return std::sqrt(2.0) * bandwidth; }
+    //! That its errors are measured against.
+    double level() const { return d_power; }
+
+    //! For this many steps that were made elsewhere, and corrected the phase by this in
+    //! all. `level` is the prediction's mean in them.
+    void catch_up(double steps, double correction, double level, double bandwidth)
+    {
+        const double change = bandwidth * bandwidth / gain(bandwidth) * correction;
+        turn(steps * (d_frequency + change / 2) + correction);
+        d_frequency = std::clamp(d_frequency + change, -0.5, 0.5);
+        d_power += steps / (steps + 32) * (level - d_power);
     }
 
     //! Runs on without a measurement.

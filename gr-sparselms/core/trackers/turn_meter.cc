@@ -32,6 +32,10 @@ constexpr double most_error = 2, sure_score = 30;
 //! The phase wanders if a phase for each part leaves this share of the error that no turn
 //! leaves.
 constexpr double wandering = 0.6;
+//! It rests for this many of its longest blocks, or until the error's share has risen this
+//! many times.
+constexpr std::size_t rest_blocks = 16;
+constexpr double disturbance = 2;
 //! Of d: rounding leaves no less.
 constexpr double least_error = 1e-12;
 
@@ -41,6 +45,17 @@ void TurnMeter::restart()
 {
     d_block = shortest_block;
     d_log.hold({});
+    d_rest = std::min(d_rest, d_log.length());
+}
+
+//! It listens for a filter length before it begins again.
+void TurnMeter::rest(double error_share)
+{
+    d_rest -= std::min(d_rest, tick_length);
+    if (d_rest == 0 || !(error_share < disturbance * d_error_share))
+        restart();
+    if (d_rest == 0)
+        d_log.begin_block();
 }
 
 TurnMeter::Event TurnMeter::review(double error_share)
@@ -73,6 +88,9 @@ TurnMeter::Reading TurnMeter::measure(double error_share)
     if (!swept && (!sweeping() || d_log.size() == longest_block))
         reading = find_turn(sweeping() ? search_on_sweeps / double(d_block) : widest_search,
                             error_share);
+    if (d_log.size() == longest_block && !sweeping() && error_share < 0.5 &&
+        reading.kind != Reading::no_echo)
+        d_rest = rest_blocks * longest_block;
     const bool fast = std::abs(reading.turn) * double(d_log.size()) > 1;
     d_block =
         d_block >= (error_share > 0.5 && !sweeping() ? 2 * long_block : longest_block) ||

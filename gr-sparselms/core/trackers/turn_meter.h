@@ -8,7 +8,8 @@ namespace sparselms {
 //! Finds out whether the channel turns against held taps, and how fast.
 //!
 //! Its blocks grow, since a fast turn needs a short one and a slow turn a long one, and
-//! then begin short again. None spans a pause, across which a turn is ambiguous.
+//! then begin short again. None spans a pause, across which a turn is ambiguous. After
+//! the longest it rests, as long as the error stays as it is.
 class TurnMeter
 {
 public:
@@ -20,7 +21,9 @@ public:
 
     TurnMeter(std::size_t length, std::size_t width) : d_log(length, width) {}
 
+    //! The log takes samples only while it is listening.
     HeldEcho& log() { return d_log; }
+    bool listening() const { return d_rest < d_log.length() + tick_length; }
 
     //! The channel or the taps have jumped, which is no turn.
     void restart();
@@ -35,6 +38,10 @@ public:
     Reading end_tick(double error_share, F taps)
     {
         Reading turn;
+        if (d_rest) {
+            rest(error_share);
+            return turn;
+        }
         const Event event = review(error_share);
         if (event == Event::none)
             return turn;
@@ -53,6 +60,7 @@ private:
 
     enum class Event { none, silence, start, end };
 
+    void rest(double error_share);
     Event review(double error_share);
     Reading measure(double error_share);
     bool sweeps() const;
@@ -61,6 +69,7 @@ private:
     HeldEcho d_log;
     std::size_t d_block = shortest_block;
     double d_error_share = 1, d_input = 0; // at the block's start, and its energy
+    std::size_t d_rest = 0;                // samples
     bool d_swept = false;                  // in the last block
     std::int64_t d_sweeping = 0;           // samples for which that is remembered
 };

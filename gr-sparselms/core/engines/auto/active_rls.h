@@ -2,7 +2,7 @@
 
 #include "engines/auto/fit.h"
 #include "engines/covariance.h"
-#include "inputs/held_taps.h"
+#include "inputs/partitioned_taps.h"
 
 #include <numeric>
 #include <utility>
@@ -63,10 +63,10 @@ public:
         return d_age - d_led <= tuning::rls_trial;
     }
 
-    //! For the sample of a SampleLog at `newest`.
-    S filter(const S* newest)
+    //! For the sample of a SampleLog at `newest`, which has this index in the stream.
+    S filter(const S* newest, std::uint64_t index)
     {
-        W sum = d_held.filter(newest);
+        W sum = d_held.next(newest, index);
         for (std::size_t k = 0; k < d_places.size(); ++k) {
             const W x = *(newest - d_places[k]);
             d_changes[k] += d_step * d_covariance.product(k);
@@ -101,7 +101,7 @@ private:
         d_covariance.start([&](std::size_t) { return d_variance; });
     }
 
-    HeldTaps<S> d_held;
+    PartitionedTaps<S> d_held;
     std::vector<std::size_t> d_places;
     Covariance<S> d_covariance;
     std::vector<W> d_changes;

@@ -31,6 +31,15 @@ struct BandMath {
         hn::StoreU(z.im, M::D(), im + at);
     }
 
+    //! So many vectors are summed side by side, so that none waits for the one before.
+    static constexpr std::size_t group = 4;
+    template <class F>
+    static HWY_INLINE void for_group(std::size_t first, F work)
+    {
+        _Pragma("GCC unroll 4") for (std::size_t i = 0; i < group; ++i)
+            work(i, first + i * M::lanes);
+    }
+
     static void factor(double* values, double* pivots, std::size_t count)
     {
         auto* columns = reinterpret_cast<Column*>(values);
@@ -41,14 +50,19 @@ struct BandMath {
                 weights.re[k] = -columns[j - k].re[k] * pivots[j - k];
                 weights.im[k] = columns[j - k].im[k] * pivots[j - k];
             }
-            for (std::size_t at = 0; at < band; at += M::lanes) {
-                Z sum = load(own.re, own.im, at);
-                for (std::size_t k = reach; k > 0; --k)
-                    if (at + k < band)
-                        sum = M::add_product(
-                            sum, load(columns[j - k].re, columns[j - k].im, at + k),
-                            {M::all(weights.re[k]), M::all(weights.im[k])});
-                store(sum, own.re, own.im, at);
+            for (std::size_t first = 0; first < band; first += group * M::lanes) {
+                Z sums[group];
+                for_group(first, [&](std::size_t i, std::size_t at)
+                                     HWY_ATTR { sums[i] = load(own.re, own.im, at); });
+                for (std::size_t k = std::min(reach, band - 1 - first); k > 0; --k)
+                    for_group(first, [&](std::size_t i, std::size_t at) HWY_ATTR {
+                        if (at + k < band)
+                            sums[i] = M::add_product(
+                                sums[i], load(columns[j - k].re, columns[j - k].im, at + k),
+                                {M::all(weights.re[k]), M::all(weights.im[k])});
+                    });
+                for_group(first, [&](std::size_t i, std::size_t at)
+                                     HWY_ATTR { store(sums[i], own.re, own.im, at); });
             }
             pivots[j] = std::max(pivots[j], own.re[0]);
             for (std::size_t at = 0; at < band; at += M::lanes)
@@ -96,13 +110,19 @@ struct BandMath {
                 l.im[(j + k) % band] = -columns[j].im[k];
             }
             Z along{M::zero(), M::zero()};
-            for (std::size_t at = 0; at < band; at += M::lanes) {
-                Z sum{M::zero(), M::zero()};
+            for (std::size_t first = 0; first < band; first += group * M::lanes) {
+                Z sums[group];
+                std::fill_n(sums, group, Z{M::zero(), M::zero()});
                 for (std::size_t k = 0; k < band; ++k)
-                    sum = M::add_product(sum, load(inverse[k].re, inverse[k].im, at),
-                                         {M::all(l.re[k]), M::all(l.im[k])});
-                store(sum, z.re, z.im, at);
-                along = M::add_conjugate_product(along, sum, load(l.re, l.im, at));
+                    for_group(first, [&](std::size_t i, std::size_t at) HWY_ATTR {
+                        sums[i] =
+                            M::add_product(sums[i], load(inverse[k].re, inverse[k].im, at),
+                                           {M::all(l.re[k]), M::all(l.im[k])});
+                    });
+                for_group(first, [&](std::size_t i, std::size_t at) HWY_ATTR {
+                    store(sums[i], z.re, z.im, at);
+                    along = M::add_conjugate_product(along, sums[i], load(l.re, l.im, at));
+                });
             }
             const std::size_t own = j % band;
             z.re[own] = diagonal[j] = 1 / pivots[j] + M::sum(along).first;

@@ -66,6 +66,8 @@ inline constexpr double doppler_margin = 2;
 // The whitener
 
 inline constexpr std::size_t whitener_length = 8, whitener_block = 128;
+//! A change rewrites the regressor, so the block is that long for each so many taps.
+inline constexpr std::size_t whitener_taps = 2048;
 //! The share of its autocorrelation that it keeps from one block to the next.
 inline constexpr double whitener_memory = 0.875;
 //! A floor under x's spectrum, as a share of its power, so that it does not lift mere
@@ -81,6 +83,15 @@ inline constexpr double window_lengths = 16, least_window = 32768;
 //! It is solved again when the time since its start, or a surge, has grown by this share;
 //! but not before this share of the filter's length and of the window have passed.
 inline constexpr double window_growth = 0.25, least_step = 1.0 / 64;
+//! With this many samples for each degree of freedom there is little left to gain, and a
+//! fit ends with its `least_window`.
+inline constexpr double ample_samples = 100;
+//! A long filter's solves cost more, so the step grows by a filter length for each so many
+//! taps.
+inline constexpr double step_taps = 8192;
+//! With more taps than this a fit begins once x has reached them all, and is first solved
+//! with at most this many samples.
+inline constexpr double patient_taps = 2048, first_window = 4096;
 //! The noise is taken to be steady for this long.
 inline constexpr std::size_t noise_chunk = 32;
 //! The Gram matrix's model has this many lags on either side, with lag 0; fewer for over 4
@@ -90,6 +101,9 @@ inline constexpr std::size_t band = 32;
 inline constexpr double taper_power = 3.5;
 //! Input counts as coloured if a sample is worth less than 1 / this of a white one.
 inline constexpr double coloured = 1.2;
+//! In a long filter the band leaves out a tap whose prior is below this share of its noise,
+//! over the redundancy.
+inline constexpr double loose_tap = 0.5;
 //! The prior's classes of size, with the one for no tap. The weakest is this many times a
 //! tap's noise, and no tap this many.
 inline constexpr std::size_t size_classes = 9;
@@ -104,15 +118,40 @@ inline constexpr double prior_step = 0.7;
 inline constexpr int least_passes = 2, most_passes = 6, most_steps = 60;
 inline constexpr double pass_tolerance = 0.2, step_tolerance = 3e-4;
 //! Work is counted in samples of window for each step. The fits earn this much for each tap
-//! and sample, and can save up for this many steps on a full window.
-inline constexpr double work_rate = 1.0 / 16, work_savings = 800;
-//! They earn as if there were at least this many taps. A solve must leave savings for this
-//! many of its own windows, or half of them all, so that a new fit can always begin.
-inline constexpr double least_work_taps = 128, work_reserve = 4;
+//! and sample, as if the taps were within these limits, and can save this much.
+inline constexpr double work_rate = 1.0 / 32, least_work_taps = 128, most_work_taps = 384;
+inline constexpr double work_savings = 4e6;
+//! A solve must leave savings for this many of its own windows, or half of them all, so
+//! that a new fit can always begin.
+inline constexpr double work_reserve = 3200;
+//! As a fit's work nears this, the step between its solves nears the whole window.
+inline constexpr double fit_work = 2.5e6;
+//! On a narrow band the tracker is slow, and the fits must do the more. Their work then
+//! counts for less: by the square of the redundancy over this, up to this many times.
+inline constexpr double full_price = 2, most_discount = 64;
 //! A proven fit need not earn a solve when its window has grown this many times.
 inline constexpr double assured_growth = 1.5;
-//! What the model and the prior cost for each tap, in the work of one step on one sample.
-inline constexpr double white_work = 4, coloured_work = 16;
+//! What the prior and the band cost for each tap, in the work of one step on one sample.
+inline constexpr double prior_work = 4, band_work = 12, band_step_work = 3;
+
+// The segments of a long filter. Times are in filter lengths.
+
+//! A filter is long if it has more taps than this.
+inline constexpr std::size_t long_filter = 1024;
+//! The search's first block after a start or a surge, its longest, and its memory.
+inline constexpr double first_search = 1.0 / 32, usual_search = 0.5, search_memory = 16;
+//! It finds a path on this many nats more than the best of N lags shows by chance, and if
+//! it has this share of the best one's power.
+inline constexpr double search_evidence = 4, sidelobes = 0.03;
+//! A segment stays awake for this long after it has last shown a path.
+inline constexpr double waking = 2;
+//! A tap whose output is this share of the error keeps so many taps on either side awake,
+//! where its path's tails may lie.
+inline constexpr double tailed = 0.01;
+inline constexpr std::size_t tail = 4;
+//! The best ratio of x to the error keeps this share of itself at each search. The error
+//! counts as at least this share of d.
+inline constexpr double clarity_memory = 0.95, least_error = 1e-9;
 
 // RLS on the active taps
 

@@ -59,7 +59,7 @@ public:
         const S desired = d_output + error, own = d_tracker.error(desired);
         ++d_time;
         if (d_awake) {
-            d_rls->learn(desired, d_discounted ? tuning::discount : 1);
+            d_rls->learn(desired, d_discounted ? tuning::discount : 1, energy);
             if (!d_discounted)
                 fit_mixture(own);
         }

@@ -4,9 +4,11 @@
 #include "engines/auto/engines.h"
 #include "engines/auto/fits.h"
 #include "engines/auto/opening.h"
+#include "engines/auto/segments.h"
 #include "engines/auto/surge_detector.h"
 #include "engines/auto/tracker.h"
 #include "engines/auto/whitener.h"
+#include "inputs/delay_line.h"
 
 namespace sparselms {
 namespace {
@@ -22,18 +24,28 @@ public:
     using T = Real<S>;
 
     explicit EstimatorEngine(const Settings& settings)
-        : Engine<S>(settings), d_tracker(d_sections), d_fits(settings.num_taps(), d_width),
-          d_taps(double(settings.total_taps()))
+        : Engine<S>(settings), d_segments(make_segments(settings)),
+          d_tracker(d_segments ? d_segments->sections() : d_sections),
+          d_fits(settings.num_taps(), d_width), d_taps(double(settings.total_taps()))
     {
-        if (this->input().time_domain())
-            d_whitener.emplace(settings.num_taps(), d_width);
+        if (d_segments)
+            d_whitener.emplace(d_segments->whitened(), settings.num_taps(), d_width);
+        else if (this->input().time_domain())
+            d_whitener.emplace(d_whitened.emplace(settings.total_taps(), d_width),
+                               settings.num_taps(), d_width);
     }
 
     std::size_t run(const Run<S>& run) override
     {
         Regressor<S>& input = this->input();
         return run_samples(
-            run, [&](const S& x) { return prepare(), input.shift(x), predict(&x); },
+            run,
+            [&](const S& x) {
+                prepare();
+                if (!d_segments)
+                    input.shift(x);
+                return predict(&x);
+            },
             [&](const S& d, const S&, auto... rest) { learn(d, rest...); });
     }
 
@@ -55,6 +67,8 @@ public:
         Engine<S>::skip(x, count);
         for (std::size_t i = 0; i < count; ++i) {
             d_fits.push(x + i * d_width);
+            if (d_segments)
+                d_segments->push(x + i * d_width);
             if (d_whitener) {
                 prepare();
                 d_whitener->push(x + i * d_width);
@@ -69,7 +83,10 @@ public:
     {
         if (d_whitener)
             d_whitener->clear();
+        if (d_segments)
+            d_segments->clear();
         d_fits.reset();
+        d_errors = 0;
         d_filled = d_blind = 0;
         d_redundancy = 1;
     }
@@ -93,7 +110,7 @@ public:
         if (which == TapsOf::last_output && d_last_taps_kept)
             return d_sections[i].values().data();
         d_preview.resize(d_sections[i].layout().size());
-        read_leader(i, which, d_preview.data());
+        read_leader(which, d_preview.data(), false);
         return d_preview.data();
     }
 
@@ -102,7 +119,7 @@ public:
     {
         const T gain = T(1 / samples);
         const S change = d_whitener && d_contest.leader() == tracker
-                             ? d_error * d_whitener->dc_step(gain)
+                             ? d_errors * d_whitener->dc_step(gain)
                              : error * conjugate(rotation) * gain;
         move_dc(change);
         return change * rotation;
@@ -113,6 +130,7 @@ public:
         if (d_whitener)
             d_whitener->lower_target(change);
         d_fits.lower_targets(change);
+        d_errors = 0;
     }
 
 private:
@@ -120,9 +138,21 @@ private:
     static constexpr std::size_t tracker = Contest::tracker, rls = Contest::rls;
     static constexpr double nats = is_complex<S> ? 1 : 0.5;
 
+    std::unique_ptr<Segments<S>> make_segments(const Settings& settings) const
+    {
+        if (!this->input().time_domain() || settings.total_taps() <= tuning::long_filter)
+            return nullptr;
+        return std::make_unique<Segments<S>>(this->input().layout(), settings.num_taps(),
+                                             d_width);
+    }
+
     void restart() override
     {
-        d_tracker.hold();
+        if (d_segments)
+            d_segments->hold(d_tracker, d_sections[0].values().data());
+        else
+            d_tracker.hold();
+        d_kept_leader = Contest::none;
         for (std::size_t k = 0; k < Fits<S>::count; ++k)
             d_fits.stop(k);
         d_rls.reset();
@@ -130,6 +160,7 @@ private:
         d_surges = SurgeDetector(nats);
         d_opening = Opening(this->norm());
         d_time = d_surge_time = 0;
+        d_seeded = false;
         d_last_taps_kept = true;
     }
 
@@ -143,8 +174,15 @@ private:
 
     [[gnu::always_inline]] const S& predict(const S* frame)
     {
-        d_tracker.predict(d_whitener ? d_whitener->push(frame) : nullptr);
+        const Regressor<S>* whitened = d_whitener ? d_whitener->push(frame) : nullptr;
+        if (d_segments) {
+            d_segments->push(frame);
+            d_segments->gather(whitened);
+        }
+        d_tracker.predict(whitened);
         d_outputs[tracker] = d_tracker.output();
+        if (d_segments)
+            d_segments->mark();
         for (auto& section : d_sections)
             section.regressor().mark();
         if (d_whitener)
@@ -154,14 +192,16 @@ private:
             if (d_contest.entered(k))
                 d_outputs[k] = d_fits.output(k);
         if (d_rls)
-            d_outputs[rls] = d_rls->filter(d_fits.newest());
+            d_outputs[rls] = d_rls->filter(d_fits.newest(), d_fits.index());
         d_last_taps_kept = false;
         return d_outputs[d_contest.leader()];
     }
 
     [[gnu::always_inline]] void learn(const S& desired, double energy, bool adapting)
     {
-        d_error = d_tracker.error(d_whitener ? d_whitener->target(desired) : desired);
+        const S error = d_tracker.error(d_whitener ? d_whitener->target(desired) : desired);
+        if (adapting)
+            d_errors += error;
         const bool blind = d_blind > 0 && d_blind-- && d_whitener && d_whitener->active();
         d_filled = std::min(d_filled + (energy > 0 ? double(d_width) : 0), d_taps);
         if (!adapting || blind || !(energy > 0))
@@ -170,7 +210,9 @@ private:
         if (!d_opening.over())
             return begin(desired, energy);
 
-        d_tracker.learn(d_error);
+        d_tracker.learn(error);
+        if (d_segments)
+            d_segments->learn(desired, desired - d_outputs[tracker]);
         if (d_rls)
             d_rls->learn(desired - d_outputs[rls]);
         for (std::size_t k = 0; k < Contest::count; ++k)
@@ -196,15 +238,25 @@ private:
     //! Comes before whatever changes the taps at a stroke.
     void keep_last_taps()
     {
-        for (std::size_t i = 0; !d_last_taps_kept && i < d_sections.size(); ++i)
-            read_leader(i, TapsOf::last_output, d_sections[i].values().data());
-        d_last_taps_kept = true;
+        if (std::exchange(d_last_taps_kept, true))
+            return;
+        const std::size_t leader = d_contest.leader();
+        read_leader(TapsOf::last_output, d_sections[0].values().data(),
+                    std::exchange(d_kept_leader, leader) == leader);
     }
 
-    void read_leader(std::size_t section, TapsOf which, T* values) const
+    //! If `again`, the values already have those of the leader's taps that are held.
+    void read_leader(TapsOf which, T* values, bool again) const
     {
-        if (d_contest.leader() == tracker)
-            return d_tracker.read(section, which, values);
+        if (d_contest.leader() == tracker && !d_segments)
+            return d_tracker.read(0, which, values);
+        if (d_contest.leader() == tracker) {
+            if (!again)
+                std::fill_n(values, d_sections[0].layout().size(), T(0));
+            return d_segments->read(d_tracker, which, values);
+        }
+        if (again && d_contest.leader() != rls)
+            return;
         const Numbers taps = d_contest.leader() == rls
                                  ? d_rls->taps(which == TapsOf::next_output)
                                  : d_fits.taps(d_contest.leader()).list();
@@ -220,6 +272,7 @@ private:
         d_fits.start(
             k, section.regressor().taps(section.coefficients(section.values().data())),
             age);
+        d_kept_leader = Contest::none;
         d_contest.enter(k, d_time == 0);
         d_surge_energy = largest<double>;
         if (d_time > 0)
@@ -240,6 +293,8 @@ private:
     {
         start_fit(d_contest.spare(), age);
         d_tracker.hasten();
+        if (d_segments)
+            d_segments->hasten();
         d_surge_time = d_time;
         d_surge_energy = energy;
     }
@@ -275,8 +330,10 @@ private:
     {
         keep_last_taps();
         d_fitted_error = d_contest.usual_error();
-        if (!d_fits.solve(k, k != d_contest.spare()))
+        if (!d_fits.solve(k, k != d_contest.spare() || k == d_contest.leader()))
             return;
+        d_kept_leader = Contest::none;
+        d_seeded = false;
         const Fit& fit = d_fits.fit(k);
         d_redundancy = fit.redundancy;
         // A new fit may only have matched a talker for a moment.
@@ -294,16 +351,23 @@ private:
     {
         keep_last_taps();
         const std::size_t leader = d_contest.leader();
-        if (d_contest.tracker_outclassed() && d_fits.fit(leader).samples) {
+        if (d_contest.tracker_outclassed() && d_fits.fit(leader).samples && !d_seeded) {
             const Fit& fit = d_fits.fit(leader);
             const Numbers taps = d_fits.taps(leader).list();
-            d_tracker.move_to(values(0, TapsOf::next_output));
+            const T* leading = values(0, TapsOf::next_output);
+            if (d_segments)
+                d_segments->move(d_tracker, leading, tuning::weakest_class * fit.tap_noise);
+            else
+                d_tracker.move_to(leading);
+            d_seeded = bool(d_segments);
             d_tracker.seed(real_dot(taps, taps) + fit.freedom * fit.tap_noise,
                            fit.tap_noise, fit.noise);
             d_contest.enter(tracker);
         } else {
             d_tracker.revise(d_redundancy);
         }
+        if (d_segments && d_segments->review(d_tracker, d_redundancy))
+            d_kept_leader = Contest::none;
         d_contest.set_price(
             tracker, std::clamp(d_tracker.noise_colour(), 1.0, tuning::highest_price));
     }
@@ -333,9 +397,11 @@ private:
             start_fit(spare, 0);
     }
 
+    const std::unique_ptr<Segments<S>> d_segments;
     Tracker<S> d_tracker;
     Opening d_opening;
     Fits<S> d_fits;
+    std::optional<DelayLine<S>> d_whitened;
     std::optional<Whitener<S>> d_whitener;
     std::optional<ActiveRls<S>> d_rls;
     Contest d_contest{nats};
@@ -343,9 +409,11 @@ private:
     const double d_taps;
 
     std::array<S, Contest::count> d_outputs{};
-    S d_error = 0; // the tracker's, whitened
+    S d_errors = 0; // the tracker's, whitened, since the DC last moved
     mutable Aligned<T> d_preview;
-    bool d_last_taps_kept = true; // in the sections
+    bool d_last_taps_kept = true;              // in the sections
+    std::size_t d_kept_leader = Contest::none; // whose held taps they still have
+    bool d_seeded = false;                     // a long tracker, since the last solve
 
     std::size_t d_blind = 0; // samples until the whitener's d is whole again
     std::uint64_t d_time = 0, d_surge_time = 0;

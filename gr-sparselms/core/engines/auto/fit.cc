@@ -1,8 +1,6 @@
 #include "engines/auto/fit.h"
 
 #include "base/conjugate_gradients.h"
-#include "base/convolution_matrix.h"
-#include "engines/auto/gram_model.h"
 
 #include <utility>
 
@@ -19,17 +17,16 @@ constexpr double least_noise = 1e-14;
 class Solver
 {
 public:
-    Solver(Fit& fit, const FitWindow& window, Fft& fft)
+    Solver(Fit& fit, const FitWindow& window, FitSpace& space)
         : d_fit(fit), d_window(window), d_taps(fit.base.size()),
           d_length(d_taps / window.width), d_rows(window.d.size()),
           d_seen(d_rows + d_length - 1 - window.unseen), d_nats(window.complex ? 1 : 0.5),
           d_known(double(std::count(window.known, window.known + d_rows, true))),
-          d_matrix(fft, d_length, window.width, d_rows,
-                   [&](std::size_t s) { return window.x[s]; }),
-          d_squares(fft, d_length, window.width, d_rows,
-                    [&](std::size_t s) { return power(window.x[s]); }),
-          d_model(d_length, window.width), d_weights(d_rows), d_plain_weights(d_rows)
+          d_matrix(space.matrix), d_squares(space.squares), d_model(space.model),
+          d_prior_work(space.prior), d_weights(d_rows), d_plain_weights(d_rows)
     {
+        d_matrix.assign(d_rows, [&](std::size_t s) { return window.x[s]; });
+        d_squares.assign(d_rows, [&](std::size_t s) { return power(window.x[s]); });
         d_matrix.multiply(fit.base.data(), d_base_output);
         predict(fit.unknowns);
         for (std::size_t t = 0; t < d_rows; ++t)
@@ -180,12 +177,12 @@ private:
             if (pass >= least_passes &&
                 last - misfit < pass_tolerance * (d_fit.freedom + 4))
                 return;
-            improve();
+            improve(pass == 0);
         }
     }
 
     //! One pass: the noise, the taps, and their prior.
-    void improve()
+    void improve(bool first)
     {
         const double total = mean([&](std::size_t t) { return d_weights[t]; }),
                      samples = d_known * total * total /
@@ -205,19 +202,19 @@ private:
                 std::max(energies[i].real(), 1e-12 * total * d_known * d_input_power) *
                 spare / d_fit.noise;
         d_fit.tap_noise = 1 / *std::max_element(information.begin(), information.end());
-        d_model.correlate(d_window.x, d_weights,
-                          std::min(double(d_seen), samples + double(d_length) / 2));
+        if (first)
+            d_model.correlate(d_window.x, d_weights,
+                              std::min(double(d_seen), samples + double(d_length) / 2));
         d_fit.redundancy = d_model.redundancy();
         d_model.factor(information, d_fit.prior.variances(), d_fit.variances);
 
         solve_taps();
-        const double freedom = d_fit.prior.learn(d_fit.unknowns, d_fit.variances,
-                                                 d_fit.tap_noise, unexplained() / 2, d_nats,
-                                                 d_model.coloured(), d_window.width);
+        const double freedom = d_fit.prior.learn(
+            d_fit.unknowns, d_fit.variances, d_fit.tap_noise, unexplained() / 2, d_nats,
+            d_model.coloured(), d_window.width, d_prior_work);
         d_fit.freedom = std::min(freedom, samples);
-        d_work += 2 * double(d_rows) +
-                  (d_model.coloured() ? coloured_work * d_model.cost() : white_work) *
-                      double(d_taps);
+        d_work +=
+            2 * double(d_rows) + prior_work * double(d_taps) + band_work * d_model.cost();
     }
 
     //! The gain's prior variance is 1.
@@ -259,7 +256,7 @@ private:
             [&](double size) {
                 for (std::size_t t = 0; t < d_rows; ++t)
                     d_errors[t] -= size * d_output[t];
-                d_work += double(d_rows + 2 * d_taps);
+                d_work += double(d_rows + 2 * d_taps) + band_step_work * d_model.cost();
             });
     }
 
@@ -268,8 +265,9 @@ private:
     const std::size_t d_taps, d_length; // in all, and in one lane
     const std::size_t d_rows, d_seen;   // targets, and frames since the stream began
     const double d_nats, d_known;
-    ConvolutionMatrix d_matrix, d_squares;
-    GramModel d_model;
+    ConvolutionMatrix &d_matrix, &d_squares;
+    GramModel& d_model;
+    Aligned<double>& d_prior_work;
     Numbers d_base_output, d_output, d_errors;
     Reals d_weights, d_plain_weights; // with and without regard to the errors
     double d_input_power, d_floor, d_work = 0;
@@ -277,9 +275,9 @@ private:
 
 } // namespace
 
-double Fit::solve(const FitWindow& window, Fft& fft)
+double Fit::solve(const FitWindow& window, FitSpace& space)
 {
-    return Solver(*this, window, fft).run();
+    return Solver(*this, window, space).run();
 }
 
 } // namespace sparselms

@@ -1,6 +1,7 @@
 #pragma once
 
-#include "base/fft.h"
+#include "base/convolution_matrix.h"
+#include "engines/auto/gram_model.h"
 #include "engines/auto/sparse_prior.h"
 
 namespace sparselms {
@@ -16,13 +17,25 @@ struct FitWindow {
     bool complex;
 };
 
+//! What a solve works in. It is kept, since new memory costs as much as a pass.
+struct FitSpace {
+    FitSpace(std::size_t length, std::size_t width)
+        : matrix(length, width), squares(matrix), model(length, width)
+    {
+    }
+
+    ConvolutionMatrix matrix, squares; //!< of x, and of its powers
+    GramModel model;
+    Aligned<double> prior;
+};
+
 //! Least squares for taps that are still: gain * base + change, where the change is sparse
 //! and the noise may come in bursts. Each solve goes on from the last, with more samples.
 struct Fit {
     explicit Fit(Numbers given) : base(std::move(given)), unknowns(base.size() + 1) {}
 
-    //! `fft` has at least 2 N points. Returns the work that it took, in samples of window.
-    double solve(const FitWindow& window, Fft& fft);
+    //! Returns the work that it took, in samples of window.
+    double solve(const FitWindow& window, FitSpace& space);
 
     std::complex<double> tap(std::size_t i) const
     {

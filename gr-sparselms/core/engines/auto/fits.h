@@ -2,6 +2,7 @@
 
 #include "engines/auto/fit.h"
 #include "engines/sample_log.h"
+#include "inputs/partitioned_taps.h"
 
 #include <optional>
 
@@ -19,7 +20,7 @@ public:
     Fits(std::size_t length, std::size_t width)
         : d_length(length), d_width(width), d_taps(double(length * width)),
           d_window(std::max(tuning::window_lengths * d_taps, tuning::least_window)),
-          d_log(length, width), d_fft(std::max<std::size_t>(power_of_two(2 * length), 128)),
+          d_log(length, width), d_space(length, width),
           d_slots{Slot(length * width), Slot(length * width)}
     {
         reset();
@@ -31,12 +32,17 @@ public:
         d_log.clear();
         d_dropped = d_paid = 0;
         d_dc = 0;
-        d_work = tuning::work_savings * d_window;
+        d_work = tuning::work_savings;
     }
 
-    [[gnu::always_inline]] void push(const S* frame) { d_newest = d_log.push(frame); }
+    [[gnu::always_inline]] void push(const S* frame)
+    {
+        d_newest = d_log.push(frame);
+        d_index += d_width;
+    }
     const S* newest() const { return d_newest; }
-    S output(std::size_t k) const { return d_slots[k].taps.filter(d_newest); }
+    std::uint64_t index() const { return d_index; }
+    S output(std::size_t k) { return d_slots[k].taps.next(d_newest, d_index); }
     const HeldTaps<S>& taps(std::size_t k) const { return d_slots[k].taps; }
     [[gnu::always_inline]] void mark(const S& target) { d_log.mark(target + d_dc); }
     //! Takes a constant out of all the targets so far.
@@ -48,10 +54,15 @@ public:
         Slot& slot = d_slots[k];
         slot.taps.assign(std::vector<S>(base.size()).data());
         slot.fit.emplace(std::move(base));
+        slot.spent = 0;
         slot.first = slot.clock =
             now() - std::min({age, tuning::usual, double(d_log.size() - d_log.lead())});
-        slot.due =
-            slot.first + std::max(std::floor(d_taps * tuning::least_step), tuning::brief);
+        slot.due = slot.first + least_step(slot);
+        // Until the stream has reached the last tap, solves are slow and gain little.
+        if (d_taps > tuning::patient_taps) {
+            slot.first = slot.clock = std::max(slot.first, full());
+            slot.due = slot.first + std::min(least_step(slot), tuning::first_window);
+        }
     }
 
     void stop(std::size_t k) { d_slots[k].due = never; }
@@ -63,11 +74,9 @@ public:
     void hasten()
     {
         for (std::size_t k = 0; k < count; ++k)
-            if (running(k)) {
+            if (running(k) && age(k) >= 0) {
                 d_slots[k].clock = now();
-                d_slots[k].due =
-                    std::min(d_slots[k].due, now() + std::floor(std::max(age(k), d_taps) *
-                                                                tuning::least_step));
+                d_slots[k].due = std::min(d_slots[k].due, now() + least_step(d_slots[k]));
             }
     }
 
@@ -82,13 +91,14 @@ public:
     bool solve(std::size_t k, bool proven)
     {
         Slot& slot = d_slots[k];
-        const double rate = tuning::work_rate * std::max(d_taps, tuning::least_work_taps);
+        const double rate = tuning::work_rate * std::clamp(d_taps, tuning::least_work_taps,
+                                                           tuning::most_work_taps);
         d_work = std::min(d_work + rate * (now() - std::exchange(d_paid, now())),
-                          tuning::work_savings * d_window);
-        const double lacking =
-            tuning::work_savings * std::min(tuning::work_reserve * age(k), d_window / 2) -
-            d_work;
+                          tuning::work_savings);
         Fit& fit = *slot.fit;
+        const double reserve =
+                         std::min(tuning::work_reserve * age(k), tuning::work_savings / 2),
+                     lacking = fit.samples ? reserve - d_work : 0;
         const double wait =
             (proven ? std::min(tuning::assured_growth * double(fit.samples), d_window)
                     : d_window) -
@@ -98,8 +108,11 @@ public:
             return false;
         }
         const double work =
-            lacking > 0 && !proven ? 0 : fit.solve(window(slot.first), d_fft);
-        d_work -= lacking > 0 ? 0 : work;
+            lacking > 0 && !proven ? 0 : fit.solve(window(slot.first), d_space);
+        const double price = work / std::clamp(power(fit.redundancy / tuning::full_price),
+                                               1.0, tuning::most_discount);
+        slot.spent += price;
+        d_work = std::max(d_work - (lacking > 0 ? 0 : price), 0.0);
         plan(slot);
 
         std::vector<S> taps(fit.base.size());
@@ -131,10 +144,11 @@ private:
     struct Slot {
         explicit Slot(std::size_t num_taps) : taps(num_taps) {}
 
-        HeldTaps<S> taps;
+        PartitionedTaps<S> taps;
         std::optional<Fit> fit;
         double first = 0, due = never;
         double clock = 0; // from which the intervals grow
+        double spent = 0; // work
     };
 
     double now() const { return d_dropped + double(d_log.size()); }
@@ -154,19 +168,34 @@ private:
         return window;
     }
 
+    //! When the stream reaches the last tap; 0 if that is long ago.
+    double full() const
+    {
+        return d_log.zeros() ? double(d_log.zeros()) + d_dropped + double(d_length) : 0;
+    }
+
+    //! Between two solves.
+    double least_step(const Slot& slot) const
+    {
+        const double age = now() - slot.first,
+                     thrift = std::min(power(slot.spent / tuning::fit_work), 1.0),
+                     lengths = (d_taps - double(tuning::long_filter)) / tuning::step_taps;
+        return std::floor(std::max(
+            {tuning::brief, std::max(tuning::least_step, thrift) * std::max(age, d_taps),
+             std::min(lengths, 1.0) * d_taps}));
+    }
+
     //! Most is learnt just after the stream has reached the last tap.
     void plan(Slot& slot) const
     {
-        const double full = d_log.zeros()
-                                ? double(d_log.zeros()) + d_dropped + double(d_length)
-                                : 0,
-                     age = now() - slot.first;
+        const double full = this->full(), age = now() - slot.first;
         if (now() >= full)
             slot.clock = std::max(slot.clock, full);
+        const bool ample =
+            age >= tuning::ample_samples * (slot.fit->freedom + 1) && now() > full;
         const double step =
-            std::max({tuning::brief, tuning::least_step * std::max(age, d_taps),
-                      tuning::window_growth * (now() - slot.clock)});
-        slot.due = age >= d_window
+            std::max(least_step(slot), tuning::window_growth * (now() - slot.clock));
+        slot.due = age >= (ample ? tuning::least_window : d_window)
                        ? never
                        : std::min(now() + std::floor(step), now() < full ? full : never);
     }
@@ -174,9 +203,10 @@ private:
     const std::size_t d_length, d_width;
     const double d_taps, d_window;
     SampleLog<S> d_log;
-    Fft d_fft;
+    FitSpace d_space;
     std::array<Slot, count> d_slots;
     const S* d_newest = nullptr;
+    std::uint64_t d_index = 0; // of that in the stream
     S d_dc = 0;
     double d_dropped = 0;
     double d_work = 0; // that may be done

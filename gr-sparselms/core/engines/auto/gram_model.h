@@ -2,6 +2,7 @@
 
 #include "base/aligned.h"
 #include "base/convolution_matrix.h"
+#include "base/fft.h"
 #include "base/kernels.h"
 #include "engines/auto/kernels.h"
 
@@ -28,8 +29,11 @@ public:
     {
     }
 
-    //! What a factor costs for each tap, against one for a single row.
-    double cost() const { return power(double(d_band / tuning::band)); }
+    //! What the last factor cost, in taps of a single row.
+    double cost() const
+    {
+        return double(d_places.size()) * power(double(d_band / tuning::band));
+    }
 
     //! Takes x's autocorrelation, each sample weighted as its rows are. `samples` of it are
     //! independent.
@@ -87,50 +91,73 @@ public:
                 std::vector<double>& variances)
     {
         const std::size_t n = prior.size();
-        d_pivots.resize(n);
-        if (!coloured()) {
-            for (std::size_t i = 0; i < n; ++i)
-                variances[i] = 1 / (d_pivots[i] = information[i] + 1 / prior[i]);
+        d_diagonal.resize(n);
+        for (std::size_t i = 0; i < n; ++i)
+            variances[i] = 1 / (d_diagonal[i] = information[i] + 1 / prior[i]);
+        d_places.clear();
+        if (!coloured())
             return;
-        }
-        const std::size_t plane = d_band + 8; // as in BandColumn
-        d_columns.resize(2 * plane * n);
-        d_re.assign(n + d_band, 0);
-        std::transform(information.begin(), information.end(), d_re.begin(),
-                       [](double j) { return std::sqrt(j); });
-        for (std::size_t i = 0; i < n; ++i) {
-            double* column = &d_columns[2 * plane * i];
+        choose_places(information, prior, variances);
+
+        const std::size_t count = d_places.size(), plane = d_band + 8; // as in BandColumn
+        d_pivots.resize(count);
+        d_columns.resize(2 * plane * count);
+        d_re.assign(count + d_band, 0);
+        for (std::size_t j = 0; j < count; ++j)
+            d_re[j] = std::sqrt(information[d_places[j]]);
+        for (std::size_t j = 0, end = 0; j < count; ++j) {
+            const std::size_t i = d_places[j];
+            while (end < count && (end <= j || d_places[end] == d_places[end - 1] + 1))
+                ++end;
+            double* column = &d_columns[2 * plane * j];
             const auto* lags = &d_lags[i % d_width * d_band];
             for (std::size_t k = 0; k < d_band; ++k) {
-                column[k] = lags[k].real() * d_re[i] * d_re[i + k];
-                column[plane + k] = lags[k].imag() * d_re[i] * d_re[i + k];
+                const double other = j + k < end ? d_re[j + k] : 0;
+                column[k] = lags[k].real() * d_re[j] * other;
+                column[plane + k] = lags[k].imag() * d_re[j] * other;
             }
-            column[0] += d_pivots[i] = 1e-12 * information[i] + 1 / prior[i];
+            column[0] += d_pivots[j] = 1e-12 * information[i] + 1 / prior[i];
         }
-        d_kernels.factor(d_columns.data(), d_pivots.data(), n);
-        d_kernels.inverse_diagonal(d_columns.data(), d_pivots.data(), n, variances.data());
+        d_kernels.factor(d_columns.data(), d_pivots.data(), count);
+        d_kernels.inverse_diagonal(d_columns.data(), d_pivots.data(), count, d_re.data());
+        for (std::size_t j = 0; j < count; ++j)
+            variances[d_places[j]] = d_re[j];
     }
 
     void solve(const Numbers& given, Numbers& result)
     {
-        const std::size_t n = d_pivots.size();
-        if (!coloured()) {
-            for (std::size_t i = 0; i < n; ++i)
-                result[i] = given[i] / d_pivots[i];
-            return;
-        }
-        d_re.assign(n + d_band, 0);
+        const std::size_t count = d_places.size();
+        for (std::size_t i = 0; count < d_diagonal.size() && i < d_diagonal.size(); ++i)
+            result[i] = given[i] / d_diagonal[i];
+        d_re.assign(count + d_band, 0);
         d_im = d_re;
-        for (std::size_t i = 0; i < n; ++i) {
-            d_re[i] = given[i].real();
-            d_im[i] = given[i].imag();
+        for (std::size_t j = 0; j < count; ++j) {
+            d_re[j] = given[d_places[j]].real();
+            d_im[j] = given[d_places[j]].imag();
         }
-        d_kernels.solve(d_columns.data(), d_pivots.data(), n, d_re.data(), d_im.data());
-        for (std::size_t i = 0; i < n; ++i)
-            result[i] = {d_re[i], d_im[i]};
+        d_kernels.solve(d_columns.data(), d_pivots.data(), count, d_re.data(), d_im.data());
+        for (std::size_t j = 0; j < count; ++j)
+            result[d_places[j]] = {d_re[j], d_im[j]};
     }
 
 private:
+    //! Lists the taps that the band covers. In a long filter it leaves out those that their
+    //! prior holds near zero, far from any other. They hardly affect each other, and their
+    //! variances follow from the redundancy.
+    void choose_places(const std::vector<double>& information,
+                       const std::vector<double>& prior, std::vector<double>& variances)
+    {
+        const std::size_t n = prior.size();
+        for (std::size_t i = 0, next = 0; i < n; ++i) {
+            const double share = information[i] * prior[i], crowding = share * d_redundancy;
+            variances[i] = prior[i] * (1 - share / (1 + crowding));
+            if (n <= tuning::long_filter || !(crowding < tuning::loose_tap))
+                for (next = std::max(next, i - std::min(i, d_band));
+                     next < std::min(i + d_band, n);)
+                    d_places.push_back(next++);
+        }
+    }
+
     //! An autocorrelation, so that the matrix stays positive.
     static std::vector<double> lag_window(std::size_t size)
     {
@@ -153,7 +180,8 @@ private:
     Numbers d_lags; // a column of the band for each lane, at unit power
     double d_redundancy = 1;
     Aligned<double> d_columns;
-    std::vector<double> d_pivots, d_re, d_im;
+    std::vector<std::size_t> d_places;
+    std::vector<double> d_diagonal, d_pivots, d_re, d_im;
 };
 
 } // namespace sparselms

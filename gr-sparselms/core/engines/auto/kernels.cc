@@ -5,6 +5,7 @@
 
 #include "engines/auto/band-inl.h"
 #include "engines/auto/beliefs-inl.h"
+#include "engines/auto/prior-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace sparselms::HWY_NAMESPACE {
@@ -14,7 +15,8 @@ template <class S, class B = BeliefMath<S>>
 constexpr AutoKernels<S> table{{&B::forecast, &B::measure, &B::open, &B::revise},
                                {BandMath<tuning::band>::kernels,
                                 BandMath<2 * tuning::band>::kernels,
-                                BandMath<4 * tuning::band>::kernels}};
+                                BandMath<4 * tuning::band>::kernels},
+                               PriorMath::kernels};
 
 } // namespace
 SPARSELMS_TABLES(AutoKernels)

@@ -108,6 +108,30 @@ struct BandKernels {
                              double* diagonal);
 };
 
+template <class T>
+using PerClass = std::array<T, tuning::size_classes>;
+
+//! A fit's taps as draws from a mixture of sizes. Arrays go on to whole vectors.
+struct Mixture {
+    std::size_t taps;
+    const double *measured,
+        *noise; //!< each tap's power by the data alone, and its variance
+    PerClass<double> sizes, shares;
+    double *likelihoods,
+        *chances; //!< a row for each class; of chances, with zeros around it
+    std::size_t row;
+};
+
+struct PriorKernels {
+    //! Finds the likelihoods. `nats` is 1 for complex samples and 1/2 for real.
+    void (*weigh)(const Mixture&, double nats);
+    //! Finds the chances, and adds them up.
+    PerClass<double> (*count_members)(const Mixture&);
+    //! The variance that shrinks each tap as the mixture does. Half of the mixture's prior
+    //! comes from what the taps `neighbour` away suggest by themselves.
+    void (*match)(const Mixture&, std::size_t neighbour, double* wanted);
+};
+
 template <class S>
 class AutoKernels
 {
@@ -115,6 +139,7 @@ public:
     static const AutoKernels& best();
     BeliefKernels<Real<S>> beliefs;
     std::array<BandKernels, 3> bands; //!< of 1, 2 and 4 times tuning::band
+    PriorKernels prior;
 };
 
 } // namespace sparselms

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "base/sample.h"
-#include "engines/auto/constants.h"
+#include "engines/auto/kernels.h"
+#include "inputs/held_taps.h"
 
 #include <sparselms/options.h>
 
@@ -37,49 +37,46 @@ public:
     //! samples and 1/2 for real. Neighbours are `width` apart. Returns the degrees of
     //! freedom that the taps have used.
     double learn(const Numbers& taps, const std::vector<double>& posterior, double noise,
-                 double largest, double nats, bool coloured, std::size_t width)
+                 double largest, double nats, bool coloured, std::size_t width,
+                 Aligned<double>& work)
     {
-        Classes sizes;
+        const std::size_t n = d_variances.size(), margin = padded_length(width),
+                          row = padded_length(n) + 2 * margin;
+        if (work.size() != (2 * count + 2) * row)
+            work.assign((2 * count + 2) * row, 0);
+        double *const measured = work.data() + margin, *const variances = measured + row;
+        Mixture mixture{n,
+                        measured,
+                        variances,
+                        {},
+                        d_shares,
+                        variances + row,
+                        variances + (1 + count) * row,
+                        row};
         noise = std::min(noise, largest / (10 * tuning::weakest_class));
-        sizes[0] = tuning::empty_class * noise;
+        mixture.sizes[0] = tuning::empty_class * noise;
         for (std::size_t k = 1; k < count; ++k)
-            sizes[k] = largest * std::pow(tuning::weakest_class * noise / largest,
-                                          double(count - 1 - k) / (count - 2));
+            mixture.sizes[k] = largest * std::pow(tuning::weakest_class * noise / largest,
+                                                  double(count - 1 - k) / (count - 2));
 
         // What the data say of each tap, with its own prior taken out.
-        const std::size_t n = d_variances.size();
-        std::vector<Classes> likelihoods(n), precisions(n), chances(n + 2 * width);
         double freedom = 0;
         for (std::size_t i = 0; i < n; ++i) {
-            const double known = std::clamp(1 - posterior[i] / d_variances[i], 1e-9, 1.0),
-                         variance = std::max(posterior[i], 0.0) / known,
-                         size = power(taps[i] / known);
+            const double known = std::clamp(1 - posterior[i] / d_variances[i], 1e-9, 1.0);
+            variances[i] = std::max(posterior[i], 0.0) / known;
+            measured[i] = power(taps[i] / known);
             freedom += known;
-            Classes& precision = precisions[i];
-            for (std::size_t k = 0; k < count; ++k)
-                precision[k] = 1 / (sizes[k] + variance);
-            for (std::size_t k = 0; k < count; ++k)
-                likelihoods[i][k] =
-                    std::exp(nats * size * (precision.back() - precision[k])) *
-                    (nats < 1 ? std::sqrt(precision[k]) : precision[k]);
         }
-        for (int round = 0; round < 2; ++round)
-            learn_shares(likelihoods, &chances[width]);
-
-        // The variance that shrinks the tap as the mixture does. Half of the mixture's
-        // prior comes from what the neighbours suggest by themselves.
-        std::vector<double> wanted(n);
-        for (std::size_t i = 0; i < n; ++i) {
-            double total = 0;
-            for (std::size_t k = 0; k < count; ++k) {
-                const double weight =
-                    likelihoods[i][k] * precisions[i][k] *
-                    (d_shares[k] + (chances[i][k] + chances[i + 2 * width][k]) / 2);
-                wanted[i] += weight * sizes[k];
-                total += weight;
-            }
-            wanted[i] /= total;
+        const PriorKernels& kernels = AutoKernels<double>::best().prior;
+        kernels.weigh(mixture, nats);
+        for (int round = 0; round < 2; ++round) { // of expectation and maximization
+            const auto members = kernels.count_members(mixture);
+            for (std::size_t k = 0; k < count; ++k)
+                mixture.shares[k] = (members[k] + 1.0 / count) / double(n + 1);
         }
+        d_shares = mixture.shares;
+        double* const wanted = measured;
+        kernels.match(mixture, width, wanted);
         for (std::size_t i = width; coloured && i < n; ++i)
             wanted[i] = std::max(wanted[i], tuning::spread * wanted[i - width]);
         for (std::size_t i = n - 1; coloured && i >= width; --i)
@@ -91,27 +88,9 @@ public:
 
 private:
     static constexpr std::size_t count = tuning::size_classes;
-    using Classes = std::array<double, count>;
-
-    //! One step of expectation and maximization.
-    void learn_shares(const std::vector<Classes>& likelihoods, Classes* chances)
-    {
-        Classes members;
-        members.fill(1.0 / count);
-        for (std::size_t i = 0; i < likelihoods.size(); ++i) {
-            Classes& own = chances[i];
-            double total = 0;
-            for (std::size_t k = 0; k < count; ++k)
-                total += own[k] = likelihoods[i][k] * d_shares[k];
-            for (std::size_t k = 0; k < count; ++k)
-                members[k] += own[k] *= 1 / total;
-        }
-        for (std::size_t k = 0; k < count; ++k)
-            d_shares[k] = members[k] / double(likelihoods.size() + 1);
-    }
 
     std::vector<double> d_variances;
-    Classes d_shares{};
+    PerClass<double> d_shares{};
 };
 
 } // namespace sparselms

@@ -77,7 +77,7 @@ void SparseRls<S>::open()
 }
 
 template <class S>
-void SparseRls<S>::learn(W desired, double weight)
+void SparseRls<S>::learn(W desired, double weight, double energy)
 {
     const double n = double(d_taps.size()), forgetting = 1 - weight * d_rate;
     d_decay -= std::log(forgetting);
@@ -85,9 +85,11 @@ void SparseRls<S>::learn(W desired, double weight)
     d_desired = forgetting * d_desired + weight * power(desired);
     for (Part& part : d_parts) {
         const Regressor<S>& regressor = part.section->regressor();
-        part.input = forgetting * part.input +
-                     weight * std::max(power(d_taps[part.first].input),
-                                       regressor.energy() / double(regressor.length()));
+        // In a run, which has one part, the regressor's energy is already that of its end.
+        const double own = d_parts.size() == 1 ? energy : regressor.energy();
+        part.input =
+            forgetting * part.input + weight * std::max(power(d_taps[part.first].input),
+                                                        own / double(regressor.length()));
     }
     if (!(d_desired > 0 && d_parts[0].input > 0))
         return;

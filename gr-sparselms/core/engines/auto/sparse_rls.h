@@ -27,7 +27,7 @@ public:
     W filter();
 
     //! `weight` is what the sample counts for, at most 1.
-    void learn(W desired, double weight);
+    void learn(W desired, double weight, double energy);
 
     //! Writes a section's taps, as Section::values() has them.
     void read(std::size_t section, bool pending, Real<S>* values) const;

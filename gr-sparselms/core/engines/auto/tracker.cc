@@ -157,6 +157,36 @@ void Tracker<S>::move_to(const T* values)
 }
 
 template <class S>
+void Tracker<S>::rearrange(const std::vector<std::uint32_t>& before,
+                           const std::vector<std::uint32_t>& now)
+{
+    const Part old = std::move(d_parts[0]);
+    const Layout& layout = old.section->layout();
+    d_parts.clear();
+    add_part(*old.section, 0, layout.vectors, 1);
+    d_taps = double(old.section->regressor().length());
+    const Beliefs<T>&a = old.view, &b = d_parts[0].view;
+    old.kernels->open(b);
+    for (std::size_t i = 0, j = 0; j < now.size(); ++j) {
+        while (i < before.size() && before[i] < now[j])
+            ++i;
+        if (i == before.size() || before[i] != now[j])
+            continue;
+        const auto keep = [&](const T* from, T* to, std::size_t vectors) {
+            const std::size_t size = vectors * layout.lanes;
+            std::copy_n(from + i * size, size, to + j * size);
+        };
+        keep(a.anchor, b.anchor, layout.planes);
+        keep(a.rate, b.rate, layout.planes);
+        keep(a.move, b.move, layout.planes);
+        keep(a.variance, b.variance, 1);
+        keep(a.bank, b.bank, bank_size(layout.planes));
+        for (std::size_t k = 0; k < count; ++k)
+            keep(a.chances + k * a.row, b.chances + k * b.row, 1);
+    }
+}
+
+template <class S>
 void Tracker<S>::clear_period()
 {
     for (const Part& part : d_parts)

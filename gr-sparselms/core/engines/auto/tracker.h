@@ -23,6 +23,11 @@ public:
     //! Takes other taps, if it has one section. seed() follows.
     void move_to(const T* values);
 
+    //! For a single section whose vectors have changed: the lists name them before and now,
+    //! in rising order. It follows a revision. New vectors' taps are zero.
+    void rearrange(const std::vector<std::uint32_t>& before,
+                   const std::vector<std::uint32_t>& now);
+
     //! Starts afresh, with its taps as measurements of this variance, of a channel with
     //! about this energy.
     void seed(double energy, double variance, double noise);

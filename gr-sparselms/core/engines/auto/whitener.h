@@ -1,7 +1,7 @@
 #pragma once
 
 #include "engines/auto/constants.h"
-#include "inputs/delay_line.h"
+#include "inputs/regressor.h"
 
 #include <cstring>
 #include <numeric>
@@ -17,9 +17,11 @@ class Whitener
 public:
     using T = Real<S>;
 
-    //! For `num_taps` on each of a frame's samples.
-    Whitener(std::size_t num_taps, std::size_t width)
-        : d_line(num_taps * width, width), d_kept(num_taps + length), d_x(width)
+    //! For `num_taps` on each of a frame's samples. The whitened x goes into `line`.
+    Whitener(Regressor<S>& line, std::size_t num_taps, std::size_t width)
+        : d_line(line),
+          d_block(tuning::whitener_block * (1 + (num_taps - 1) / tuning::whitener_taps)),
+          d_kept(num_taps + length), d_x(width)
     {
         clear();
     }
@@ -27,8 +29,8 @@ public:
     void clear()
     {
         for (History& x : d_x)
-            x.re = x.im = std::vector<T>(d_kept + block);
-        d_d.re = d_d.im = std::vector<T>(length + block);
+            x.re = x.im = std::vector<T>(d_kept + d_block);
+        d_d.re = d_d.im = std::vector<T>(length + d_block);
         d_at = d_kept;
         d_correlation = {};
         d_active = false;
@@ -37,7 +39,7 @@ public:
     bool active() const { return d_active; }
 
     //! Whether adapt() must come before the next push(). It may rewrite the regressor.
-    bool due() const { return d_at == d_kept + block; }
+    bool due() const { return d_at == d_kept + d_block; }
     void adapt()
     {
         for (auto& sum : d_correlation)
@@ -46,8 +48,8 @@ public:
             correlate(x);
         design();
         for (History& x : d_x)
-            x.drop_block();
-        d_d.drop_block();
+            x.drop(d_block);
+        d_d.drop(d_block);
         d_at = d_kept;
     }
 
@@ -91,8 +93,7 @@ public:
     }
 
 private:
-    static constexpr std::size_t length = tuning::whitener_length,
-                                 block = tuning::whitener_block;
+    static constexpr std::size_t length = tuning::whitener_length;
 
     //! Oldest first.
     struct History {
@@ -105,10 +106,10 @@ private:
                 im[at] = std::imag(z);
         }
 
-        void drop_block()
+        void drop(std::size_t count)
         {
             for (auto* part : {&re, &im})
-                std::copy(part->begin() + block, part->end(), part->begin());
+                std::copy(part->begin() + count, part->end(), part->begin());
         }
     };
 
@@ -142,7 +143,7 @@ private:
         };
         for (std::size_t first = 0; first < length; first += 4) {
             Run re[4]{}, im[4]{};
-            for (std::size_t at = d_kept; at < d_kept + block; at += lanes)
+            for (std::size_t at = d_kept; at < d_kept + d_block; at += lanes)
                 for (std::size_t i = 0; i < 4; ++i) {
                     const Run a = load(x.re, at), p = load(x.re, at - first - i);
                     if constexpr (is_complex<S>) {
@@ -195,13 +196,14 @@ private:
         const auto dc_gain = std::accumulate(a.begin(), a.end(), std::complex<double>());
         d_dc_gain = T(std::max(std::abs(dc_gain), 0.02));
         d_dc_phase = narrow<S>(std::conj(dc_gain)) / d_dc_gain;
-        for (std::size_t end = block + length + 1; end <= d_at; ++end) {
+        for (std::size_t end = d_block + length + 1; end <= d_at; ++end) {
             shift(end);
             d_line.mark();
         }
     }
 
-    DelayLine<S> d_line;
+    Regressor<S>& d_line;
+    const std::size_t d_block;
     std::size_t d_kept, d_at;
     std::vector<History> d_x;
     History d_d;

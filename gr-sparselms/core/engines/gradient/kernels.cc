@@ -119,7 +119,8 @@ template <class S, class Walk, class T = Real<S>>
 HWY_INLINE std::size_t run_ahead(Walk walk, Sweeper<S>& sweeper, const StepRule<T>& step,
                                  Update<T>& pending, const Run<S>& run)
 {
-    const auto [x, d, window, y, e, count, adapting, check] = run;
+    const auto [x, d, window, y, e, count, adapting, check, deciding] = run;
+    const Decider<S> decider = deciding ? *deciding : Decider<S>{};
     T steps[tick_length], rhos[tick_length], lag_re[tick_length], lag_im[tick_length];
     for (std::size_t i = 0; i < count; ++i) {
         lag_re[i] = T(std::min(std::max(window[i].lag_re(), -largest<T>), largest<T>));
@@ -138,12 +139,16 @@ HWY_INLINE std::size_t run_ahead(Walk walk, Sweeper<S>& sweeper, const StepRule<
         const T late_re =
             is_complex<S> ? gain_re * lag_re[i] - gain_im * lag_im[i] : gain_re * lag_re[i];
         const T late_im = is_complex<S> ? gain_re * lag_im[i] + gain_im * lag_re[i] : 0;
-        const S output = make_sample<S>(re + late_re, im + late_im), error = d[i] - output;
+        const S output = make_sample<S>(re + late_re, im + late_im),
+                target = deciding ? decider.decide(i, output) : d[i],
+                error = target - output;
         update = {gain_re, gain_im, rhos[i], idle.shape, idle.extra};
         // step * error, ordered so that the sums are needed last
-        gain_re = steps[i] * ((std::real(d[i]) - late_re) - re);
-        gain_im = is_complex<S> ? steps[i] * ((std::imag(d[i]) - late_im) - im) : 0;
-        if (check.fails(error, d[i], window[i].energy()))
+        gain_re = steps[i] * ((std::real(target) - late_re) - re);
+        gain_im = is_complex<S> ? steps[i] * ((std::imag(target) - late_im) - im) : 0;
+        if (deciding && decider.rejects(error))
+            gain_re = gain_im = 0;
+        if (check.fails(error, target, window[i].energy()))
             break;
         y[i] = output;
         e[i] = error;

@@ -1,9 +1,10 @@
 #include "base/conjugate_gradients.h"
-#include "base/convolution_matrix.h"
 #include "engines/least_squares/engines.h"
 #include "engines/least_squares/normal_equations.h"
-#include "engines/least_squares/partitioned_filter.h"
 #include "engines/sample_log.h"
+#include "inputs/partitioned_taps.h"
+
+#include <optional>
 
 namespace sparselms {
 namespace {
@@ -18,50 +19,64 @@ public:
 
     BlockEngine(const Settings& settings, const PowerEstimates& powers)
         : Engine<S>(settings), d_powers(powers), d_span(settings.num_taps()),
-          d_length(settings.forward_taps()), d_log(d_span, d_width),
-          d_equations(d_span, d_width), d_taps(d_length)
+          d_length(settings.forward_taps()), d_history(d_length, d_width),
+          d_filter(d_length), d_log(d_span, d_width), d_equations(d_span, d_width),
+          d_taps(d_length)
     {
-        reset();
     }
 
+    //! It keeps its own history, and so leaves input() as it is.
     std::size_t run(const Run<S>& run) override
     {
-        return run_samples(
-            run, [&](const S& x) { return this->input().shift(x), filter(&x); },
-            [&](const S&, auto... rest) { adapt(rest...); });
+        const S* x = d_history.append(run.x, run.count);
+        for (std::size_t i = 0; i < run.count;) {
+            const std::size_t end =
+                i + d_filter.next(x + i, d_samples, run.y + i, run.count - i);
+            for (const auto solved_at = d_solved_at; i < end && d_solved_at == solved_at;) {
+                if ((i = take_plain(run, i, end)) == end)
+                    break;
+                const double energy = run.window[i].energy();
+                take(x + i);
+                d_output = run.y[i];
+                run.e[i] = run.d[i] - d_output;
+                if (run.check.fails(run.e[i], run.d[i], energy)) {
+                    d_history.take_back(run.count - 1 - i);
+                    return i;
+                }
+                adapt(run.e[i++], energy, run.adapting);
+            }
+        }
+        return run.count;
     }
 
-    const S& filter() override { return filter(this->d_frame.data()); }
+    const S& filter() override
+    {
+        const S* frame = d_history.append(this->d_frame.data(), d_width);
+        this->input().mark();
+        take(frame);
+        return d_output = d_filter.next(frame + d_width - 1, (d_samples - 1) * d_width);
+    }
 
     void adapt(const S& error, double energy, bool adapting) override
     {
-        // A stream may begin in the middle of a signal.
-        if (!adapting || d_samples < d_span || d_powers.faded(energy))
+        if (!adapting || !learns(energy))
             return;
         d_log.mark(error);
-        ++d_block.samples;
-        d_block.error += power(error);
-        d_block.desired += power(d_output + error);
-        const double samples = double(d_log.size() - d_log.lead());
-        const bool surprised =
-            d_weight > 0 && d_block.error > (2 * samples + surprise) * d_noise;
-        if (samples >= (surprised ? d_early_length : d_block_length))
+        d_block.add(d_output + error, error);
+        if (ends(d_block, double(d_log.size() - d_log.lead())))
             end_block();
     }
 
     void skip(const S* x, std::size_t count) override
     {
-        for (std::size_t i = 0; i < count; ++i) {
-            this->push(x + i * d_width);
-            filter(x + i * d_width);
-        }
+        Engine<S>::skip(x, count);
+        for (std::size_t i = 0; i < count; ++i)
+            take(d_history.append(x + i * d_width, d_width));
     }
 
     void reset() override
     {
-        d_filters.clear();
-        for (std::size_t i = 0; i < d_width; ++i)
-            d_filters.push_back(std::make_unique<PartitionedFilter<S>>(d_span));
+        d_history = InputHistory<S>(d_length, d_width);
         d_log.clear();
         d_samples = 0;
     }
@@ -93,27 +108,133 @@ private:
     //! It ends early when its errors exceed twice the noise by this many samples' noise, as
     //! when x reaches frequencies that it has not before.
     static constexpr double surprise = 16;
-    //! A solve stops when a step gains this share of the noise that N taps would fit. It is
-    //! finer after a block whose error was above the noise.
-    static constexpr double usual_tolerance = 1e-4, fine_tolerance = 3e-6;
+    //! It goes on for up to this many times as long while its error is within this share of
+    //! the noise, since a solve could then gain little.
+    static constexpr double calm_blocks = 4, calm = 0.04;
+    //! A solve stops when a step gains this share of the noise that N taps would fit: after
+    //! a block whose error was above the noise, a usual one, a calm one, and with no
+    //! savings.
+    static constexpr double fine_tolerance = 3e-6, usual_tolerance = 1e-4,
+                            calm_tolerance = 2e-3, coarse_tolerance = 0.1;
+    static constexpr double most_steps = 200;
+    //! Solves earn their work, in points of FFT: this much a sample, up to the savings that
+    //! they begin with.
+    //! Only a surprise is met whatever it costs.
+    static constexpr double work_rate = 12, work_savings = 16e6;
+    //! A solve may spend one part in so many of them, and has this many steps in any case.
+    static constexpr double solve_share = 6, assured_steps = 8;
+    //! Savings for this many steps or fewer are scarce. Each block then doubles the sums,
+    //! and but for the first has this many filter lengths.
+    static constexpr double scarce_steps = 16, scarce_block = 3;
+    //! What a solve costs besides, in steps.
+    static constexpr double setup_steps = 2;
     //! The load, over that for taps that are all alike. Less suits a channel that is not.
     static constexpr double load_share = 0.5;
+    //! The noise is hoped to fall as it did in the last solve, to this share at best.
+    static constexpr double most_progress = 1e-3;
     //! The least load, as a share of R's diagonal: well above the rounding of the FFTs.
     static constexpr double least_load = 1e-12;
 
     struct Block {
         double samples = 0, desired = 0, error = 0; // sums
+
+        [[gnu::always_inline]] void add(const S& target, const S& miss)
+        {
+            ++samples;
+            desired += power(target);
+            error += power(miss);
+        }
     };
 
-    const S& filter(const S* frame)
+    void take(const S* frame)
     {
-        this->input().mark();
         ++d_samples;
         d_log.push(frame);
-        S sum = 0;
-        for (auto& filter : d_filters)
-            sum += filter->filter(*frame++);
-        return d_output = sum;
+    }
+
+    //! A stream may begin in the middle of a signal.
+    bool learns(double energy) const
+    {
+        return d_samples >= d_span && !d_powers.faded(energy);
+    }
+
+    //! Whether the block ends after this many frames, with or without targets.
+    [[gnu::always_inline]] bool ends(const Block& block, double frames) const
+    {
+        if (block.error > (2 * frames + surprise) * d_noise && d_equations.weight() > 0)
+            return frames >= d_early_length;
+        const double expected = block.samples * d_noise;
+        return frames >= d_block_length &&
+               (frames >= d_calm_length ||
+                std::abs(block.error - expected) >= calm * expected);
+    }
+
+    //! Whether it may, on its way to these sums from this many frames.
+    bool may_end(const Block& after, double frames) const
+    {
+        const double last = frames + after.samples - d_block.samples;
+        if (after.error > (2 * frames + surprise) * d_noise && last >= d_early_length)
+            return true;
+        return last >= d_block_length &&
+               !(last < d_calm_length &&
+                 (1 + calm) * d_block.samples * d_noise > after.error &&
+                 d_block.error > (1 - calm) * after.samples * d_noise);
+    }
+
+    //! The block with these samples, if all are usual ones. It writes their errors.
+    [[gnu::always_inline]] std::optional<Block>
+    add_all(const Run<S>& run, std::size_t first, std::size_t end) const
+    {
+        const T *d = reinterpret_cast<const T*>(run.d),
+                *y = reinterpret_cast<const T*>(run.y);
+        T* const e = reinterpret_cast<T*>(run.e);
+        constexpr std::size_t parts = sizeof(S) / sizeof(T);
+        for (std::size_t i = parts * first; i < parts * end; ++i)
+            e[i] = d[i] - y[i];
+        double desired[tick_length], errors[tick_length];
+        for (std::size_t i = first; i < end; ++i) {
+            desired[i] = power(run.y[i] + run.e[i]);
+            errors[i] = power(run.e[i]);
+        }
+        Block block = d_block;
+        double least = largest<double>;
+        for (std::size_t i = first; i < end; ++i) {
+            block.desired += desired[i];
+            block.error += errors[i];
+            least = std::min(least, run.window[i].energy());
+        }
+        block.samples += double(end - first);
+        const bool usual = run.check.usual(T(std::sqrt(2 * (block.error - d_block.error))));
+        return usual && !d_powers.faded(least) ? std::optional(block) : std::nullopt;
+    }
+
+    //! Does adapt()'s work on samples from `i` on, up to the first that needs more than
+    //! sums. Returns its index.
+    [[gnu::always_inline]] std::size_t take_plain(const Run<S>& run, std::size_t i,
+                                                  std::size_t end)
+    {
+        if (!run.adapting || !d_log.marked())
+            return i;
+        const std::size_t first = i;
+        double frames = double(d_log.size() - d_log.lead());
+        Block block = d_block;
+        if (const auto after = add_all(run, i, end); after && !may_end(*after, frames)) {
+            block = *after;
+            i = end;
+        }
+        for (; i < end; ++i) {
+            const S error = run.e[i] = run.d[i] - run.y[i];
+            Block next = block;
+            next.add(run.y[i] + error, error);
+            if (!run.check.usual(error) || d_powers.faded(run.window[i].energy()) ||
+                ends(next, ++frames))
+                break;
+            block = next;
+        }
+        d_block = block;
+        d_log.append(run.x + first, run.e + first, i - first);
+        d_samples += i - first;
+        return i;
     }
 
     void restart() override
@@ -128,12 +249,14 @@ private:
     void forget()
     {
         d_log.forget();
-        d_equations.clear();
+        d_equations.clear(d_forgetting);
         d_anchor = d_first_taps = d_taps;
-        d_weight = 0;
+        d_noise = 0;
+        d_work = work_savings;
+        d_paid = d_samples;
+        d_progress = most_progress;
         d_block = {};
-        d_early_length = shortest_block();
-        d_block_length = std::max(d_early_length, block_share * double(d_length));
+        plan(shortest_block(), false);
     }
 
     void publish()
@@ -141,19 +264,45 @@ private:
         d_earlier = this->d_sections[0].values();
         d_solved_at = d_samples;
         this->d_sections[0].set_coefficients(d_taps);
-        std::vector<S> taps(d_span);
-        for (std::size_t row = 0; row < d_width; ++row) {
-            for (std::size_t i = 0; i < d_span; ++i)
-                taps[i] = narrow<S>(d_taps[in_lane(i, row, d_width)]);
-            d_filters[row]->assign(taps);
-        }
+        std::vector<S> taps(d_length);
+        std::transform(d_taps.begin(), d_taps.end(), taps.begin(), narrow<S>);
+        d_filter.assign(taps.data());
+    }
+
+    //! Whether there are samples enough for the error to be near the noise.
+    bool formed() const { return d_equations.weight() > 2 * double(d_length); }
+
+    //! From near 0 with ample savings to 1 with few or none.
+    double scarcity() const
+    {
+        return std::min(scarce_steps * d_equations.step_work() / d_work, 1.0);
+    }
+
+    //! Sets the next block's lengths. They grow as the savings shrink, but for a surprise's
+    //! if `eager`.
+    void plan(double early, bool eager)
+    {
+        const double length = double(d_length), weight = d_equations.weight(),
+                     usual = std::clamp(block_share * std::max(weight, length),
+                                        shortest_block(), longest_block()),
+                     least = weight == 0
+                                 ? 0
+                                 : std::min(scarcity() *
+                                                std::max(weight, scarce_block * length),
+                                            longest_block());
+        d_early_length = std::max(std::min(early, usual), eager ? 0 : least);
+        d_block_length = std::max(usual, least);
+        d_calm_length = calm_blocks * usual;
     }
 
     [[gnu::noinline]] void end_block()
     {
-        const std::size_t count = d_log.size() - d_log.lead();
+        const std::size_t first = d_log.lead(), count = d_log.size() - first;
         const Block block = std::exchange(d_block, {});
-        if (d_weight > 2 * double(d_length)) {
+        d_work = std::min(d_work + work_rate * double(d_samples - d_paid), work_savings);
+        d_paid = d_samples;
+        const bool was_formed = formed();
+        if (was_formed) {
             const double expected = block.samples * d_noise;
             // Taps that do harm, and far worse than before, are of a channel that has gone.
             if (block.error > 1.25 * block.desired && block.error > 4 * expected) {
@@ -163,76 +312,83 @@ private:
             }
             // Far less error than before means that the sums hold interference, or such a
             // channel.
-            if (block.samples >= 2 * tick_length && 2 * block.error < expected)
+            if (block.samples >= 2 * tick_length && 2 * block.error < expected && d_solved)
                 return forget();
         }
 
-        // Weighting x and e by sqrt(forgetting) a sample keeps R's structure, and scales
-        // the taps at lag i by the same to the power of -i.
-        const double root = std::sqrt(d_forgetting), kept = std::pow(d_forgetting, count);
-        const std::size_t reach = d_span - 1, first = d_log.lead() - reach;
-        Numbers errors(reach + count), x(errors.size() * d_width);
-        double scale = 1;
-        d_weight *= kept;
-        for (std::size_t i = errors.size(); i-- > 0; scale *= root) {
-            for (std::size_t k = 0; k < d_width; ++k)
-                x[i * d_width + k] = scale * std::complex<double>(d_log.x(first + i)[k]);
-            if (i >= reach && d_log.known()[first + i]) {
-                errors[i] = scale * std::complex<double>(d_log.targets()[first + i]);
-                d_weight += scale * scale;
-            }
-        }
+        d_equations.add(d_log.x(first + 1 - d_span), d_log.targets() + first,
+                        d_log.known() + first, count);
         d_log.drop(count);
-        d_equations.add(kept, x, errors);
         // What was learnt where x has no power now must outlast the sums.
+        const double kept = std::pow(d_forgetting, count);
         for (std::size_t i = 0; i < d_length; ++i)
             d_anchor[i] += (1 - kept) * (d_taps[i] - d_anchor[i]);
         const double before = d_equations.error_energy(),
                      excess = block.error - double(count) * d_noise;
-        solve(root, excess > double(count) * d_noise * block_share ? fine_tolerance
-                                                                   : usual_tolerance);
-        d_block_length = std::clamp(block_share * std::max(d_weight, double(d_length)),
-                                    shortest_block(), longest_block());
+        const double tolerance = excess > double(count) * d_noise * block_share
+                                     ? fine_tolerance
+                                 : double(count) >= d_calm_length ? calm_tolerance
+                                                                  : usual_tolerance;
+        const bool surprised = was_formed && excess > double(count) * d_noise;
+        if (!solve(tolerance, surprised))
+            return forget();
         const bool explained = 2 * (before - d_equations.error_energy()) > excess;
-        d_early_length =
-            explained ? shortest_block() : std::min(2 * d_early_length, d_block_length);
+        // A surprise that a few steps settle without explaining it is interference or a new
+        // path, and to solve again soon would not help.
+        const bool futile = surprised && !explained && d_equations.steps() <= assured_steps;
+        plan(explained ? shortest_block() : 2 * d_early_length, formed() && !futile);
     }
 
     double noise() const
     {
-        return d_equations.error_energy() /
-               std::max(d_weight - double(d_length), d_weight / 3);
+        const double weight = d_equations.weight();
+        return d_equations.error_energy() / std::max(weight - double(d_length), weight / 3);
     }
 
     //! The load is the noise over the taps' variance: they are taken to lie as far from
     //! where they began as they have come, and as far again as would explain the error.
-    void solve(double root, double tolerance)
+    //! The weights scale the taps at lag i by sqrt(forgetting) to the power of -i.
+    bool solve(double tolerance, bool surprised)
     {
-        const double length = double(d_length), energy = d_equations.input_energy();
+        const double length = double(d_length), energy = d_equations.input_energy(),
+                     root = std::sqrt(d_forgetting), growth = 1 / root;
         Numbers offset(d_length);
-        double scale = 1, spread = noise() * (d_weight + length) / energy;
-        for (std::size_t first = 0; first < d_length; first += d_width, scale /= root)
+        double scale = 1, spread = noise() * (d_equations.weight() + length) / energy;
+        for (std::size_t first = 0; first < d_length; first += d_width, scale *= growth)
             for (std::size_t i = first; i < first + d_width; ++i) {
                 offset[i] = scale * (d_taps[i] - d_anchor[i]);
                 spread += power(d_taps[i] - d_first_taps[i]);
             }
-        const double load = std::max(
-            least_load * energy, spread > 0 ? load_share * length * noise() / spread : 0);
+        const double before = noise(), hoped = formed() ? d_progress * before : before;
+        const double load = std::max(least_load * energy,
+                                     spread > 0 ? load_share * length * hoped / spread : 0);
+        int steps = int(most_steps);
+        if (!surprised) {
+            steps = int(std::clamp(d_work / d_equations.step_work() / solve_share,
+                                   assured_steps, most_steps));
+            tolerance = std::max(tolerance, coarse_tolerance * std::pow(scarcity(), 4));
+        }
         const Numbers change =
-            d_equations.solve(load, offset, tolerance * length * noise());
+            d_equations.solve(load, offset, tolerance * length * hoped, steps);
+        d_solved = d_equations.steps() < steps;
+        d_work = std::max(
+            d_work - (setup_steps + d_equations.steps()) * d_equations.step_work(), 0.0);
         d_noise = noise();
+        d_progress = std::clamp(d_noise / before, most_progress, 1.0);
         if (!std::isfinite(real_dot(change, change) + d_noise))
-            return forget();
+            return false;
         scale = 1;
         for (std::size_t first = 0; first < d_length; first += d_width, scale *= root)
             for (std::size_t i = first; i < first + d_width; ++i)
                 d_taps[i] += narrow<Wide<S>>(scale * change[i]);
         publish();
+        return true;
     }
 
     const PowerEstimates& d_powers;
     const std::size_t d_span, d_length; // the taps of one row, and of all
-    std::vector<std::unique_ptr<PartitionedFilter<S>>> d_filters;
+    InputHistory<S> d_history;
+    PartitionedTaps<S> d_filter;
     SampleLog<S> d_log; // its targets are the errors
     NormalEquations d_equations;
     Numbers d_taps, d_first_taps;
@@ -240,9 +396,12 @@ private:
     Aligned<T> d_earlier; // the taps before the last solve
     S d_output = 0;
     Block d_block;
-    double d_forgetting = 0, d_weight = 0, d_noise = 0, d_block_length = 0,
-           d_early_length = 0;
+    double d_forgetting = 0, d_noise = 0, d_work = 0;
+    double d_progress = 0; // the noise after the last solve, over that before
+    double d_early_length = 0, d_block_length = 0, d_calm_length = 0;
+    bool d_solved = true; // or the last solve ran out of steps
     std::uint64_t d_samples = 0, d_solved_at = 0;
+    std::uint64_t d_paid = 0; // the sample up to which the work has been earned
 };
 
 } // namespace

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "base/fft.h"
+#include "base/spectra.h"
 
 #include <sparselms/options.h>
 
@@ -8,51 +8,71 @@ namespace sparselms {
 
 //! R = X^H X and g = X^H e for an FIR filter, in O(N) memory.
 //!
-//! X is the convolution matrix of all of x, less the rows that run over either end. So R is
-//! a Toeplitz matrix less two triangular products, and multiplies a vector in a few FFTs.
-//! For frames of `width` samples each entry is a block of that size, as in
+//! X is the convolution matrix of x closed to a ring, less the N - 1 rows that cross the
+//! seam. So R is a Toeplitz matrix less their product, and multiplies a vector in four
+//! FFTs. For frames of `width` samples each entry is a block of that size, as in
 //! ConvolutionMatrix.
 class NormalEquations
 {
 public:
     NormalEquations(std::size_t length, std::size_t width);
 
-    void clear();
+    //! Empties the sums. Each sample's power will fade by `forgetting` a sample.
+    void clear(double forgetting);
 
-    //! Scales all earlier samples' power by `kept`, and adds more. The first N - 1 frames
-    //! of `x` come before these, and the same entries of `errors` must be zero.
-    void add(double kept, const Numbers& x, const Numbers& errors);
+    //! Adds `count` samples. N - 1 frames of `x` come before them. An error that is not
+    //! `known` must be zero.
+    template <class S>
+    void add(const S* x, const S* errors, const char* known, std::size_t count);
 
     //! The change v that lowers |e - X v|^2 + load |offset + v|^2, until a step gains less
-    //! than `enough`. The errors then become e - X v.
-    Numbers solve(double load, const Numbers& offset, double enough);
+    //! than `enough`. The errors then become e - X v. What it leaves undone stays in g.
+    Numbers solve(double load, const Numbers& offset, double enough, int most_steps);
 
+    //! The steps of the last solve, and about how many points each transforms.
+    int steps() const { return d_steps; }
+    double step_work() const { return double((2 + 6 * d_width) * d_spectra.size()); }
+
+    //! The sum of the samples' weights.
+    double weight() const { return d_weight; }
     //! The mean of the rows.
     double input_energy() const;
     double error_energy() const { return d_error_energy; }
 
 private:
-    void transform(const Numbers& frames, std::size_t first, std::size_t count,
-                   Numbers& spectra);
-    void correlate(const Numbers& x, const Numbers& other, std::size_t width,
-                   std::size_t first, Numbers& sums);
-    template <class F>
-    void spectral_matrices(F lag_window, Numbers& matrices);
-    void multiply(const Numbers& v, Numbers& product);
-    void taps_to_spectra(const Numbers& v, double scale, Numbers& spectra);
-    void spectra_to_taps(const Numbers& spectra, Numbers& v);
+    using Bins = Spectra<double>::Bins;
+    using Lanes = std::vector<Bins>;
 
-    std::size_t d_length, d_width;
-    Fft d_fft;
+    void add_lags(Bins* spectra, double kept, std::complex<double>* sums);
+    template <class F>
+    void spectral_matrices(const Numbers& sums, F lag_window, Lanes& matrices) const;
+    void invert(Lanes& matrices, double load) const;
+    void build_fence();
+    void precondition(const Numbers& v, Numbers& result);
+    void apply(const Lanes& matrices, const Numbers& v,
+               const std::complex<double>* at_posts = nullptr);
+    void close_ring();
+    void subtract_seam();
+    void read_sum(Numbers& v);
+
+    const std::size_t d_length, d_width;
+    const Spectra<double> d_spectra;
+    std::vector<double>
+        d_fading; // the amplitudes' weights in a chunk, of which the last is 1
+    double d_forgetting = 0;
+
     //! [(other lane * length + l) * width + lane] sums other[s] conj(x[s - l]).
     Numbers d_correlation, d_gradient;
-    double d_error_energy = 0;
-    bool d_begun = false;
+    double d_weight = 0, d_error_energy = 0;
+    Numbers d_head, d_tail; // the N - 1 frames at each end
+    Numbers d_ring;         // d_correlation with the products across the seam
+    int d_steps = 0;
 
-    // Spectra, lane after lane.
-    Numbers d_head, d_tail; // of the N - 1 frames at each end
-    Numbers d_operand, d_sum;
-    Numbers d_toeplitz, d_preconditioner; // a matrix for each bin
+    Bins d_work;
+    Lanes d_seam, d_operand, d_sum;
+    Lanes d_toeplitz, d_preconditioner; // matrices, row by row
+    std::vector<std::size_t> d_posts;
+    Numbers d_fence;
 };
 
 } // namespace sparselms

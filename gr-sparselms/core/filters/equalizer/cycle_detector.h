@@ -35,6 +35,15 @@ public:
         }
     }
 
+    template <class S>
+    void add(const S* decisions, std::size_t count)
+    {
+        CycleDetector copy = *this; // in registers
+        for (std::size_t i = 0; i < count; ++i)
+            copy.add(decisions[i]);
+        *this = copy;
+    }
+
     bool cycling() const { return d_cycling; }
 
 private:

@@ -2,6 +2,7 @@
 
 #include "filters/equalizer/constellation.h"
 
+#include <numeric>
 #include <utility>
 
 namespace sparselms {
@@ -52,6 +53,48 @@ public:
     }
     bool add_silence() { return add(1, 0, 0); }
 
+    //! Sums over symbols, at their own scale.
+    struct Sums {
+        double error, across, tangential, power, fourth;
+    };
+
+    template <class S>
+    static Sums add_up(const S* symbols, const S* errors, std::size_t count)
+    {
+        using T = Real<S>;
+        constexpr std::size_t lanes = 4;
+        T sums[5][lanes]{};
+        for (std::size_t first = 0; first + lanes <= count; first += lanes)
+#pragma GCC unroll 1
+            for (std::size_t k = 0; k < lanes; ++k) {
+                const T a = std::real(symbols[first + k]),
+                        b = std::imag(symbols[first + k]), p = std::real(errors[first + k]),
+                        q = std::imag(errors[first + k]), across = a * q - b * p,
+                        size = (a - p) * (a - p) + (b - q) * (b - q);
+                sums[0][k] += p * p + q * q;
+                sums[1][k] += across;
+                sums[2][k] += across * across;
+                sums[3][k] += size;
+                sums[4][k] += size * size;
+            }
+        const auto total = [&](int i) {
+            return std::accumulate(sums[i], sums[i] + lanes, 0.0);
+        };
+        return {total(0), total(1), total(2), total(3), total(4)};
+    }
+
+    //! For this many symbols with no surge among them. review() is then due.
+    void add_rounds(const Sums& sums, std::size_t count)
+    {
+        d_sums.error += d_unit * sums.error;
+        d_sums.tangential += power(d_unit) * sums.tangential;
+        d_sums.power += d_unit * sums.power;
+        d_sums.fourth += power(d_unit) * sums.fourth;
+        d_count += int(count);
+        d_brief_error = d_sums.error / d_count;
+        d_brief_power = d_sums.power / d_count;
+    }
+
     void review(Errors errors)
     {
         d_errors = errors;
@@ -72,15 +115,16 @@ public:
         follow(d_clipped, d_sums.error, d_dimensions * most);
         d_sums = {};
 
-        const double sure = errors == Errors::training ? 1 : 1 - doubt / std::sqrt(d_age);
+        const double certain =
+            errors == Errors::training ? 1 : 1 - doubt / std::sqrt(d_age);
         const double share = signal_share();
         const bool level = std::max(d_means.power, 1 / d_means.power) < level_slack;
         if (errors == Errors::modulus)
-            d_locked = level && share > (d_locked ? 0.7 : std::max(0.8, 1 - sure));
+            d_locked = level && share > (d_locked ? 0.7 : std::max(0.8, 1 - certain));
         else
             d_locked = level && (share > 0.5 || errors == Errors::training) &&
                        std::max(d_clipped / d_dimensions, d_means.tangential) <
-                           d_even * (d_locked ? unlock : std::min(lock, sure));
+                           d_even * (d_locked ? unlock : std::min(lock, certain));
     }
 
     //! A new lock must then rest on new outputs, and meet the stricter limit.
@@ -92,6 +136,13 @@ public:
     }
 
     bool locked() const { return d_locked; }
+
+    //! Whether the lock has been accepted, and wrong decisions are rare.
+    bool sure() const
+    {
+        return d_locked && d_usual < no_limit && !surge() &&
+               error() < sure_lock * d_dimensions * d_even;
+    }
 
     //! The mean squared error, as a share of the symbols' power.
     double error() const { return d_means.error; }
@@ -148,6 +199,8 @@ private:
     static constexpr double memory = 128, youth = 4;
     //! Of the even error. A lock then holds while about 10% of the decisions are wrong.
     static constexpr double lock = 0.65, unlock = 0.85;
+    //! With this, about one in a thousand is.
+    static constexpr double sure_lock = 0.3;
     //! A young mean must be this many times 1 / sqrt(symbols) below the even error.
     static constexpr double doubt = 5;
     //! The output's power may be this many times the symbols', or less.

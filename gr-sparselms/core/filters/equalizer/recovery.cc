@@ -22,12 +22,13 @@ constexpr int race_length = 32;
 } // namespace
 
 template <class S>
-void Equalizer<S>::end_round()
+void Equalizer<S>::end_round(std::size_t rounds)
 {
     using Errors = LockDetector::Errors;
     const bool training = d_state == State::training, cma = d_after == After::cma;
     d_lock.review(training ? Errors::training : cma ? Errors::modulus : Errors::decisions);
-    d_carrier.review(LockDetector::round, d_lock.error());
+    if (rounds == 1) // the loops have not seen a cruise
+        d_carrier.review(LockDetector::round, d_lock.error());
     if (training) {
         // The loops wait now, and must not do so at a frequency that has misled them.
         if (!d_lock.formed() && d_training.recording())
@@ -54,7 +55,7 @@ void Equalizer<S>::end_round()
     } else if (d_state == State::lost && !failing && !d_lock.surge()) {
         enter(State::tracking);
     }
-    if (++d_rounds % review_rounds == 0)
+    if ((d_rounds += rounds) % review_rounds < rounds)
         keep_good_taps();
 
     const bool deciding = d_state == State::tracking ||
@@ -194,7 +195,7 @@ void Equalizer<S>::follow_scout(const S* samples, const S& own, const S& error)
 }
 
 #define SPARSELMS_RECOVERY(S)                                                              \
-    template void Equalizer<S>::end_round();                                               \
+    template void Equalizer<S>::end_round(std::size_t);                                    \
     template Equalizer<S>::Snapshot Equalizer<S>::snapshot_taps() const;                   \
     template void Equalizer<S>::follow_scout(const S*, const S&, const S&)
 SPARSELMS_RECOVERY(float);

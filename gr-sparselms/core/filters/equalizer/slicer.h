@@ -1,6 +1,10 @@
 #pragma once
 
+#include "engines/decider.h"
 #include "filters/equalizer/constellation.h"
+
+#include <optional>
+#include <set>
 
 namespace sparselms {
 
@@ -16,23 +20,16 @@ public:
     {
         for (const auto point : points.points)
             d_points.push_back(narrow<S>(point));
-        // QPSK and BPSK, where signs decide.
-        const auto nearest_corner = [&](S sign) {
-            return distance(nearest(sign), sign) < T(1e-12 * d_power);
-        };
-        const T side = std::abs(std::real(d_points[0]));
-        const S up = make_sample<S>(side, side), down = make_sample<S>(side, -side);
-        d_square = d_points.size() == (is_complex<S> ? 4 : 2) && side > 0 &&
-                   nearest_corner(up) && nearest_corner(-up) && nearest_corner(down) &&
-                   nearest_corner(-down);
-        d_side = side;
+        find_grid();
     }
+
+    //! If the points form one.
+    const std::optional<Grid<T>>& grid() const { return d_grid; }
 
     [[gnu::always_inline]] S nearest(S y) const
     {
-        if (d_square)
-            return make_sample<S>(std::copysign(d_side, std::real(y)),
-                                  std::copysign(d_side, std::imag(y)));
+        if (d_grid)
+            return d_grid->nearest(y);
         // Decisions are random, so this is written to need no branch.
         std::size_t best = 0;
         T least = distance(y, d_points[0]);
@@ -52,6 +49,34 @@ public:
     }
 
 private:
+    void find_grid()
+    {
+        const auto axis = [&](auto part) {
+            T least = std::numeric_limits<T>::max(), most = 0;
+            for (const S& point : d_points) {
+                least = std::min(least, std::abs(part(point)));
+                most = std::max(most, std::abs(part(point)));
+            }
+            using Axis = typename Grid<T>::Axis;
+            return least > 0
+                       ? Axis{least, 1 / (2 * least), std::round((most / least + 1) / 2)}
+                       : Axis{};
+        };
+        const Grid<T> grid{axis([](S z) { return std::real(z); }),
+                           axis([](S z) { return std::imag(z); })};
+        std::set<std::pair<T, T>> filled;
+        for (const S& point : d_points) {
+            const S own = grid.nearest(point);
+            if (!(power(own - point) <=
+                  16 * power(std::numeric_limits<T>::epsilon()) * power(point)))
+                return;
+            filled.insert({std::real(own), std::imag(own)});
+        }
+        if (T(filled.size()) ==
+            std::max(2 * grid.re.reach, T(1)) * std::max(2 * grid.im.reach, T(1)))
+            d_grid = grid;
+    }
+
     static T distance(S a, S b)
     {
         const T re = std::real(a - b), im = std::imag(a - b);
@@ -60,8 +85,7 @@ private:
 
     std::vector<S> d_points;
     double d_power, d_modulus;
-    bool d_square = false;
-    T d_side = 0;
+    std::optional<Grid<T>> d_grid;
 };
 
 } // namespace sparselms

@@ -55,6 +55,13 @@ public:
         d_log.push_back(sample);
     }
 
+    void append(const S* samples, std::size_t count)
+    {
+        if (!d_recording && d_log.size() >= 2 * d_forward + 1024)
+            trim();
+        d_log.insert(d_log.end(), samples, samples + count);
+    }
+
     //! The last samples, as many as there are forward taps, oldest first.
     const S* window() const { return d_log.data() + d_log.size() - d_forward; }
 

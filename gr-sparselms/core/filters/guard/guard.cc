@@ -116,7 +116,9 @@ void Guard<S>::screen_samples(const FilteredRun<S>& run)
         if (!passing()) {
             y = d_tick.overdrawn
                     ? 0
-                    : run.output(i, d_has_good ? d_good.filter(d_x + i * d_width) : 0);
+                    : run.output(i, d_has_good ? d_good.next(d_x + i * d_width,
+                                                             d_index + i * d_width)
+                                               : 0);
             e = known ? run.d[i] - y : 0;
         }
         if (known && !d_budget.spend(power(e), power(run.d[i])) && guarding) {

@@ -45,6 +45,7 @@ public:
         if (!finite)
             std::replace_if(copy, copy + count, [](S z) { return !is_finite(z); }, S(0));
         d_x = copy + d_width - 1;
+        d_index = std::exchange(d_taken, d_taken + count);
         return copy;
     }
 
@@ -88,9 +89,10 @@ private:
     std::size_t d_num_taps, d_width;
     GuardMode d_mode = GuardMode::guarding;
     InputHistory<S> d_history;
-    const S* d_x = nullptr; // the last sample of the run's first frame
+    const S* d_x = nullptr;                 // the last sample of the run's first frame
+    std::uint64_t d_index = 0, d_taken = 0; // samples before the run, and in all
     Holdout<S> d_holdout;
-    HeldTaps<S> d_good;
+    PartitionedTaps<S> d_good;
     ErrorBudget d_budget;
     Meter d_meter;
 

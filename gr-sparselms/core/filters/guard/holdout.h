@@ -1,7 +1,7 @@
 #pragma once
 
 #include "filters/guard/run.h"
-#include "inputs/held_taps.h"
+#include "inputs/partitioned_taps.h"
 
 #include <optional>
 
@@ -26,7 +26,7 @@ public:
     {
     }
 
-    HeldTaps<S>& copy() { return d_copy; }
+    PartitionedTaps<S>& copy() { return d_copy; }
 
     bool scoring() const { return d_tick - 1 < trial_ticks - 1; }
 
@@ -108,7 +108,7 @@ private:
         double movement = 0; // of the adapting taps' output away from that
     };
 
-    HeldTaps<S> d_copy;
+    PartitionedTaps<S> d_copy;
     std::size_t d_longest, d_period = trial_ticks, d_tick = trial_ticks;
     std::size_t d_scored = 0; // ticks
     Sums d_sums;

@@ -1,0 +1,241 @@
+// SpectrumKernels. Included once for each SIMD target.
+//
+// A signal is a polynomial, and its bins are its remainders by z - each root of unity.
+// Block b of a level holds the remainder by z^(2m) - w[b]^2. With a its lower half and c
+// its upper, a + w[b] c and a - w[b] c are those by z^m -+ w[b]: blocks 2b and 2b + 1 of
+// the next level.
+
+#if defined(SPARSELMS_SPECTRA_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef SPARSELMS_SPECTRA_INL_H
+#undef SPARSELMS_SPECTRA_INL_H
+#else
+#define SPARSELMS_SPECTRA_INL_H
+#endif
+
+#include "base/kernels.h"
+#include "base/vectors-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace sparselms::HWY_NAMESPACE {
+
+template <class T>
+struct SpectrumMath {
+    using M = Vectors<std::complex<T>>;
+    using D = typename M::D;
+    using V = typename M::V;
+    using Z = typename M::Z;
+    using Root = std::complex<T>;
+
+    static void forward(const Roots<T>& roots, T* bins, std::size_t vectors)
+    {
+        for (T* at = bins; at < bins + vectors * M::stride; at += M::stride)
+            M::store(M::load_samples(reinterpret_cast<Root*>(at)), at);
+        transform<true>(roots, bins, vectors, 0);
+    }
+
+    static void backward(const Roots<T>& roots, T* bins, std::size_t vectors)
+    {
+        transform<false>(roots, bins, vectors, 0);
+        for (T* at = bins; at < bins + vectors * M::stride; at += M::stride)
+            M::store_samples(M::load(at), reinterpret_cast<Root*>(at));
+    }
+
+    template <bool conjugated>
+    static void multiply(T* result, T kept, T weight, const T* a, const T* b,
+                         std::size_t vectors)
+    {
+        const Z zero{M::zero(), M::zero()};
+        for (std::size_t at = 0; at < vectors * M::stride; at += M::stride) {
+            const Z sum = kept ? M::scale(M::load(result + at), M::all(kept)) : zero,
+                    first = M::scale(M::load(a + at), M::all(weight));
+            M::store(conjugated ? M::add_conjugate_product(sum, first, M::load(b + at))
+                                : M::add_product(sum, first, M::load(b + at)),
+                     result + at);
+        }
+    }
+
+    //! The even bins are the first half.
+    static void join(T* earlier, const T* later, std::size_t vectors)
+    {
+        const std::size_t size = vectors * M::stride;
+        for (std::size_t at = 0; at < size; at += M::lanes)
+            M::put(hn::MulAdd(M::get(earlier + at), M::all(2 * at < size ? 1 : -1),
+                              M::get(later + at)),
+                   earlier + at);
+    }
+
+    static void sum_products(T* result, const T* const* a, const T* const* b,
+                             std::size_t terms, std::size_t vectors)
+    {
+        for (std::size_t at = 0; at < vectors * M::stride; at += 4 * M::stride) {
+            Z sums[4];
+            std::fill_n(sums, 4, Z{M::zero(), M::zero()});
+            for (std::size_t k = 0; k < terms; ++k)
+                _Pragma("GCC unroll 4") for (std::size_t j = 0; j < 4; ++j) sums[j] =
+                    M::add_product(sums[j], M::load(a[k] + at + j * M::stride),
+                                   M::load(b[k] + at + j * M::stride));
+            _Pragma("GCC unroll 4") for (std::size_t j = 0; j < 4; ++j)
+                M::store(sums[j], result + at + j * M::stride);
+        }
+    }
+
+    static constexpr SpectrumKernels<T> kernels{
+        &forward, &backward, {&multiply<false>, &multiply<true>}, &join, &sum_products};
+
+private:
+    static constexpr std::size_t lane_levels = hwy::FloorLog2(M::lanes);
+    //! So many vectors are taken level by level, and stay in the first cache.
+    static constexpr std::size_t leaf = 64;
+
+    static HWY_INLINE Z all(const Root& w) { return {M::all(w.real()), M::all(w.imag())}; }
+
+    template <bool forward>
+    static HWY_INLINE void butterfly(Z& a, Z& c, Z w)
+    {
+        if constexpr (forward) {
+            const Z sum = M::add_product(a, c, w);
+            c = {hn::MulSub(M::all(2), a.re, sum.re), hn::MulSub(M::all(2), a.im, sum.im)};
+            a = sum;
+        } else {
+            const Z gap = M::minus(a, c);
+            a = M::add(a, c);
+            c = {hn::MulAdd(gap.im, w.im, hn::Mul(gap.re, w.re)),
+                 hn::NegMulAdd(gap.re, w.im, hn::Mul(gap.im, w.re))};
+        }
+    }
+
+    //! Two levels of `count` blocks from `block` on, each of this many vectors.
+    template <bool forward>
+    static HWY_INLINE void two_levels(const Root* roots, T* data, std::size_t vectors,
+                                      std::size_t block, std::size_t count)
+    {
+        const std::size_t quarter = vectors / 4 * M::stride;
+        for (const std::size_t end = block + count; block < end; ++block) {
+            const Z w = all(roots[block]), low = all(roots[2 * block]),
+                    high = all(roots[2 * block + 1]);
+            for (T* const last = data + quarter; data < last; data += M::stride) {
+                Z a = M::load(data), b = M::load(data + quarter),
+                  c = M::load(data + 2 * quarter), d = M::load(data + 3 * quarter);
+                if constexpr (forward) {
+                    butterfly<true>(a, c, w);
+                    butterfly<true>(b, d, w);
+                }
+                butterfly<forward>(a, b, low);
+                butterfly<forward>(c, d, high);
+                if constexpr (!forward) {
+                    butterfly<false>(a, c, w);
+                    butterfly<false>(b, d, w);
+                }
+                M::store(a, data);
+                M::store(b, data + quarter);
+                M::store(c, data + 2 * quarter);
+                M::store(d, data + 3 * quarter);
+            }
+            data += 3 * quarter;
+        }
+    }
+
+    //! Brings the halves of each block within two vectors side by side, or undoes that.
+    template <bool forward>
+    static HWY_INLINE void shuffle([[maybe_unused]] V& a, [[maybe_unused]] V& b)
+    {
+#if HWY_TARGET != HWY_SCALAR
+        if constexpr (forward) {
+            alignas(64) static constexpr hwy::MakeSigned<T> twice[32]{
+                0, 0, 1, 1, 2,  2,  3,  3,  4,  4,  5,  5,  6,  6,  7,  7,
+                8, 8, 9, 9, 10, 10, 11, 11, 12, 12, 13, 13, 14, 14, 15, 15};
+            const auto zip = [&](std::size_t half) HWY_ATTR __attribute__((always_inline)) {
+                const auto indices = hn::SetTableIndices(D(), twice + half * M::lanes);
+                return hn::OddEven(hn::TableLookupLanes(b, indices),
+                                   hn::TableLookupLanes(a, indices));
+            };
+            const V lower = zip(0);
+            b = zip(1);
+            a = lower;
+        } else {
+            const V even = hn::ConcatEven(D(), b, a);
+            b = hn::ConcatOdd(D(), b, a);
+            a = even;
+        }
+#endif
+    }
+
+    //! The levels within a vector, for `count` pairs of them. A root is the product of
+    //! those for its index's bits, so the pair's and the lane's are kept apart.
+    template <bool forward>
+    static HWY_INLINE void last_levels(const Roots<T>& roots, T* data, std::size_t pair,
+                                       std::size_t count)
+    {
+        constexpr std::size_t group = 2; // pairs, whose chains overlap
+        const Root* own = roots.pairs + pair * lane_levels;
+        const T* const lane_roots = roots.lanes;
+        for (; count > 0; count -= group, own += group * lane_levels) {
+            Z z[2 * group];
+            _Pragma("GCC unroll 8") for (std::size_t i = 0; i < 2 * group; ++i) z[i] =
+                M::load(data + i * M::stride);
+            _Pragma("GCC unroll 4") for (std::size_t step = 0; step != lane_levels; ++step)
+            {
+                const std::size_t level = forward ? step : lane_levels - 1 - step;
+                const Z lanes = M::load(lane_roots + level * M::stride);
+                _Pragma("GCC unroll 4") for (std::size_t i = 0; i < group; ++i)
+                {
+                    const Z w = M::product(all(own[i * lane_levels + level]), lanes);
+                    Z &a = z[2 * i], &c = z[2 * i + 1];
+                    if constexpr (!forward)
+                        butterfly<false>(a, c, w);
+                    shuffle<forward>(a.re, c.re);
+                    shuffle<forward>(a.im, c.im);
+                    if constexpr (forward)
+                        butterfly<true>(a, c, w);
+                }
+            }
+            _Pragma("GCC unroll 8") for (std::size_t i = 0; i < 2 * group;
+                                         ++i, data += M::stride) M::store(z[i], data);
+        }
+    }
+
+    template <bool forward>
+    static HWY_INLINE void transform_leaf(const Roots<T>& roots, T* data,
+                                          std::size_t vectors, std::size_t block)
+    {
+        const std::size_t levels = hwy::Num0BitsBelowLS1Bit_Nonzero64(vectors),
+                          pairs = vectors / 2;
+        if constexpr (!forward)
+            last_levels<false>(roots, data, block * pairs, pairs);
+        for (std::size_t step = 0; step < levels; step += 2) {
+            const std::size_t level = forward ? step : (levels - 1) / 2 * 2 - step;
+            if (level + 1 < levels)
+                two_levels<forward>(roots.blocks, data, vectors >> level, block << level,
+                                    std::size_t(1) << level);
+            for (std::size_t i = 0; level + 1 == levels && i < pairs; ++i) {
+                T* const at = data + 2 * i * M::stride;
+                Z a = M::load(at), c = M::load(at + M::stride);
+                butterfly<forward>(a, c, all(roots.blocks[block * pairs + i]));
+                M::store(a, at);
+                M::store(c, at + M::stride);
+            }
+        }
+        if constexpr (forward)
+            last_levels<true>(roots, data, block * pairs, pairs);
+    }
+
+    template <bool forward>
+    static void transform(const Roots<T>& roots, T* data, std::size_t vectors,
+                          std::size_t block)
+    {
+        if (vectors <= leaf)
+            return transform_leaf<forward>(roots, data, vectors, block);
+        if constexpr (forward)
+            two_levels<true>(roots.blocks, data, vectors, block, 1);
+        for (std::size_t k = 0; k < 4; ++k)
+            transform<forward>(roots, data + k * vectors / 4 * M::stride, vectors / 4,
+                               4 * block + k);
+        if constexpr (!forward)
+            two_levels<false>(roots.blocks, data, vectors, block, 1);
+    }
+};
+
+} // namespace sparselms::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

@@ -1,0 +1,122 @@
+#pragma once
+
+#include "base/conjugate_gradients.h"
+#include "base/convolution_matrix.h"
+#include "engines/auto/constants.h"
+#include "engines/sample_log.h"
+
+namespace sparselms {
+
+//! Correlates an error with x at every lag, block by block, to see where taps are lacking.
+template <class S>
+class PathSearch
+{
+public:
+    //! How far a segment's correlations are above what chance gives, as a ratio of powers.
+    struct Scores {
+        double last, lasting; //!< in the last block, and in all that are remembered
+    };
+    //! Mean powers in the last block.
+    struct Levels {
+        double input = 0, desired = 0, error = 0;
+    };
+
+    //! For `length` taps on each of a frame's `width` samples.
+    PathSearch(std::size_t length, std::size_t width, std::size_t segment)
+        : d_length(length), d_width(width), d_segment(segment), d_log(length, width),
+          d_matrix(length, width), d_sums(length * width),
+          d_scores((d_sums.size() + segment - 1) / segment)
+    {
+    }
+
+    void clear() { d_log.clear(); }
+
+    //! Forgets the errors so far. Blocks are short at first.
+    void restart()
+    {
+        d_log.forget();
+        d_block = {};
+        d_count = 0;
+        d_variances.assign(d_scores.size(), 0);
+        d_due = tuning::first_search * double(d_sums.size());
+    }
+
+    [[gnu::always_inline]] void push(const S* frame) { d_log.push(frame); }
+    [[gnu::always_inline]] void add(const S& desired, const S& error)
+    {
+        d_log.mark(error);
+        d_block.desired += power(desired);
+        d_block.error += power(error);
+        ++d_count;
+    }
+
+    bool due() const { return d_count > 0 && double(d_log.size() - d_log.lead()) >= d_due; }
+
+    //! Ends the block, and returns its levels.
+    Levels search()
+    {
+        const std::size_t first = d_log.lead(), rows = d_log.size() - first,
+                          taps = d_sums.size();
+        const S *x = d_log.x(first + 1 - d_length), *errors = d_log.targets() + first;
+        const std::size_t frames = rows + d_length - 1;
+        d_energies.assign(frames + 1, 0); // of the frames before each
+        double sum = 0;
+        for (std::size_t t = 0, i = 0; t < frames; d_energies[++t] = sum)
+            for (const std::size_t end = i + d_width; i < end; ++i)
+                sum += power(x[i]);
+        const Levels levels{sum / double(frames * d_width), d_block.desired / d_count,
+                            d_block.error / d_count};
+        // What a segment's taps have seen, or more.
+        const auto energy = [&](std::size_t k) {
+            const std::size_t lag = k * d_segment / d_width;
+            return d_energies[frames - lag] -
+                   d_energies[d_length - 1 - std::min(lag + d_segment, d_length - 1)];
+        };
+
+        // Most lags hold no path, so their mean power over their energy is that of chance.
+        d_matrix.assign(rows, [&](std::size_t i) { return x[i]; });
+        const auto* lags = d_matrix.correlate([&](std::size_t t) { return errors[t]; });
+        double all = 0;
+        for (std::size_t k = 0; k < d_scores.size(); ++k)
+            all += energy(k) * double(d_segment);
+        const double chance = real_dot(lags, lags, taps) / all;
+
+        const double kept = std::exp(-d_count / (tuning::search_memory * double(taps))),
+                     weight = 1 / chance;
+        for (std::size_t k = 0, i = 0; k < d_scores.size(); ++k) {
+            d_scores[k] = {0, 0};
+            const std::size_t end = std::min(i + d_segment, taps);
+            if (!(weight > 0 && std::isfinite(weight)))
+                continue;
+            double last = 0, lasting = 0;
+            for (; i < end; ++i) {
+                last = std::max(last, power(lags[i]));
+                lasting += power(d_sums[i] = (d_variances[k] ? kept * d_sums[i] : 0) +
+                                             weight * lags[i]);
+            }
+            const double seen = std::max(energy(k), tuning::least_error * sum);
+            d_variances[k] = kept * kept * d_variances[k] + weight * seen;
+            d_scores[k] = {last * weight / seen,
+                           lasting / (double(d_segment) * d_variances[k])};
+        }
+        d_log.drop(rows);
+        d_block = {};
+        d_count = 0;
+        d_due = std::min(2 * d_due, tuning::usual_search * double(taps));
+        return levels;
+    }
+
+    const std::vector<Scores>& scores() const { return d_scores; }
+
+private:
+    const std::size_t d_length, d_width, d_segment;
+    SampleLog<S> d_log;
+    ConvolutionMatrix d_matrix;
+    Numbers d_sums; // of the correlations, each over the variance of chance
+    std::vector<double> d_variances, d_energies; // the first of each segment's sums
+    std::vector<Scores> d_scores;
+    Levels d_block; // sums
+    double d_count = 0, d_due = 0;
+};
+
+} // namespace sparselms

@@ -1,0 +1,146 @@
+#pragma once
+
+#include "base/spectra.h"
+#include "inputs/held_taps.h"
+#include "inputs/kernels.h"
+
+namespace sparselms {
+
+//! Held taps that filter a stream at FFT cost, with no latency.
+//!
+//! The first taps are applied directly. Those from B on need only input that is B samples
+//! old, so they are applied a block of B ahead, by overlap-save in partitions of B.
+//! `index` counts the samples of the stream, of which any may be left out.
+template <class S>
+class PartitionedTaps : public HeldTaps<S>
+{
+public:
+    using T = Real<S>;
+
+    explicit PartitionedTaps(std::size_t num_taps)
+        : HeldTaps<S>(num_taps),
+          d_direct(num_taps > most_direct_taps ? first_block : padded_length(num_taps))
+    {
+    }
+
+    void assign(const S* taps)
+    {
+        HeldTaps<S>::assign(taps);
+        d_transformed = false;
+    }
+
+    //! The same as filter(), but for rounding.
+    [[gnu::always_inline]] S next(const S* newest, std::uint64_t index)
+    {
+        S sum = this->filter(newest, d_direct);
+        if (d_direct >= this->size())
+            return sum;
+        catch_up(newest, index);
+        for (const Level& level : d_levels)
+            sum += narrow<S>(level.outputs()[index - level.start]);
+        return sum;
+    }
+
+    //! The same for samples from `x` on: at most `count` and a tick. Returns how many.
+    std::size_t next(const S* x, std::uint64_t index, S* y, std::size_t count)
+    {
+        catch_up(x, index);
+        for (const Level& level : d_levels)
+            count = std::min<std::size_t>(count, level.start + level.block - index);
+        d_convolve(d_first_taps.data(), d_direct, x, y, count);
+        for (const Level& level : d_levels) {
+            const auto* outputs = level.outputs() + (index - level.start);
+            for (std::size_t i = 0; i < count; ++i)
+                y[i] += make_sample<S>(outputs[i].real(), outputs[i].imag());
+        }
+        return count;
+    }
+
+private:
+    static constexpr std::size_t first_block = 64, growth = 16;
+    using Bins = typename Spectra<T>::Bins;
+
+    struct Level {
+        Level(std::size_t block, std::size_t parts)
+            : block(block), spectra(2 * block), sum(spectra.zeros()), taps(parts, sum),
+              inputs(taps)
+        {
+        }
+        const std::complex<T>* outputs() const
+        {
+            return reinterpret_cast<const std::complex<T>*>(sum.data()) + block;
+        }
+
+        std::size_t block;
+        Spectra<T> spectra;
+        Bins sum;
+        std::vector<Bins> taps, inputs;
+        std::size_t newest = 0;  // of the inputs, which are a ring
+        std::uint64_t start = 0; // the index of the first output
+    };
+
+    [[gnu::always_inline]] void catch_up(const S* newest, std::uint64_t index)
+    {
+        if (!d_transformed)
+            transform_taps(index);
+        for (Level& level : d_levels)
+            if (index - level.start >= level.block)
+                convolve(level, newest, index);
+    }
+
+    [[gnu::noinline]] void transform_taps(std::uint64_t index)
+    {
+        const std::size_t length = this->size();
+        if (d_levels.empty())
+            for (std::size_t block = d_direct; block < length; block *= growth)
+                d_levels.emplace_back(block,
+                                      (std::min(length, growth * block) - 1) / block);
+        d_first_taps.resize(d_direct);
+        for (std::size_t i = 0; i < std::min(d_direct, length); ++i)
+            d_first_taps[i] = (*this)[i];
+        for (Level& level : d_levels) {
+            const T each = T(0.5) / T(level.block);
+            std::size_t first = 0;
+            for (Bins& bins : level.taps) {
+                first += level.block;
+                level.spectra.forward(
+                    bins, 0, std::min(level.block, length - first),
+                    [&](std::size_t i) { return (*this)[first + i] * each; });
+            }
+            level.start = index - 2 * level.block;
+        }
+        d_transformed = true;
+    }
+
+    [[gnu::noinline]] void convolve(Level& level, const S* newest,
+                                    std::uint64_t index) const
+    {
+        const std::size_t block = level.block, parts = level.taps.size();
+        const bool consecutive = index - level.start < 2 * block;
+        level.start = consecutive ? level.start + block : index;
+        level.newest = (level.newest ? level.newest : parts) - 1;
+        const T *taps[growth], *inputs[growth];
+        for (std::size_t part = 0; part < parts; ++part) {
+            const std::size_t at = level.newest + part;
+            Bins& input = level.inputs[at < parts ? at : at - parts];
+            // What is older than the last tap reaches no output, and may be gone.
+            const std::size_t age = index - level.start + (part + 2) * block,
+                              first = age - std::min(age, this->size() - 1);
+            if (part == 0 || !consecutive)
+                level.spectra.forward(input, std::min(first, 2 * block), 2 * block,
+                                      [&](std::size_t i) { return *(newest - (age - i)); });
+            taps[part] = level.taps[part].data();
+            inputs[part] = input.data();
+        }
+        level.spectra.convolve(level.sum, taps, inputs, parts);
+        level.spectra.backward(level.sum);
+    }
+
+    decltype(InputKernels<S>::convolve) d_convolve = InputKernels<S>::best().convolve;
+    std::size_t d_direct;
+    std::vector<S> d_first_taps;
+    std::vector<Level> d_levels; // made when they are first needed
+    bool d_transformed = false;
+};
+
+} // namespace sparselms
