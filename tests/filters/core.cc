@@ -170,6 +170,23 @@ void test_guard(std::size_t taps)
     }
 }
 
+//! The segments, the path search and the partitions, whose layout differs with the target.
+template <class S>
+void test_long_filters(std::size_t taps)
+{
+    const Link<S> link(taps);
+    for (const auto& target : simd_targets())
+        for (const std::string algorithm : {"auto", "block_ls"}) {
+            select_simd_target(target);
+            Estimator<S> estimator(Settings(algorithm, std::int64_t(taps),
+                                            Structure::filter, is_complex<S>, {}));
+            filter(estimator, link, 7);
+            expect(distance(estimator.taps(), link.h) * double(taps) < 0.01,
+                   "no convergence: " + algorithm + ", " + std::to_string(taps) +
+                       " taps, " + target);
+        }
+}
+
 } // namespace
 
 int main()
@@ -199,6 +216,10 @@ int main()
         test_guard<double>(taps);
         test_guard<std::complex<float>>(taps);
         test_guard<std::complex<double>>(taps);
+    }
+    for (const std::size_t taps : {65, 1100}) {
+        test_long_filters<float>(taps);
+        test_long_filters<std::complex<double>>(taps);
     }
     std::cout << failures << " failures\n";
     return failures > 0;
