@@ -15,8 +15,8 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr, sparselms
 
-import contestants
 from sparselms import ALGORITHMS, channels
+from waveforms import convolve, gaussian, symbols
 
 COMMANDS = [
     {"frozen": True},
@@ -38,8 +38,9 @@ def main() -> int:
     parser.add_argument("--algorithm", choices=ALGORITHMS, default="rl1")
     parser.add_argument("--samples", type=float, default=1e9)
     given = parser.parse_args()
-    x, d = contestants.signals("complex64")
-    truth = np.r_[0, 0, 0.9, np.zeros(8), 0.3]
+    rng, truth = np.random.default_rng(0), np.r_[0, 0, 0.9, np.zeros(8), 0.3]
+    x = symbols(rng, 1 << 16)
+    d = convolve(np.tile(x, 2), truth)[len(x) :] + 0.03 * gaussian(rng, len(x))
     estimator = getattr(sparselms, f"{given.algorithm}_estimator_cc")(16)
     equalizer = getattr(sparselms, f"{given.algorithm}_equalizer_cc")(
         4, feedback_taps=12, training=x[:2000], decision_delay=2

@@ -198,9 +198,11 @@ def _path_rows(rng: Generator, num_taps: int, is_complex: bool, most: int) -> tu
     return rows / np.linalg.norm(rows.sum(axis=0)), delays
 
 
-def paths(rng: Generator, num_taps: int, is_complex: bool = True) -> tuple[Array, Array]:
-    """Taps of unit energy for up to five paths, 5 dB apart at fractional delays; and the delays."""
-    rows, delays = _path_rows(rng, num_taps, is_complex, 5)
+def paths(
+    rng: Generator, num_taps: int, is_complex: bool = True, most: int = 5
+) -> tuple[Array, Array]:
+    """Taps of unit energy for a few paths, 5 dB apart at fractional delays; and the delays."""
+    rows, delays = _path_rows(rng, num_taps, is_complex, most)
     return rows.sum(axis=0), delays
 
 
