@@ -263,16 +263,15 @@ std::size_t Estimator<S>::run_tracked(const S* x, const S* d, S* y, S* e, std::s
     d_ran_away |= d_supervisor.failures() != failures;
     if (d_carrier.awake())
         d_carrier.turn_on(e, rotations, y, count);
-    for (std::size_t i = 0; i < count; ++i)
-        e[i] = d[i] - (y[i] += dc);
-    if (!d_dc.enabled)
-        return count;
-    if (adapting())
-        d_dc.add_run(e, count);
     double received = d_received;
-    for (std::size_t i = 0; i < count; ++i)
-        received += power(d[i]);
-    d_received = received;
+    d_dc.add_run(count, adapting(), [&](std::size_t i) {
+        const S desired = d[i], output = y[i] + dc;
+        received += power(desired);
+        y[i] = output;
+        return e[i] = desired - output;
+    });
+    if (d_dc.enabled)
+        d_received = received;
     return count;
 }
 

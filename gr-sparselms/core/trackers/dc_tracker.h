@@ -26,13 +26,16 @@ public:
     //! Whether its steps are so small that those of a tick may be made as one. The errors
     //! then go to add_run(), and end_run() must come before update().
     bool steady() const { return !enabled || d_samples >= settled; }
-    [[gnu::always_inline]] void add_run(const S* errors, std::size_t count)
+    template <class F>
+    [[gnu::always_inline]] void add_run(std::size_t count, bool adapting, F error)
     {
         S sum = d_errors;
         for (std::size_t i = 0; i < count; ++i)
-            sum += errors[i];
-        d_errors = sum;
-        d_pending += count;
+            sum += error(i);
+        if (enabled && adapting) {
+            d_errors = sum;
+            d_pending += count;
+        }
     }
     [[gnu::always_inline]] void end_run(const S& rotation)
     {
