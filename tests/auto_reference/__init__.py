@@ -133,10 +133,12 @@ class Auto:
         age, self.fitted_error = self.now - slot.first, contest.usual
         rate = K.work_rate * np.clip(n, K.least_work_taps, K.most_work_taps)
         self.work = min(self.work + rate * (self.now - self.paid), K.work_savings)
-        self.paid, reserve = self.now, min(K.work_reserve * age, K.work_savings / 2)
-        lacking = reserve - self.work if slot.fit.samples else 0
-        proven = k != contest.spare or k == contest.leader
-        wait = min(K.assured_growth * slot.fit.samples if proven else np.inf, self.window) - age
+        self.paid, lacking = self.now, min(K.work_reserve * age, K.work_savings / 2) - self.work
+        leading, none = contest.entries[contest.leader].lasting, contest.entries[NONE].lasting
+        helping = k == contest.leader and K.outclassed * leading < none
+        proven = helping or k != contest.spare
+        assured = max(K.assured_growth * slot.fit.samples, 0 if helping else n)
+        wait = min(assured if proven else np.inf, self.window) - age
         if lacking > 0 and (wait > 0 or not proven):
             slot.due = self.now + np.ceil(min(lacking / rate, wait)) if wait > 0 else np.inf
             return

@@ -125,7 +125,7 @@ inline constexpr double work_savings = 4e6;
 //! that a new fit can always begin.
 inline constexpr double work_reserve = 3200;
 //! As a fit's work nears this, the step between its solves nears the whole window.
-inline constexpr double fit_work = 2.5e6;
+inline constexpr double fit_work = 5e6;
 //! On a narrow band the tracker is slow, and the fits must do the more. Their work then
 //! counts for less: by the square of the redundancy over this, up to this many times.
 inline constexpr double full_price = 2, most_discount = 64;

@@ -330,7 +330,11 @@ private:
     {
         keep_last_taps();
         d_fitted_error = d_contest.usual_error();
-        if (!d_fits.solve(k, k != d_contest.spare() || k == d_contest.leader()))
+        // With no echo, one young fit after another leads without proving anything.
+        const bool helping =
+            k == d_contest.leader() &&
+            tuning::outclassed * d_contest.error(k) < d_contest.error(Contest::none);
+        if (!d_fits.solve(k, helping || k != d_contest.spare(), helping ? 0 : d_taps))
             return;
         d_kept_leader = Contest::none;
         d_seeded = false;

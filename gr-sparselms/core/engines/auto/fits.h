@@ -88,7 +88,8 @@ public:
     bool due(std::size_t k) const { return now() >= d_slots[k].due; }
 
     //! False if the work for it has not been earned yet, or the result is of no use.
-    bool solve(std::size_t k, bool proven)
+    //! A `proven` fit need not earn all of it, from the age of `adult` on.
+    bool solve(std::size_t k, bool proven, double adult)
     {
         Slot& slot = d_slots[k];
         const double rate = tuning::work_rate * std::clamp(d_taps, tuning::least_work_taps,
@@ -96,12 +97,12 @@ public:
         d_work = std::min(d_work + rate * (now() - std::exchange(d_paid, now())),
                           tuning::work_savings);
         Fit& fit = *slot.fit;
-        const double reserve =
-                         std::min(tuning::work_reserve * age(k), tuning::work_savings / 2),
-                     lacking = fit.samples ? reserve - d_work : 0;
+        const double lacking =
+            std::min(tuning::work_reserve * age(k), tuning::work_savings / 2) - d_work;
         const double wait =
-            (proven ? std::min(tuning::assured_growth * double(fit.samples), d_window)
-                    : d_window) -
+            (proven
+                 ? std::clamp(tuning::assured_growth * double(fit.samples), adult, d_window)
+                 : d_window) -
             age(k);
         if (lacking > 0 && wait > 0) {
             slot.due = now() + std::ceil(std::min(lacking / rate, wait));
