@@ -156,7 +156,8 @@ class Auto:
         self.work = max(self.work - price * (lacking <= 0), 0)
         slot.clock = max(slot.clock, n) if self.now >= n else slot.clock
         ample = age >= K.ample_samples * (fit.freedom + 1) and self.now > n
-        step = max(self.least_step(slot), K.window_growth * (self.now - slot.clock))
+        growth = 1 if ample and slot.spent > K.ample_work else K.window_growth
+        step = max(self.least_step(slot), growth * (self.now - slot.clock))
         slot.due = (
             np.inf
             if age >= (K.least_window if ample else self.window)

@@ -194,8 +194,10 @@ private:
             slot.clock = std::max(slot.clock, full);
         const bool ample =
             age >= tuning::ample_samples * (slot.fit->freedom + 1) && now() > full;
-        const double step =
-            std::max(least_step(slot), tuning::window_growth * (now() - slot.clock));
+        const double growth = ample && slot.spent > tuning::ample_work
+                                  ? 1
+                                  : tuning::window_growth,
+                     step = std::max(least_step(slot), growth * (now() - slot.clock));
         slot.due = age >= (ample ? tuning::least_window : d_window)
                        ? never
                        : std::min(now() + std::floor(step), now() < full ? full : never);
