@@ -156,7 +156,7 @@ class Auto:
         self.work = max(self.work - price * (lacking <= 0), 0)
         slot.clock = max(slot.clock, n) if self.now >= n else slot.clock
         ample = age >= K.ample_samples * (fit.freedom + 1) and self.now > n
-        growth = 1 if ample and slot.spent > K.ample_work else K.window_growth
+        growth = 1 if ample and n > K.ample_taps else K.window_growth
         step = max(self.least_step(slot), growth * (self.now - slot.clock))
         slot.due = (
             np.inf

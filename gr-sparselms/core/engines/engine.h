@@ -41,7 +41,9 @@ public:
     virtual void configure(const Settings&) {} //!< scale_step() follows
     virtual void end_tick(const Powers&, bool /* adapted */) {}
     virtual void scale_step(double) {}
-    virtual void doubt_taps() {}    //!< the input has changed since they were learnt
+    virtual void doubt_taps() {} //!< the input has changed since they were learnt
+    //! Whether the taps may follow a turn of the channel within a tick.
+    virtual bool agile() const { return false; }
     virtual void expect(Targets) {} //!< holds until the next call
 
     //! Pushes frames that have no target into input().

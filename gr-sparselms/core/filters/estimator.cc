@@ -238,9 +238,8 @@ bool Estimator<S>::trackers_steady() const
     // The engine sees a DC offset as a tone, which must turn little within a tick.
     if (d_dc.enabled && std::abs(carrier()) * tick_length > 0.5)
         return false;
-    // Taps as quick as auto's would make the loop's corrections a second time.
-    if (d_carrier.awake() &&
-        (!adapting() || d_settings.algorithm().engine == EngineKind::automatic))
+    // Agile taps would make the loop's corrections a second time.
+    if (d_carrier.awake() && (!adapting() || d_engine.agile()))
         return false;
     return !adapting() || (d_dc.steady() && d_carrier.steady());
 }

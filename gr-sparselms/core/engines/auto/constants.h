@@ -84,8 +84,8 @@ inline constexpr double window_lengths = 16, least_window = 32768;
 //! but not before this share of the filter's length and of the window have passed.
 inline constexpr double window_growth = 0.25, least_step = 1.0 / 64;
 //! With this many samples for each degree of freedom there is little left to gain. A fit
-//! then ends with its `least_window`, and after this much work the share is 1.
-inline constexpr double ample_samples = 100, ample_work = 1e6;
+//! then ends with its `least_window`, and with more taps than this the share is 1.
+inline constexpr double ample_samples = 100, ample_taps = 128;
 //! A long filter's solves cost more, so the step grows by a filter length for each so many
 //! taps.
 inline constexpr double step_taps = 8192;

@@ -91,6 +91,8 @@ public:
         d_redundancy = 1;
     }
 
+    bool agile() const override { return true; }
+
     void doubt_taps() override
     {
         if (d_opening.over() && !d_fits.running(0) && !d_fits.running(1))

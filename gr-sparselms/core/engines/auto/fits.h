@@ -194,9 +194,8 @@ private:
             slot.clock = std::max(slot.clock, full);
         const bool ample =
             age >= tuning::ample_samples * (slot.fit->freedom + 1) && now() > full;
-        const double growth = ample && slot.spent > tuning::ample_work
-                                  ? 1
-                                  : tuning::window_growth,
+        const double growth =
+                         ample && d_taps > tuning::ample_taps ? 1 : tuning::window_growth,
                      step = std::max(least_step(slot), growth * (now() - slot.clock));
         slot.due = age >= (ample ? tuning::least_window : d_window)
                        ? never
