@@ -24,7 +24,8 @@ public:
     }
 
     //! Whether its steps are so small that those of a tick may be made as one. The errors
-    //! then go to add_run(), and end_run() must come before update().
+    //! then go to add_run(), which calls `error(i)` once for each in any case, and
+    //! end_run() must come before update().
     bool steady() const { return !enabled || d_samples >= settled; }
     template <class F>
     [[gnu::always_inline]] void add_run(std::size_t count, bool adapting, F error)

@@ -1,6 +1,6 @@
 #include "base/conjugate_gradients.h"
+#include "engines/least_squares/block_schedule.h"
 #include "engines/least_squares/engines.h"
-#include "engines/least_squares/normal_equations.h"
 #include "engines/sample_log.h"
 #include "inputs/partitioned_taps.h"
 
@@ -63,7 +63,7 @@ public:
             return;
         d_log.mark(error);
         d_block.add(d_output + error, error);
-        if (ends(d_block, double(d_log.size() - d_log.lead())))
+        if (d_schedule.ends(d_block, double(d_log.size() - d_log.lead())))
             end_block();
     }
 
@@ -101,33 +101,11 @@ private:
 
     //! The default memory, in filter lengths and in samples.
     static constexpr double usual_memory = 32, least_memory = 16384;
-    //! A block is this share of the samples that the sums hold, within the limits below.
-    static constexpr double block_share = 1.0 / 8;
-    double shortest_block() const { return std::max(4.0, double(d_length) / 64); }
-    double longest_block() const { return std::max(4096.0, 4 * double(d_length)); }
-    //! It ends early when its errors exceed twice the noise by this many samples' noise, as
-    //! when x reaches frequencies that it has not before.
-    static constexpr double surprise = 16;
-    //! It goes on for up to this many times as long while its error is within this share of
-    //! the noise, since a solve could then gain little.
-    static constexpr double calm_blocks = 4, calm = 0.04;
     //! A solve stops when a step gains this share of the noise that N taps would fit: after
     //! a block whose error was above the noise, a usual one, a calm one, and with no
     //! savings.
     static constexpr double fine_tolerance = 3e-6, usual_tolerance = 1e-4,
                             calm_tolerance = 2e-3, coarse_tolerance = 0.1;
-    static constexpr double most_steps = 200;
-    //! Solves earn their work, in points of FFT: this much a sample, up to the savings that
-    //! they begin with.
-    //! Only a surprise is met whatever it costs.
-    static constexpr double work_rate = 12, work_savings = 16e6;
-    //! A solve may spend one part in so many of them, and has this many steps in any case.
-    static constexpr double solve_share = 6, assured_steps = 8;
-    //! Savings for this many steps or fewer are scarce. Each block then doubles the sums,
-    //! and but for the first has this many filter lengths.
-    static constexpr double scarce_steps = 16, scarce_block = 3;
-    //! What a solve costs besides, in steps.
-    static constexpr double setup_steps = 2;
     //! The load, over that for taps that are all alike. Less suits a channel that is not.
     static constexpr double load_share = 0.5;
     //! The noise is hoped to fall as it did in the last solve, to this share at best.
@@ -135,16 +113,7 @@ private:
     //! The least load, as a share of R's diagonal: well above the rounding of the FFTs.
     static constexpr double least_load = 1e-12;
 
-    struct Block {
-        double samples = 0, desired = 0, error = 0; // sums
-
-        [[gnu::always_inline]] void add(const S& target, const S& miss)
-        {
-            ++samples;
-            desired += power(target);
-            error += power(miss);
-        }
-    };
+    using Block = BlockSums;
 
     void take(const S* frame)
     {
@@ -156,29 +125,6 @@ private:
     bool learns(double energy) const
     {
         return d_samples >= d_span && !d_powers.faded(energy);
-    }
-
-    //! Whether the block ends after this many frames, with or without targets.
-    [[gnu::always_inline]] bool ends(const Block& block, double frames) const
-    {
-        if (block.error > (2 * frames + surprise) * d_noise && d_equations.weight() > 0)
-            return frames >= d_early_length;
-        const double expected = block.samples * d_noise;
-        return frames >= d_block_length &&
-               (frames >= d_calm_length ||
-                std::abs(block.error - expected) >= calm * expected);
-    }
-
-    //! Whether it may, on its way to these sums from this many frames.
-    bool may_end(const Block& after, double frames) const
-    {
-        const double last = frames + after.samples - d_block.samples;
-        if (after.error > (2 * frames + surprise) * d_noise && last >= d_early_length)
-            return true;
-        return last >= d_block_length &&
-               !(last < d_calm_length &&
-                 (1 + calm) * d_block.samples * d_noise > after.error &&
-                 d_block.error > (1 - calm) * after.samples * d_noise);
     }
 
     //! The block with these samples, if all are usual ones. It writes their errors.
@@ -218,7 +164,8 @@ private:
         const std::size_t first = i;
         double frames = double(d_log.size() - d_log.lead());
         Block block = d_block;
-        if (const auto after = add_all(run, i, end); after && !may_end(*after, frames)) {
+        if (const auto after = add_all(run, i, end);
+            after && !d_schedule.may_end(block, *after, frames)) {
             block = *after;
             i = end;
         }
@@ -227,7 +174,7 @@ private:
             Block next = block;
             next.add(run.y[i] + error, error);
             if (!run.check.usual(error) || d_powers.faded(run.window[i].energy()) ||
-                ends(next, ++frames))
+                d_schedule.ends(next, ++frames))
                 break;
             block = next;
         }
@@ -252,11 +199,9 @@ private:
         d_equations.clear(d_forgetting);
         d_anchor = d_first_taps = d_taps;
         d_noise = 0;
-        d_work = work_savings;
-        d_paid = d_samples;
         d_progress = most_progress;
         d_block = {};
-        plan(shortest_block(), false);
+        d_schedule.restart(d_samples);
     }
 
     void publish()
@@ -272,35 +217,11 @@ private:
     //! Whether there are samples enough for the error to be near the noise.
     bool formed() const { return d_equations.weight() > 2 * double(d_length); }
 
-    //! From near 0 with ample savings to 1 with few or none.
-    double scarcity() const
-    {
-        return std::min(scarce_steps * d_equations.step_work() / d_work, 1.0);
-    }
-
-    //! Sets the next block's lengths. They grow as the savings shrink, but for a surprise's
-    //! if `eager`.
-    void plan(double early, bool eager)
-    {
-        const double length = double(d_length), weight = d_equations.weight(),
-                     usual = std::clamp(block_share * std::max(weight, length),
-                                        shortest_block(), longest_block()),
-                     least = weight == 0
-                                 ? 0
-                                 : std::min(scarcity() *
-                                                std::max(weight, scarce_block * length),
-                                            longest_block());
-        d_early_length = std::max(std::min(early, usual), eager ? 0 : least);
-        d_block_length = std::max(usual, least);
-        d_calm_length = calm_blocks * usual;
-    }
-
     [[gnu::noinline]] void end_block()
     {
         const std::size_t first = d_log.lead(), count = d_log.size() - first;
         const Block block = std::exchange(d_block, {});
-        d_work = std::min(d_work + work_rate * double(d_samples - d_paid), work_savings);
-        d_paid = d_samples;
+        d_schedule.earn(d_samples);
         const bool was_formed = formed();
         if (was_formed) {
             const double expected = block.samples * d_noise;
@@ -325,18 +246,19 @@ private:
             d_anchor[i] += (1 - kept) * (d_taps[i] - d_anchor[i]);
         const double before = d_equations.error_energy(),
                      excess = block.error - double(count) * d_noise;
-        const double tolerance = excess > double(count) * d_noise * block_share
-                                     ? fine_tolerance
-                                 : double(count) >= d_calm_length ? calm_tolerance
-                                                                  : usual_tolerance;
-        const bool surprised = was_formed && excess > double(count) * d_noise;
+        const double above = excess / (double(count) * d_noise),
+                     tolerance = above > BlockSchedule::block_share ? fine_tolerance
+                                 : d_schedule.full(double(count))   ? calm_tolerance
+                                                                    : usual_tolerance;
+        const bool surprised = was_formed && above > 1;
         if (!solve(tolerance, surprised))
             return forget();
         const bool explained = 2 * (before - d_equations.error_energy()) > excess;
         // A surprise that a few steps settle without explaining it is interference or a new
         // path, and to solve again soon would not help.
-        const bool futile = surprised && !explained && d_equations.steps() <= assured_steps;
-        plan(explained ? shortest_block() : 2 * d_early_length, formed() && !futile);
+        const bool futile =
+            surprised && !explained && d_equations.steps() <= BlockSchedule::assured_steps;
+        d_schedule.plan(d_noise, explained, formed() && !futile);
     }
 
     double noise() const
@@ -362,17 +284,16 @@ private:
         const double before = noise(), hoped = formed() ? d_progress * before : before;
         const double load = std::max(least_load * energy,
                                      spread > 0 ? load_share * length * hoped / spread : 0);
-        int steps = int(most_steps);
-        if (!surprised) {
-            steps = int(std::clamp(d_work / d_equations.step_work() / solve_share,
-                                   assured_steps, most_steps));
-            tolerance = std::max(tolerance, coarse_tolerance * std::pow(scarcity(), 4));
-        }
+        // A surprise is met whatever it costs.
+        const int steps =
+            surprised ? BlockSchedule::most_steps : d_schedule.affordable_steps();
+        if (!surprised)
+            tolerance =
+                std::max(tolerance, coarse_tolerance * std::pow(d_schedule.scarcity(), 4));
         const Numbers change =
             d_equations.solve(load, offset, tolerance * length * hoped, steps);
         d_solved = d_equations.steps() < steps;
-        d_work = std::max(
-            d_work - (setup_steps + d_equations.steps()) * d_equations.step_work(), 0.0);
+        d_schedule.pay_for_solve();
         d_noise = noise();
         d_progress = std::clamp(d_noise / before, most_progress, 1.0);
         if (!std::isfinite(real_dot(change, change) + d_noise))
@@ -391,17 +312,16 @@ private:
     PartitionedTaps<S> d_filter;
     SampleLog<S> d_log; // its targets are the errors
     NormalEquations d_equations;
+    BlockSchedule d_schedule{d_equations, d_length};
     Numbers d_taps, d_first_taps;
     Numbers d_anchor;     // what the load pulls towards
     Aligned<T> d_earlier; // the taps before the last solve
     S d_output = 0;
     Block d_block;
-    double d_forgetting = 0, d_noise = 0, d_work = 0;
+    double d_forgetting = 0, d_noise = 0;
     double d_progress = 0; // the noise after the last solve, over that before
-    double d_early_length = 0, d_block_length = 0, d_calm_length = 0;
-    bool d_solved = true; // or the last solve ran out of steps
+    bool d_solved = true;  // or the last solve ran out of steps
     std::uint64_t d_samples = 0, d_solved_at = 0;
-    std::uint64_t d_paid = 0; // the sample up to which the work has been earned
 };
 
 } // namespace

@@ -57,8 +57,8 @@ private:
 
     const std::size_t d_length, d_width;
     const Spectra<double> d_spectra;
-    std::vector<double>
-        d_fading; // the amplitudes' weights in a chunk, of which the last is 1
+    //! The amplitudes' weights in a chunk, of which the last is 1.
+    std::vector<double> d_fading;
     double d_forgetting = 0;
 
     //! [(other lane * length + l) * width + lane] sums other[s] conj(x[s - l]).
@@ -71,7 +71,7 @@ private:
     Bins d_work;
     Lanes d_seam, d_operand, d_sum;
     Lanes d_toeplitz, d_preconditioner; // matrices, row by row
-    std::vector<std::size_t> d_posts;
+    std::vector<std::size_t> d_posts;   // places just beyond the taps; see precondition()
     Numbers d_fence;
 };
 
