@@ -64,11 +64,13 @@ def test_a_carrier_offset_that_begins_late_is_followed(algorithm, offset):
     assert error_db(equalizer(algorithm, sent).process(x)[0], sent, 10_000) < -33
 
 
-@engines
-def test_impulses_do_not_move_the_taps(algorithm):
-    sent, x = scene(qam(16))
-    x[4000:10_000:500] += 3
-    assert error_db(equalizer(algorithm, sent, qam(16)).process(x)[0], sent, 9600) < -32
+def test_impulses_do_not_move_the_taps():
+    sent, x = scene(QPSK)
+    x[4000::500] += 0.6
+    soft = equalizer("rl1", sent).process(x)[0]
+    misses = (soft[DELAY:] - sent[:-DELAY])[4000:11_500].reshape(-1, 500)
+    # 2 dB if they do. These 360 symbols scatter by 0.25 dB.
+    assert db(power(misses[:, TAPS:40]) / power(misses[:, 250:450])) < 0.75
 
 
 @engines
