@@ -95,6 +95,7 @@ public:
 
     void doubt_taps() override
     {
+        d_fits.refund(); // doubts are rare, and follow a change that is sure
         if (d_opening.over() && !d_fits.running(0) && !d_fits.running(1))
             start_fit(d_contest.spare(), 0);
     }

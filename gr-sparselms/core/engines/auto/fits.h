@@ -32,8 +32,11 @@ public:
         d_log.clear();
         d_dropped = d_paid = 0;
         d_dc = 0;
-        d_work = tuning::work_savings;
+        refund();
     }
+
+    //! Fills the savings of work.
+    void refund() { d_work = tuning::work_savings; }
 
     [[gnu::always_inline]] void push(const S* frame)
     {
