@@ -4,14 +4,16 @@ find_package(Threads REQUIRED)
 find_package(PkgConfig QUIET)
 find_package(nlohmann_json 3.9 QUIET)
 if(PKG_CONFIG_FOUND)
-    pkg_check_modules(HWY IMPORTED_TARGET libhwy>=1.0.3)
+    pkg_check_modules(HWY IMPORTED_TARGET libhwy>=0.16)
     pkg_check_modules(FFTW IMPORTED_TARGET fftw3)
 endif()
 find_library(FFTW_THREADS fftw3_threads HINTS ${FFTW_LIBRARY_DIRS})
 if(NOT (HWY_FOUND AND FFTW_FOUND AND FFTW_THREADS AND nlohmann_json_FOUND))
     message(FATAL_ERROR
-        "sparselms needs pkg-config, Highway 1.0.3 or later, FFTW 3 and nlohmann/json. On Debian:\n"
-        "  sudo apt install pkgconf libhwy-dev libfftw3-dev nlohmann-json3-dev")
+        "sparselms needs pkg-config, Highway 0.16 or later, FFTW 3 and nlohmann/json. One of these installs them:\n"
+        "  sudo apt install pkg-config libhwy-dev libfftw3-dev nlohmann-json3-dev\n"
+        "  conda install pkg-config libhwy fftw nlohmann_json\n"
+        "  brew install pkgconf highway fftw nlohmann-json")
 endif()
 
 set(WITH_BLOCKS OFF)
@@ -20,7 +22,7 @@ if(SPARSELMS_BLOCKS)
     set(ENABLE_TESTING OFF CACHE BOOL "GNU Radio's own test macros, which are not used")
     find_package(Gnuradio 3.10 QUIET COMPONENTS blocks fft filter analog digital)
     set(WITH_BLOCKS ${Gnuradio_FOUND})
-    set(no_blocks_because "GNU Radio 3.10's headers were not found (on Debian: sudo apt install gnuradio-dev)")
+    set(no_blocks_because "GNU Radio 3.10's headers were not found (sudo apt install gnuradio-dev, or conda install gnuradio-build-deps)")
 endif()
 
 if(SPARSELMS_PYTHON)

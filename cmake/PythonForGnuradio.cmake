@@ -47,33 +47,55 @@ endif()
 if(WITH_BLOCKS)
     execute_process(COMMAND gnuradio-config-info --pybind
         OUTPUT_VARIABLE gr_pybind11 OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
-    if(NOT pybind11_DIR) # pip brings a newer one, which this passes over
+    if(NOT pybind11_DIR) # pip brings a newer one, which these pass over
         find_package(pybind11 ${gr_pybind11} EXACT CONFIG QUIET)
+    endif()
+    if(NOT pybind11_DIR) # Homebrew and conda update theirs without rebuilding GNU Radio
+        string(REGEX REPLACE "/lib[^/]*(/[^/]+)?/cmake/gnuradio$" "" gr_prefix ${Gnuradio_DIR})
+        find_package(pybind11 CONFIG QUIET PATHS ${gr_prefix} NO_DEFAULT_PATH)
     endif()
 endif()
 if(NOT pybind11_FOUND)
     find_package(pybind11 CONFIG REQUIRED)
 endif()
 
-if(WITH_BLOCKS)
+# The internals string that this compiler and pybind11 give, with any more macros defined empty.
+function(own_internals_id result)
     set(probe ${CMAKE_BINARY_DIR}/CMakeFiles/internals_id)
-    file(WRITE ${probe}.cc "#include <pybind11/pybind11.h>\nconst char* id = PYBIND11_INTERNALS_ID;\n")
+    file(WRITE ${probe}.cc "")
+    foreach(macro IN LISTS ARGN)
+        file(APPEND ${probe}.cc "#define ${macro} \"\"\n")
+    endforeach()
+    file(APPEND ${probe}.cc "#include <pybind11/pybind11.h>\nconst char* id = PYBIND11_INTERNALS_ID;\n")
     set(CMAKE_TRY_COMPILE_TARGET_TYPE STATIC_LIBRARY)
     try_compile(compiled ${probe}.dir ${probe}.cc COPY_FILE ${probe}.a OUTPUT_VARIABLE log
         CMAKE_FLAGS "-DINCLUDE_DIRECTORIES=${pybind11_INCLUDE_DIRS};${Python_INCLUDE_DIRS}")
-    unset(CMAKE_TRY_COMPILE_TARGET_TYPE)
     if(NOT compiled)
         message(FATAL_ERROR "pybind11 ${pybind11_VERSION} does not compile here:\n${log}")
     endif()
-    read_internals_id(${probe}.a ours)
+    read_internals_id(${probe}.a id)
+    set(${result} ${id} PARENT_SCOPE)
+endfunction()
+
+if(WITH_BLOCKS)
     read_internals_id(${gr_extension} theirs)
+    own_internals_id(ours)
+    if(NOT ours STREQUAL theirs) # conda-forge leaves the compiler out of GNU Radio's string
+        set(blanked PYBIND11_COMPILER_TYPE PYBIND11_BUILD_ABI)
+        own_internals_id(shorter ${blanked})
+        if(shorter STREQUAL theirs)
+            set(ours ${shorter})
+            list(TRANSFORM blanked APPEND "=\"\"" OUTPUT_VARIABLE GNURADIO_ABI_DEFINITIONS)
+        endif()
+    endif()
     if(NOT ours STREQUAL theirs)
         message(FATAL_ERROR
             "The blocks would not import: this compiler and pybind11 do not match GNU Radio's.\n"
             "  GNU Radio:  ${theirs} (pybind11 ${gr_pybind11})\n"
             "  this build: ${ours} (pybind11 ${pybind11_VERSION}, ${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION})\n"
-            "Install the system's own (on Debian: sudo apt install g++ pybind11-dev), then configure "
-            "a new build folder with CXX=g++ and without -Dpybind11_DIR. "
+            "Install those that it was built with (sudo apt install g++ pybind11-dev, or "
+            "conda install gnuradio-build-deps), then configure a new build folder with that "
+            "compiler in CXX and without -Dpybind11_DIR. "
             "For the NumPy API alone, pass -DSPARSELMS_BLOCKS=OFF.")
     endif()
 endif()

@@ -68,6 +68,11 @@ if(WITH_BLOCKS)
     install(FILES ${stub} DESTINATION ${site}/gnuradio/sparselms)
 
     add_extension(_blocks blocks.cc gnuradio/sparselms gnuradio-sparselms)
+    target_compile_definitions(_blocks PRIVATE ${GNURADIO_ABI_DEFINITIONS})
     # Found relative to the extension, so that no ldconfig is needed and the prefix can move.
-    set_target_properties(_blocks PROPERTIES INSTALL_RPATH "$ORIGIN/${to_library}")
+    set(origin "$ORIGIN")
+    if(APPLE)
+        set(origin "@loader_path")
+    endif()
+    set_target_properties(_blocks PROPERTIES INSTALL_RPATH "${origin}/${to_library}")
 endif()

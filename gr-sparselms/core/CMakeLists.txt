@@ -7,6 +7,9 @@ target_compile_options(sparselms-core-flags INTERFACE -ffp-contract=off -fno-mat
     -fno-tree-slp-vectorize
     $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
 target_link_libraries(sparselms-core-flags INTERFACE PkgConfig::HWY)
+if(HWY_VERSION VERSION_LESS 0.17)
+    target_compile_definitions(sparselms-core-flags INTERFACE SPARSELMS_OLD_HIGHWAY)
+endif()
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
 file(GLOB_RECURSE kernels kernels.cc)

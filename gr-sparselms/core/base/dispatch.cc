@@ -6,7 +6,7 @@
 
 namespace sparselms {
 
-static const std::vector<std::int64_t>& usable_targets()
+static const auto& usable_targets()
 {
     static const auto targets = hwy::SupportedAndGeneratedTargets();
     return targets;

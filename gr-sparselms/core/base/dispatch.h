@@ -13,10 +13,20 @@
 // Scalable vectors (SVE, RVV) cannot be members of a struct, and the other x86 variants
 // would add build time but no speed.
 #define HWY_DISABLED_TARGETS                                                               \
-    (~(HWY_AVX3 | HWY_AVX2 | HWY_SSE4 | SPARSELMS_NEON | HWY_EMU128 | HWY_SCALAR))
+    (~(HWY_AVX3 | HWY_AVX2 | HWY_SSE4 | SPARSELMS_NEON | SPARSELMS_PLAIN))
 
-// Highway 1.0.4 split NEON in two, and the lesser is the baseline of 64-bit Arm.
-#if __has_include(<hwy/timer.h>)
+// Highway 0.16 has neither EMU128 nor interleaved loads.
+#ifdef SPARSELMS_OLD_HIGHWAY
+#define SPARSELMS_PLAIN HWY_SCALAR
+#else
+#define SPARSELMS_PLAIN (HWY_EMU128 | HWY_SCALAR)
+#endif
+
+// The NEON of 32-bit Arm has no float64. Highway 1.0.4 split NEON in two, and the lesser is
+// the baseline of 64-bit Arm.
+#if defined(__arm__)
+#define SPARSELMS_NEON 0
+#elif __has_include(<hwy/timer.h>)
 #define SPARSELMS_NEON HWY_NEON_WITHOUT_AES
 #else
 #define SPARSELMS_NEON HWY_NEON

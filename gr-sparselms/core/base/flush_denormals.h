@@ -31,6 +31,15 @@ private:
         return mode;
     }
     static void write(std::uint64_t mode) { asm volatile("msr fpcr, %0" : : "r"(mode)); }
+#elif defined(__arm__) && defined(__ARM_FP)
+    static constexpr std::uint64_t flush_bits = 1 << 24; // FPSCR: FZ
+    static std::uint64_t read()
+    {
+        std::uint32_t mode;
+        asm volatile("vmrs %0, fpscr" : "=r"(mode));
+        return mode;
+    }
+    static void write(std::uint32_t mode) { asm volatile("vmsr fpscr, %0" : : "r"(mode)); }
 #else
     static constexpr std::uint64_t flush_bits = 0;
     static std::uint64_t read() { return 0; }

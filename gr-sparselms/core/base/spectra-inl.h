@@ -137,27 +137,9 @@ private:
 
     //! Brings the halves of each block within two vectors side by side, or undoes that.
     template <bool forward>
-    static HWY_INLINE void shuffle([[maybe_unused]] V& a, [[maybe_unused]] V& b)
+    static HWY_INLINE void shuffle(V& a, V& b)
     {
-#if HWY_TARGET != HWY_SCALAR
-        if constexpr (forward) {
-            alignas(64) static constexpr hwy::MakeSigned<T> twice[32]{
-                0, 0, 1, 1, 2,  2,  3,  3,  4,  4,  5,  5,  6,  6,  7,  7,
-                8, 8, 9, 9, 10, 10, 11, 11, 12, 12, 13, 13, 14, 14, 15, 15};
-            const auto zip = [&](std::size_t half) HWY_ATTR __attribute__((always_inline)) {
-                const auto indices = hn::SetTableIndices(D(), twice + half * M::lanes);
-                return hn::OddEven(hn::TableLookupLanes(b, indices),
-                                   hn::TableLookupLanes(a, indices));
-            };
-            const V lower = zip(0);
-            b = zip(1);
-            a = lower;
-        } else {
-            const V even = hn::ConcatEven(D(), b, a);
-            b = hn::ConcatOdd(D(), b, a);
-            a = even;
-        }
-#endif
+        forward ? M::zip(a, b) : M::unzip(a, b);
     }
 
     //! The levels within a vector, for `count` pairs of them. A root is the product of

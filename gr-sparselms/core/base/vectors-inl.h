@@ -82,27 +82,68 @@ struct Vectors {
             put(z.im, to + lanes);
     }
 
+    //! Takes the lanes of a and b by turns: the first half into a, and the rest into b.
+    static HWY_INLINE void zip([[maybe_unused]] V& a, [[maybe_unused]] V& b)
+    {
+#if HWY_TARGET != HWY_SCALAR
+        alignas(64) static constexpr hwy::MakeSigned<T> twice[32]{
+            0, 0, 1, 1, 2,  2,  3,  3,  4,  4,  5,  5,  6,  6,  7,  7,
+            8, 8, 9, 9, 10, 10, 11, 11, 12, 12, 13, 13, 14, 14, 15, 15};
+        const auto part = [&](std::size_t half) HWY_ATTR __attribute__((always_inline)) {
+            const auto indices = hn::SetTableIndices(D(), twice + half * lanes);
+            return hn::OddEven(hn::TableLookupLanes(b, indices),
+                               hn::TableLookupLanes(a, indices));
+        };
+        const V lower = part(0);
+        b = part(1);
+        a = lower;
+#endif
+    }
+    static HWY_INLINE void unzip([[maybe_unused]] V& a, [[maybe_unused]] V& b)
+    {
+#if HWY_TARGET != HWY_SCALAR
+        const V even = hn::ConcatEven(D(), b, a);
+        b = hn::ConcatOdd(D(), b, a);
+        a = even;
+#endif
+    }
+
     //! These two are for a vector's worth of plain samples, which need not be aligned.
     static HWY_INLINE Z load_samples(const S* from)
     {
+        const auto* parts = reinterpret_cast<const T*>(from);
+        if constexpr (!complex)
+            return {hn::LoadU(D(), parts), zero()};
+#ifdef SPARSELMS_OLD_HIGHWAY
+        Z z{hn::LoadU(D(), parts), hn::LoadU(D(), parts + lanes)};
+        unzip(z.re, z.im);
+#else
         Z z{zero(), zero()};
-        if constexpr (complex)
-            hn::LoadInterleaved2(D(), reinterpret_cast<const T*>(from), z.re, z.im);
-        else
-            z.re = hn::LoadU(D(), from);
+        hn::LoadInterleaved2(D(), parts, z.re, z.im);
+#endif
         return z;
     }
     static HWY_INLINE void store_samples(Z z, S* to)
     {
-        if constexpr (complex)
-            hn::StoreInterleaved2(z.re, z.im, D(), reinterpret_cast<T*>(to));
-        else
-            hn::StoreU(z.re, D(), to);
+        auto* parts = reinterpret_cast<T*>(to);
+        if constexpr (!complex)
+            return hn::StoreU(z.re, D(), parts);
+#ifdef SPARSELMS_OLD_HIGHWAY
+        zip(z.re, z.im);
+        hn::StoreU(z.re, D(), parts);
+        hn::StoreU(z.im, D(), parts + lanes);
+#else
+        hn::StoreInterleaved2(z.re, z.im, D(), parts);
+#endif
     }
 
     //! to = (x, from[0], from[1], ...)
     static HWY_INLINE void shift(T* to, const T* from, const S& x)
     {
+#if HWY_TARGET == HWY_SCALAR
+        static_cast<void>(from);
+        store({all(std::real(x)), all(std::imag(x))}, to);
+#else
         alignas(64) static constexpr hwy::MakeSigned<T> previous[16]{
             0, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14};
         const auto indices = hn::SetTableIndices(D(), previous);
@@ -112,6 +153,7 @@ struct Vectors {
             {hn::IfThenElse(first, all(std::real(x)), hn::TableLookupLanes(z.re, indices)),
              hn::IfThenElse(first, all(std::imag(x)), hn::TableLookupLanes(z.im, indices))},
             to);
+#endif
     }
 
     static HWY_INLINE Z add(Z a, Z b) { return {hn::Add(a.re, b.re), hn::Add(a.im, b.im)}; }

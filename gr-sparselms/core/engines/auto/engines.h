@@ -5,13 +5,17 @@
 namespace sparselms {
 
 template <class S>
-struct AutoEstimator {
+class AutoEstimator
+{
+public:
     static std::unique_ptr<Engine<S>> make(const Settings&);
 };
 
 //! Also for taps that someone else holds.
 template <class S>
-struct AutoEqualizer {
+class AutoEqualizer
+{
+public:
     static std::unique_ptr<Engine<S>> make(const Settings&);
 };
 

@@ -5,12 +5,16 @@
 namespace sparselms {
 
 template <class S>
-struct Rls {
+class Rls
+{
+public:
     static std::unique_ptr<Engine<S>> make(const Settings&, const PowerEstimates&);
 };
 
 template <class S>
-struct BlockLs {
+class BlockLs
+{
+public:
     static std::unique_ptr<Engine<S>> make(const Settings&, const PowerEstimates&);
 };
 
