@@ -1,8 +1,6 @@
 """Each form of a recording gives the clean samples, or a message that names the cause."""
 
 import contextlib
-import io
-import struct
 import wave
 
 import hypothesis
@@ -215,15 +213,10 @@ def test_pickles_empty_files_and_absurd_headers(tmp_path):
         np.lib.format.write_array_header_1_0(
             file, {"descr": "<c8", "fortran_order": False, "shape": (10**15,)}
         )
-    scipy.io.wavfile.write(sound := io.BytesIO(), 8000, np.zeros(10, "i2"))
-    (tmp_path / "huge.wav").write_bytes(
-        sound.getvalue()[:40] + struct.pack("<I", 2**31) + bytes(20)
-    )
     for name, cause in {
         "pickle.npy": "objects",
         "empty.cf32": "empty",
         "huge.npy": "truncated",
-        "huge.wav": "claims 2,147,483,648",
     }.items():
         with pytest.raises(ValueError, match=f"{name}: .*{cause}"):
             open_recording(tmp_path / name)

@@ -4,13 +4,14 @@ import os
 from pathlib import Path
 from typing import Any
 
-from .job import Job, PerFile, Source
+from .._recordings import Choice, PerFile, Source
+from .job import Job
 from .report import Report
 
 
 def estimate(
     sent: Source,
-    received: Source,
+    received: Source | None = None,
     *,
     num_taps: int | None = None,
     algorithm: str = "auto",
@@ -24,18 +25,26 @@ def estimate(
     variable: PerFile = None,
     columns: PerFile = None,
     decimal: PerFile = None,
+    channel: Choice = None,
     **settings: Any,
 ) -> Report:
     """Finds the lag, carrier offset, clock drift and taps from ``sent`` to ``received``.
 
-    Each is a 1-D array, or the path of a recording. The keywords are the options of the command
-    ``sparselms estimate``, with ``num_taps`` for ``--taps``. ``format``, ``variable``, ``columns``
-    and ``decimal`` take one text for both files, or a pair.
+    Each is a 1-D array, or the path of a recording. Without ``received``, ``sent`` is a file that
+    holds both. The keywords are the options of the command ``sparselms estimate``, with
+    ``num_taps`` for ``--taps``. ``format``, ``variable``, ``columns``, ``decimal`` and ``channel``
+    take one value for whichever file needs it, or a pair.
 
     Returns a dict of the fields of the command's JSON. Read its ``warnings``: recordings that
     look unrelated or swapped are reported there, and raise nothing.
     """
-    reading = {"format": format, "variable": variable, "columns": columns, "decimal": decimal}
+    reading: dict[str, Choice] = {
+        "format": format,
+        "variable": variable,
+        "columns": columns,
+        "decimal": decimal,
+        "channel": channel,
+    }
     left, picture = (None if path is None else Path(path) for path in (residual, plot))
     job = Job(
         sent,

@@ -19,10 +19,6 @@ _MOST_TRIED = 2048  # taps for each term
 _PROMISING, _TRIFLE_DB, _WORTH_DB = 0.1, 0.5, 3
 
 
-def names(order: int, image: bool) -> list[str]:
-    return ["x", *(f"x|x|^{p}" for p in range(2, order, 2)), *["conj(x)"] * image]
-
-
 def _plain(x: Array, order: int, image: bool) -> Array:
     with np.errstate(all="ignore"):  # an infinity stays a bad sample
         return np.array([x, *(x * np.abs(x) ** p for p in range(2, order, 2)), *[x.conj()] * image])

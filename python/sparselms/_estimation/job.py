@@ -2,44 +2,24 @@
 
 import contextlib
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
-
-from numpy.typing import ArrayLike
 
 from .. import _recordings
 from .._base import options, output
 from .._base.options import Array
 from .._filters import catalog
 from .._filters.filter import Filter
+from .._recordings import Choice, Source
 from . import cancelling, planning
 from .report import Report, report
-
-Source = str | os.PathLike[str] | ArrayLike
-PerFile = str | Sequence[str] | None
 
 
 def settings_offered() -> dict[str, catalog.Parameter]:
     """Those of any algorithm that an estimate leaves to its user."""
     rows = {n: p for a in catalog.TABLE for n, p in catalog.parameters(a).items()}
     return {n: p for n, p in rows.items() if p.kind in ("real", "choice", "basis")}
-
-
-def _open(
-    name: str, source: Source, place: int, reading: dict[str, PerFile]
-) -> _recordings.Recording:
-    if not isinstance(source, str | os.PathLike):
-        return _recordings.from_samples(name, source)
-    own: dict[str, Any] = {}
-    for option, given in reading.items():
-        values = list(given) if isinstance(given, list | tuple) else [given]
-        if not 1 <= len(values) <= 2:
-            raise ValueError(f"--{option} can be given at most twice")
-        if not isinstance(values[place], str | None):
-            raise TypeError(f"{option} must be text, or a pair of texts, not {given!r}")
-        own[option] = values[place]
-    return _recordings.open_recording(source, **own)
 
 
 def _sample_rate(stated: dict[str, float | None]) -> float | None:
@@ -56,7 +36,7 @@ class Job:
     def __init__(
         self,
         sent: Source,
-        received: Source,
+        received: Source | None,
         num_taps: int | None,
         algorithm: str,
         lag: int,
@@ -65,7 +45,7 @@ class Job:
         sample_rate: float | None,
         residual: Path | None,
         plot: Path | None,
-        reading: dict[str, PerFile],
+        reading: dict[str, Choice],
         settings: dict[str, Any],
     ) -> None:
         if unknown := settings.keys() - settings_offered().keys():
@@ -79,8 +59,7 @@ class Job:
         if sample_rate is not None:
             sample_rate = options.positive("--sample-rate", sample_rate)
 
-        x = self.sent = _open("sent", sent, 0, reading)
-        d = self.received = _open("received", received, -1, reading)
+        x, d = self.sent, self.received = _recordings.open_pair(sent, received, reading)
         self._rate = _sample_rate(
             {"SENT": x.sample_rate, "RECEIVED": d.sample_rate, "--sample-rate": sample_rate}
         )
@@ -97,6 +76,7 @@ class Job:
         self._title = " to ".join(
             Path(given).name if isinstance(given, str | os.PathLike) else name
             for name, given in (("SENT", sent), ("RECEIVED", received))
+            if given is not None
         )
         self.notes = list(dict.fromkeys(x.notes + d.notes))
         if x.is_complex != d.is_complex:

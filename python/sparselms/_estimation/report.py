@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from . import distortion
+from .._filters.catalog import term_names
 from .cancelling import Outcome
 from .planning import Plan
 from .signals import db
@@ -41,7 +41,7 @@ def _doubts(plan: Plan, outcome: Outcome, algorithm: str) -> list[str]:
 
 def report(plan: Plan, outcome: Outcome, algorithm: str, rate: float | None) -> Report:
     rows = np.ascontiguousarray(outcome.taps, complex)
-    taps, names = rows[0], distortion.names(plan.terms.order, plan.terms.image)
+    taps, names = rows[0], term_names(plan.terms.order, plan.terms.image)
     pairs = rows.view(float).reshape(len(rows), -1, 2).tolist()
     strengths = np.maximum(db(outcome.strengths, outcome.strengths[0]), _NOTHING_DB)
     levels = 2 * db(np.abs(taps), np.abs(taps).max())

@@ -77,3 +77,8 @@ def describe(algorithm: str, structure: str, is_complex: bool) -> str:
     for p in parameters(algorithm, structure, is_complex).values():
         lines.append(textwrap.fill(f"{p.name}: {p.help}", 88, subsequent_indent="    "))
     return "\n".join(lines)
+
+
+def term_names(order: int, image: bool) -> list[str]:
+    """Of an input's rows of taps."""
+    return ["x", *(f"x|x|^{p}" for p in range(2, order, 2)), *["conj(x)"] * image]

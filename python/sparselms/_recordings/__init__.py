@@ -1,7 +1,19 @@
-"""Reads and writes recordings. Binary formats stream; text and .mat are read whole."""
+"""Reads and writes recordings. Text and .mat up to version 7 are read whole; the rest stream."""
 
 from .base import Recording, from_samples
-from .formats import FORMATS, open_recording
+from .formats import FORMATS, Reading, open_recording
+from .pair import Choice, PerFile, Source, open_pair
 from .writing import Writer
 
-__all__ = ["FORMATS", "Recording", "Writer", "from_samples", "open_recording"]
+__all__ = [
+    "FORMATS",
+    "Choice",
+    "PerFile",
+    "Reading",
+    "Recording",
+    "Source",
+    "Writer",
+    "from_samples",
+    "open_pair",
+    "open_recording",
+]

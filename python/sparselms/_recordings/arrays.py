@@ -1,65 +1,108 @@
-"""NumPy's and MATLAB's files."""
+"""What the files of NumPy, MATLAB and Octave share: arrays by name, with a channel in each column
+or row."""
 
-import io
+import contextlib
+import dataclasses
+import functools
+import math
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.io
 
 from .._base.options import Array
-from .base import Encoding, Recording, from_array
+from .base import MOST_CHANNELS, Recording
 
 _RATE_NAMES = ("fs", "sample_rate", "samp_rate", "samplerate")
 
 
-def read_npy(path: Path) -> Recording:
-    def load() -> Array:
-        return np.asarray(np.lib.format.open_memmap(path, mode="r"))  # never unpickles
+class Variable(NamedTuple):
+    """An array of numbers that has not been read yet."""
 
+    shape: tuple[int, ...]
+    open: Callable[[], list[Recording]]
+    item: Callable[[], Any]  # of a scalar
+
+
+@contextlib.contextmanager
+def parsing(kind: str) -> Iterator[None]:
+    """For another library's parser, which passes on whatever it meets."""
     try:
-        load()
-    except Exception as error:  # NumPy evaluates the header's text, which can fail in many ways
-        if "object" in str(error):
-            raise ValueError(
-                "it holds Python objects, which are never loaded; save plain numbers"
-            ) from None
-        raise ValueError(f"it is truncated, damaged or no .npy file ({error})") from None
-    return from_array(path, load)
+        yield
+    except MemoryError:
+        raise
+    except Exception as error:
+        raise ValueError(f"it is truncated, damaged or no {kind} file ({error})") from None
 
 
-def npy_header(encoding: Encoding, length: int, sample_rate: float | None) -> bytes:
-    header = io.BytesIO()
-    kind = f"<c{encoding.size}" if encoding.is_complex else encoding.part
-    np.lib.format.write_array_header_1_0(
-        header, {"descr": kind, "fortran_order": False, "shape": (length,)}
-    )
-    return header.getvalue()
+def time_axis(shape: Sequence[int]) -> tuple[int, int]:
+    """Which axis runs in time, and how many channels there are."""
+    long = [i for i, size in enumerate(shape) if size != 1] or [0]
+    if 0 in shape:
+        raise ValueError("it holds no samples")
+    if len(long) > 2 or (len(long) == 2 and min(shape[i] for i in long) > MOST_CHANNELS):
+        raise ValueError(
+            f"its shape is {tuple(shape)}; save one vector, or a column for each channel"
+        )
+    axis = max(long, key=lambda i: shape[i])
+    return axis, math.prod(shape) // shape[axis]
 
 
-def read_mat(path: Path, variable: str | None) -> Recording:
-    try:
-        contents = scipy.io.loadmat(path, appendmat=False)
-    except NotImplementedError:
-        raise ValueError("it is MATLAB's version 7.3; save it with -v7") from None
-    except Exception as error:  # SciPy passes on whatever its parser meets
-        raise ValueError(f"it is truncated, damaged or no MATLAB file ({error})") from None
-    numeric = {
-        n: v for n, v in contents.items() if isinstance(v, np.ndarray) and v.dtype.kind in "iufc"
-    }
-    vectors = [name for name, value in numeric.items() if value.size > 1]
-    if variable is None and len(vectors) == 1:
-        variable = vectors[0]
-    if variable not in numeric:
-        problem = f"it has no array {variable!r}" if variable else "name an array with --variable"
+def range_of(kind: np.dtype[Any]) -> tuple[float, float]:
+    """A type's full scale and zero. No converter has 64 bits, so those are plain numbers."""
+    if kind.kind not in "iu" or kind.itemsize > 4:
+        return 1.0, 0.0
+    full_scale = 2.0 ** (8 * kind.itemsize - 1)
+    return full_scale, full_scale if kind.kind == "u" else 0.0
+
+
+def from_array(
+    path: Path, array: Any, declared: np.dtype[Any] | None = None, transposed: bool = False
+) -> list[Recording]:
+    """``array`` can be sliced as NumPy's are. It may be stored in another type than ``declared``,
+    or with its axes in reverse."""
+    shape = array.shape[::-1] if transposed else array.shape
+    axis, channels = time_axis(shape)
+    full_scale, zero = range_of(declared or array.dtype)
+    is_complex = array.dtype.kind in "cV"
+
+    def read(channel: int, start: int, count: int) -> Array:
+        index = [
+            slice(start, start + count) if i == axis else min(channel, size - 1)
+            for i, size in enumerate(shape)
+        ]
+        part = array[tuple(index[::-1] if transposed else index)]
+        if part.dtype.names:
+            samples = (
+                np.column_stack([part["real"], part["imag"]]).astype(float).view(complex)[:, 0]
+            )
+        else:
+            samples = np.array(part, complex if is_complex else float)
+        samples.view(float)[:] -= zero
+        return samples
+
+    return [
+        Recording(
+            [path], shape[axis], is_complex, functools.partial(read, i), full_scale=full_scale
+        )
+        for i in range(channels)
+    ]
+
+
+def chosen(variables: dict[str, Variable], name: str | None) -> list[Recording]:
+    """The array that is named, or the only one; at the rate that a scalar beside it gives."""
+    sizes = {each: math.prod(variable.shape) for each, variable in variables.items()}
+    vectors = [each for each, size in sizes.items() if size > 1]
+    if name is None and len(vectors) == 1:
+        name = vectors[0]
+    if name not in variables:
+        problem = f"it has no array {name!r}" if name else "name an array with --variable"
         raise ValueError(
             f"{problem}; it holds {', '.join(vectors) or 'none outside structs and cells'}"
         )
-    rates = [
-        float(v.real.item()) for n, v in numeric.items() if n.lower() in _RATE_NAMES and v.size == 1
-    ]
-    return from_array(path, lambda: numeric[variable], rates[0] if rates else None)
-
-
-def write_mat(path: Path, name: str, samples: Array, sample_rate: float | None) -> None:
-    rate = {"fs": sample_rate} if sample_rate else {}
-    scipy.io.savemat(path, {name: samples, **rate}, appendmat=False, oned_as="column")
+    recordings = variables[name].open()
+    for each in (each for each in variables if each.lower() in _RATE_NAMES and sizes[each] == 1):
+        rate = float(variables[each].item().real)
+        return [dataclasses.replace(recording, sample_rate=rate) for recording in recordings]
+    return recordings

@@ -1,9 +1,10 @@
 """What every format of recording has in common."""
 
 import bisect
+import functools
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +13,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.options import Array, vector
+from .store import Stretch
+
+MOST_CHANNELS = 256
+_LARGEST_READ = 1 << 24  # bytes
 
 
 class Encoding(NamedTuple):
@@ -65,7 +70,8 @@ class Encoding(NamedTuple):
 
 @dataclass
 class Recording:
-    """``read(start, count)`` gives samples as the file counts them: integers are not scaled."""
+    """One signal. ``read(start, count)`` gives samples as the file counts them: integers are not
+    divided by ``full_scale``. ``name`` is the channel's, and ``encoding`` one to write back in."""
 
     files: list[Path]
     length: int
@@ -75,6 +81,8 @@ class Recording:
     sample_rate: float | None = None
     notes: list[str] = field(default_factory=list)
     format: str = ""
+    full_scale: float = 1.0
+    name: str = ""
 
     def __post_init__(self) -> None:
         if self.length == 0:
@@ -82,72 +90,56 @@ class Recording:
         if self.sample_rate is not None and not 0 < self.sample_rate < math.inf:
             raise ValueError(f"its sample rate is {self.sample_rate}")
 
-    @property
-    def full_scale(self) -> float:
-        return self.encoding.full_scale if self.encoding else 1.0
-
 
 def from_segments(
-    path: Path,
+    segments: list[Stretch],
     encoding: Encoding,
-    segments: list[tuple[int, int]],
     sample_rate: float | None = None,
-) -> Recording:
-    """Streams from stretches of a file, each a first byte and a number of bytes."""
-    notes, size, counts = [], path.stat().st_size, []
-    for first, claimed in segments:
-        if not 0 <= claimed <= size - first:
-            raise ValueError(
-                f"it is truncated or damaged: its header claims {claimed:,} bytes of samples "
-                f"where there are {max(size - first, 0):,}"
-            )
-        counts.append(claimed // encoding.size)
-        if claimed % encoding.size:
-            notes = ["it ends in part of a sample, so it is truncated or in another format"]
-    starts = [0, *itertools.accumulate(counts)]
+    channels: int = 1,
+    notes: Sequence[str] = (),
+) -> list[Recording]:
+    """Streams each of the ``channels`` that take turns in the segments."""
+    frame = encoding.size * channels
+    starts = [0, *itertools.accumulate(segment.size // frame for segment in segments)]
+    if not notes and any(segment.size % frame for segment in segments):
+        notes = ["it ends in part of a sample, so it is truncated or in another format"]
 
-    def read(start: int, count: int) -> Array:
+    def read(channel: int, start: int, count: int) -> Array:
         pieces, end = [], start + count
-        with path.open("rb") as file:
-            while start < end:
-                i = bisect.bisect_right(starts, start) - 1
-                take = min(end, starts[i + 1]) - start
-                file.seek(segments[i][0] + (start - starts[i]) * encoding.size)
-                pieces.append(file.read(take * encoding.size))
-                if len(pieces[-1]) != take * encoding.size:
-                    raise ValueError(f"{path} became shorter while it was being read")
-                start += take
+        while start < end:
+            i = bisect.bisect_right(starts, start) - 1
+            take = min(end, starts[i + 1], start + 1 + _LARGEST_READ // frame) - start
+            data = segments[i].read((start - starts[i]) * frame, take * frame)
+            if channels > 1:
+                data = np.frombuffer(data, f"V{encoding.size}")[channel::channels].tobytes()
+            pieces.append(data)
+            start += take
         return encoding.decode(b"".join(pieces))
 
-    return Recording([path], starts[-1], encoding.is_complex, read, encoding, sample_rate, notes)
-
-
-def from_array(
-    path: Path, load: Callable[[], Array], sample_rate: float | None = None
-) -> Recording:
-    """A vector, or I and Q as two columns or rows. ``load`` may map the file anew each time."""
-    array = np.atleast_1d(load().squeeze())
-    if array.dtype.kind not in "iufc":
-        raise ValueError(f"it holds {array.dtype}, not numbers")
-    paired = array.ndim == 2 and 2 in array.shape and array.dtype.kind != "c"
-    if array.ndim != 1 and not paired:
-        raise ValueError(f"its shape is {array.shape}; save one vector, or I and Q as two columns")
-    across = paired and array.shape[1] != 2
-    kind = complex if paired or array.dtype.kind == "c" else float
-
-    def read(start: int, count: int) -> Array:
-        values = np.atleast_1d(load().squeeze())
-        part = (values.T if across else values)[start : start + count]
-        return (
-            np.array(part, float, order="C").view(complex)[:, 0] if paired else np.array(part, kind)
+    return [
+        Recording(
+            [segments[0].store.path],
+            starts[-1],
+            encoding.is_complex,
+            functools.partial(read, channel),
+            encoding,
+            sample_rate,
+            list(notes),
+            full_scale=encoding.full_scale,
         )
+        for channel in range(channels)
+    ]
 
-    recording = Recording(
-        [path], array.size // (1 + paired), kind is complex, read, None, sample_rate
-    )
-    if paired:
-        recording.notes.append(f"its two {'rows' if across else 'columns'} were read as I and Q")
-    return recording
+
+def gap_note(gaps: list[tuple[int, int]]) -> list[str]:
+    """Each gap is the index of the sample that follows it, and how many samples it lacks."""
+    if not gaps:
+        return []
+    at, lost = gaps[0]
+    return [
+        f"it has {len(gaps):,} gap(s), the first of {lost:,} samples before sample {at:,}. The "
+        "pieces were joined, so its timing jumps there"
+    ]
 
 
 def from_samples(name: str, values: ArrayLike) -> Recording:

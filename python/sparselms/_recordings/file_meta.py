@@ -3,11 +3,14 @@
 A header is a serialized PMT dict of 149 bytes. It is parsed here so that no GNU Radio is needed.
 """
 
+import math
 import struct
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from .base import Encoding, Recording, from_segments
+from .base import MOST_CHANNELS, Encoding, Recording, from_segments, gap_note
+from .store import Stretch, whole
 
 MAGIC = b"\x09\x07\x02\x00"  # a dict, a pair, and a symbol as its key
 _LENGTH = 149
@@ -31,11 +34,14 @@ def _key(name: str) -> bytes:
 
 
 def _parse(header: bytes) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
     try:
-        fields = {"cplx": header[header.index(_key("cplx")) + len(_key("cplx"))] == 0}
+        fields["cplx"] = header[header.index(_key("cplx")) + len(_key("cplx"))] == 0
         for name, (tag, layout) in _FIELDS.items():
             at = header.index(_key(name) + tag) + len(_key(name) + tag)
             (fields[name],) = struct.unpack_from(layout, header, at)
+        at = header.index(_key("rx_time")) + len(_key("rx_time"))
+        fields["time"] = struct.unpack_from(">6xQxd", header, at)  # whole seconds, and the rest
     except (ValueError, IndexError, struct.error):
         raise ValueError("a file-meta header is truncated or damaged") from None
     if not _LENGTH <= fields["strt"] < 1 << 32 or fields["type"] not in PARTS:
@@ -43,34 +49,65 @@ def _parse(header: bytes) -> dict[str, Any]:
     return fields
 
 
-def read(path: Path) -> Recording:
-    with path.open("rb") as file:
-        inline = file.read(4) == MAGIC or not detached_header(path).exists()
-    source = path if inline else detached_header(path)
-    size, at, data, kinds = source.stat().st_size, 0, 0, set()
-    segments: list[tuple[int, int]] = []
-    with source.open("rb") as file:
-        while at < size or not segments:
-            file.seek(at)
-            fields = _parse(file.read(_LENGTH))
-            at += fields["strt"]
-            segments.append((at if inline else data, fields["bytes"]))
-            data += fields["bytes"]
-            at += fields["bytes"] if inline else 0
-            kinds.add((fields["type"], fields["cplx"], fields["size"], fields["rx_rate"]))
-    if len(kinds) > 1:
+def _headers(source: Stretch, inline: bool) -> Iterator[tuple[dict[str, Any], int]]:
+    """Each with the first byte of its samples. The sink writes a header with a length of 0, and
+    fills that in when the segment ends, so a sink that was killed leaves samples after it."""
+    at, data = 0, 0
+    while at == 0 or source.size - at >= _LENGTH:
+        fields = _parse(source.read(at, _LENGTH))
+        at += fields["strt"]
+        yield fields, at if inline else data
+        data += fields["bytes"]
+        at += fields["bytes"] if inline else 0
+        if inline and not fields["bytes"] and source.read(at, len(MAGIC)) != MAGIC:
+            return
+
+
+def _gaps(headers: list[dict[str, Any]]) -> list[tuple[int, int]]:
+    """A header's time can be stale, but is never ahead unless samples were lost."""
+    gaps, count, lost = [], 0, 0
+    for fields in headers:
+        whole_seconds, rest = (
+            a - b for a, b in zip(fields["time"], headers[0]["time"], strict=True)
+        )
+        more = (whole_seconds + rest) * fields["rx_rate"] - count - lost
+        if 1 < more < math.inf:
+            gaps.append((count, round(more)))
+            lost += round(more)
+        count += fields["bytes"] // fields["size"]
+    return gaps
+
+
+def read(path: Path) -> list[Recording]:
+    file = whole(path)
+    inline = file.read(0, len(MAGIC)) == MAGIC or not detached_header(path).exists()
+    found = list(_headers(file if inline else whole(detached_header(path)), inline))
+    last, first = found[-1]
+    notes = []
+    if (left := max(file.size - first, 0)) != last["bytes"] or first > file.size:
+        notes.append(
+            f"its last header claims {last['bytes']:,} bytes of samples, but {left:,} follow; "
+            "it is unfinished or truncated, and what is there was read"
+        )
+        if not (inline and last["bytes"]):  # otherwise a part of the next header follows
+            last["bytes"] = left
+    found = [entry for entry in found if entry[0]["bytes"]] or found
+    headers = [fields for fields, _ in found]
+    if len({(h["type"], h["cplx"], h["size"], h["rx_rate"]) for h in headers}) > 1:
         raise ValueError("its sample rate or type changes part of the way through")
+    fields = headers[0]
     encoding = Encoding(PARTS[fields["type"]], fields["cplx"])
-    if fields["size"] != encoding.size:
+    channels, odd = divmod(fields["size"], encoding.size)  # items may be vectors
+    if odd or not 1 <= channels <= MOST_CHANNELS:
         raise ValueError(
             f"its items have {fields['size']} bytes, but one sample has {encoding.size}"
         )
-    recording = from_segments(path, encoding, segments, fields["rx_rate"])
-    if not inline:
-        recording.files.append(source)
-        if data < path.stat().st_size:
-            recording.notes.append("its headers do not cover its last samples, which were left out")
-    return recording
+    segments = [file.part(first, fields["bytes"]) for fields, first in found]
+    notes += gap_note(_gaps(headers))
+    recordings = from_segments(segments, encoding, fields["rx_rate"], channels, notes)
+    for recording in recordings:
+        recording.files += [] if inline else [detached_header(path)]
+    return recordings
 
 
 def header(encoding: Encoding, length: int, sample_rate: float | None) -> bytes:

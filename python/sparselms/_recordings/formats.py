@@ -1,12 +1,27 @@
 """Tells a recording's format, and opens it."""
 
+import contextlib
+import dataclasses
 import os
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
-from . import arrays, file_meta, raw, sigmf_files, text, wav
+from . import (
+    channel_choice,
+    file_meta,
+    matlab,
+    numpy_files,
+    octave,
+    raw,
+    sigmf_files,
+    sigmf_reading,
+    text,
+    wav,
+)
 from .base import Recording
 
-FORMATS = (*raw.ENCODINGS, "sigmf", "file-meta", "wav", "npy", "mat", "csv")
+FORMATS = (*raw.ENCODINGS, "sigmf", "file-meta", "wav", "npy", "npz", "mat", "csv")
 _ALIASES = {
     "cfile": "cf32",
     "fc32": "cf32",
@@ -22,7 +37,9 @@ _MAGIC = {
     b"RIFF": "wav",
     b"RF64": "wav",
     b"\x93NUMPY": "npy",
+    b"PK\3\4": "npz",
     b"MATLAB ": "mat",
+    **dict.fromkeys(octave.MAGIC, "mat"),
     file_meta.MAGIC: "file-meta",
 }
 
@@ -33,60 +50,96 @@ def by_extension(path: Path) -> str | None:
     return name if name in FORMATS else None
 
 
-def _format(path: Path, given: str | None) -> str:
-    """A file that says what it is, is believed; ``given`` is for the others."""
+class Reading(NamedTuple):
+    """The options that say how to read a file."""
+
+    format: str | None = None
+    variable: str | None = None
+    columns: str | None = None
+    decimal: str | None = None
+    channel: str | None = None
+
+
+@contextlib.contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Puts the file's name into an error."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"cannot read {path}: {error}") from None
+    except MemoryError as error:
+        raise MemoryError(
+            f"there is not enough memory to hold {path}; save it in a format that streams, such as "
+            "cf32, WAV or .npy"
+        ) from error
+
+
+def by_content(path: Path, reading: Reading) -> str | None:
+    """The format of a file that says what it is."""
     if sigmf_files.claims(path) or (not path.exists() and sigmf_files.files(path)[-1].exists()):
         return "sigmf"
     if path.exists() and not path.is_file():
         raise ValueError("it is not a regular file")
     with path.open("rb") as file:
-        start = file.read(8)
+        start = file.read(128)
     if not start:
         raise ValueError("it is empty")
-    for magic, name in _MAGIC.items():
-        if start.startswith(magic) and not (name == "mat" and by_extension(path) == "csv"):
-            return name
-    if not given and file_meta.detached_header(path).is_file():
-        return "file-meta"
     own = by_extension(path)
-    chosen = own if path.suffix.lower() == ".csv" else given or own
-    if chosen is None:
-        raise ValueError(
-            f"its extension does not tell its format; give --format: {', '.join(FORMATS)}"
-        )
-    return chosen
+    is_table = own == "csv" and not (reading.variable and start.startswith(octave.MAGIC))
+    for magic, name in _MAGIC.items():
+        if start.startswith(magic) and not (name == "mat" and is_table):
+            return name
+    if own == "mat" and b"\0" not in start and not reading.format:  # from save -ascii
+        return "csv"
+    return "csv" if path.suffix.lower() == ".csv" else None
 
 
-def open_recording(
-    name: str | os.PathLike[str],
-    format: str | None = None,
-    variable: str | None = None,
-    columns: str | None = None,
-    decimal: str | None = None,
-) -> Recording:
-    """Raises OSError or ValueError with the file's name and the cause."""
-    path = Path(name)
-    if format not in (None, *FORMATS):
-        raise ValueError(f"unknown format {format!r}; choose from {', '.join(FORMATS)}")
-    if decimal not in (None, "point", "comma"):
-        raise ValueError(f"decimal must be 'point' or 'comma', not {decimal!r}")
-    try:
-        kind = _format(path, format)
+def by_name(path: Path) -> str | None:
+    return "file-meta" if file_meta.detached_header(path).is_file() else by_extension(path)
+
+
+def open_channels(path: Path, reading: Reading, apart: bool = False) -> list[Recording]:
+    """``apart`` says that the columns of a table are to be channels, not I and Q."""
+    if reading.format not in (None, *FORMATS):
+        raise ValueError(f"unknown format {reading.format!r}; choose from {', '.join(FORMATS)}")
+    if reading.decimal not in (None, "point", "comma"):
+        raise ValueError(f"decimal must be 'point' or 'comma', not {reading.decimal!r}")
+    with blaming(path):
+        kind = by_content(path, reading) or reading.format or by_name(path)
+        if kind is None:
+            raise ValueError(
+                f"its extension does not tell its format; give --format: {', '.join(FORMATS)}"
+            )
         if kind in raw.ENCODINGS:
-            recording = raw.read(path, kind)
+            channels = raw.read(path, kind)
         elif kind == "csv":
-            recording = text.read(path, columns, decimal)
-        elif kind == "mat":
-            recording = arrays.read_mat(path, variable)
+            apart = apart or reading.channel is not None
+            channels = text.read(path, reading.columns, reading.decimal, apart)
+        elif kind in ("mat", "npz"):
+            channels = (matlab.read if kind == "mat" else numpy_files.read_npz)(
+                path, reading.variable
+            )
         else:
-            recording = {
-                "sigmf": sigmf_files.read,
+            channels = {
+                "sigmf": sigmf_reading.read,
                 "file-meta": file_meta.read,
                 "wav": wav.read,
-                "npy": arrays.read_npy,
+                "npy": numpy_files.read_npy,
             }[kind](path)
-    except ValueError as error:
-        raise ValueError(f"cannot read {path}: {error}") from None
-    recording.format = kind
-    recording.notes = [f"{path}: {note}" for note in recording.notes]
-    return recording
+    for channel in channels:
+        channel.format = kind
+    return channels
+
+
+def one_signal(path: Path, channels: list[Recording], wanted: str | None) -> Recording:
+    with blaming(path):
+        pairs = channels[0].format in ("wav", "npy", "npz", "mat")
+        recording = channel_choice.choose(channels, wanted, pairs)
+    return dataclasses.replace(recording, notes=[f"{path}: {note}" for note in recording.notes])
+
+
+def open_recording(name: str | os.PathLike[str], **options: str | None) -> Recording:
+    """``options`` are Reading's. Raises OSError, ValueError or MemoryError with the file's name
+    and the cause."""
+    path, reading = Path(name), Reading(**options)
+    return one_signal(path, open_channels(path, reading), reading.channel)

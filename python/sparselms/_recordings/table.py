@@ -1,26 +1,34 @@
-"""Finds the numbers in a text file, however a person or a spreadsheet saved it."""
+"""Finds the numbers in a text file, however a person or a spreadsheet saved it.
 
-import codecs
+The first and the last rows are looked at cell by cell, to learn the layout. The rest goes through
+NumPy's parser block by block, and only a block that it refuses is looked at in the same way.
+"""
+
 import collections
-import csv
+import itertools
 import re
-import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base.options import Array
+from .cells import (
+    WHOLE_LINE,
+    Row,
+    as_number,
+    check_commas,
+    find_delimiter,
+    is_comment,
+    parse_fast,
+    split,
+)
+from .lines import BLOCK, Block
 
-Row = tuple[int, list[str]]  # a line number, and its cells
-_BOMS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
-_PLAIN = str.maketrans({"\u2212": "-", "\u2013": "-", "\ufeff": None, "\u200b": None, "\x1a": None})
 _SAMPLED_ROWS = 200
+_WITNESSES = 16  # rows of each block, in which commas are checked
+_LONGEST_LINE = 1 << 20  # characters
 _UNIT = re.compile(r"[\[(].*|[mu\u03bcn]?[sVA]|(?i:seconds?|sequence|volts?|amps?|amperes?)")
 
 
@@ -30,107 +38,72 @@ class Header(NamedTuple):
     upper: Sequence[str] = ()  # the row above that
 
 
+@dataclass
+class Body:
+    """The rows of numbers."""
+
+    blocks: list[Block]
+    delimiter: str
+    width: int
+    numeric: list[int]
+
+    def rows(self, lines: list[tuple[int, str]]) -> list[Row]:
+        return [row for row in split(lines, self.delimiter) if not is_comment(row[1][0])]
+
+    def values(self, cells: list[str]) -> list[complex | None]:
+        return [as_number(cells[i]) if len(cells) == self.width else None for i in self.numeric]
+
+    def line(self, row: int) -> int:
+        rows = (each for block in self.blocks for each in self.rows(block.numbered()))
+        return next(itertools.islice(rows, row, None))[0]
+
+    def columns(self, decimal: str | None) -> dict[int, Array]:
+        witnesses = [row for block in self.blocks for row in self._witnesses(block)]
+        commas = any("," in cells[i] for _, cells in witnesses for i in self.numeric)
+        most = sum(block.text.count("\n") + 1 for block in self.blocks)
+        columns, done = {i: np.empty(most) for i in self.numeric}, 0
+        for block in self.blocks:
+            parts = parse_fast(
+                block.text, self.delimiter, self.width, self.numeric, "," if commas else "."
+            ) or self._parse_slowly(block, witnesses)
+            for i, part in zip(self.numeric, parts, strict=True):
+                if columns[i].dtype.kind != "c" and part.dtype.kind == "c" and part.imag.any():
+                    known, columns[i] = columns[i][:done], np.empty(most, complex)
+                    columns[i][:done] = known
+                    del known
+                columns[i][done : done + len(part)] = (
+                    part if columns[i].dtype.kind == "c" else part.real
+                )
+            done += len(parts[0])
+        check_commas(sorted(witnesses), self.numeric, self.delimiter, decimal)
+        return {i: column[:done] for i, column in columns.items()}
+
+    def _witnesses(self, block: Block) -> list[Row]:
+        """All the rows of a short file, and of a long one the first of each block."""
+        if len(self.blocks) > 1:
+            start = block.text.split("\n", _WITNESSES)[:_WITNESSES]
+            block = block._replace(text="\n".join(start))
+        return [row for row in self.rows(block.numbered()) if len(row[1]) == self.width]
+
+    def _parse_slowly(self, block: Block, witnesses: list[Row]) -> list[Array]:
+        rows = self.rows(block.numbered())
+        table = [self.values(cells) for _, cells in rows]
+        for (number, cells), values in zip(rows, table, strict=True):
+            if None in values:
+                shown = (self.delimiter.strip(WHOLE_LINE) or " ").join(cells)[:60]
+                raise ValueError(
+                    f"line {number}: expected {len(self.numeric)} number(s), but found {shown!r}"
+                )
+        for mark in ",.":
+            marked = (row for row in rows if any(mark in row[1][i] for i in self.numeric))
+            witnesses += itertools.islice(marked, _WITNESSES)
+        return list(np.array(table, complex).reshape(-1, len(self.numeric)).T)
+
+
 class Table(NamedTuple):
     header: Header
     columns: dict[int, Array]  # the numeric ones, by position
-    lines: list[int]
-
-
-def _decode(data: bytes) -> str:
-    wide = next((name for bom, name in _BOMS if data.startswith(bom)), None)
-    if not wide and data[:200].count(0) > len(data[:200]) // 3:
-        wide = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        text = data.decode(wide or "utf-8")
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", "replace")  # digits are the same in every code page
-    if "\0" in text:
-        raise ValueError("it is not text; name its real format with --format")
-    return (
-        text
-        if text.isascii() and "\x1a" not in text
-        else unicodedata.normalize("NFKC", text).translate(_PLAIN)
-    )
-
-
-def _number(cell: str) -> complex | None:
-    try:
-        return None if "_" in cell else float(cell)
-    except ValueError:
-        plain = re.sub(r"\s*([-+])\s*", r"\1", cell.replace(",", ".")).replace("+-", "-")
-        try:
-            return (
-                complex(re.sub(r"\*?[iIJ](\)?)$", r"j\1", plain))
-                if re.search(r"\d\*?[ijIJ]\)?$", plain)
-                or re.fullmatch(r"[-+]?[\d.]+([eE][-+]?\d+)?", plain)
-                else None
-            )
-        except ValueError:
-            return None
-
-
-def _is_comment(text: str) -> bool:
-    """A spreadsheet's #N/A or #DIV/0! is a missing value, not a comment."""
-    return bool(re.match(r"\s*(%|```|#(?!#|N/A|[A-Z/0]+[!?]))", text))
-
-
-def _split(lines: list[tuple[int, str]], delimiter: str) -> list[Row]:
-    rows = []
-    for number, line in lines:
-        if delimiter == " ":
-            cells = line.split()
-        elif '"' in line:
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        else:
-            cells = line.split(delimiter)
-        cells = [cell.strip() for cell in cells]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            rows.append((number, cells))
-    return rows
-
-
-def _delimiter(lines: list[tuple[int, str]], decimal: str | None) -> str:
-    """The first candidate that occurs and leaves the fewest cells that are not numbers."""
-    sample = lines[-_SAMPLED_ROWS:]
-    candidates = [c for c in ";\t|," if sum(c in line for _, line in sample) > len(sample) / 2]
-    if decimal == "comma" and not any('"' in line for _, line in sample):
-        candidates = [c for c in candidates if c != ","]
-
-    def failures(delimiter: str) -> int:
-        counts = [
-            sum(_number(cell) is None for cell in cells) for _, cells in _split(sample, delimiter)
-        ]
-        return int(np.median(counts)) if counts else 0
-
-    return min([*candidates, "\0", " "], key=failures)
-
-
-def _check_commas(rows: list[Row], numeric: list[int], delimiter: str, decimal: str | None) -> None:
-    """Refuses commas that could be read in two ways."""
-    cells = [(number, row[i]) for number, row in rows for i in numeric]
-    commas = [(number, cell) for number, cell in cells if "," in cell]
-    if commas and decimal != "comma":
-        grouped = all(re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", cell) for _, cell in commas)
-        if grouped or decimal == "point" or any("." in cell for _, cell in cells):
-            raise ValueError(
-                f"line {commas[0][0]}: the comma in {commas[0][1]!r} may group thousands; save "
-                "without grouping, or give --decimal comma"
-            )
-    if delimiter == "," and decimal is None and len(numeric) > 1 and len(rows) > 8:
-        wholes, parts = ([row[i] for _, row in rows] for i in numeric[-2:])
-        padded = any(re.fullmatch(r"0\d+|-0", cell) for cell in parts + wholes)
-        one_sided = any(cell.startswith("-") for cell in wholes)
-        if (
-            all(re.fullmatch(r"\d+([eE][-+]?\d+)?", cell) for cell in parts)
-            and not any("." in c for c in wholes)
-            and (padded or one_sided)
-        ):
-            raise ValueError(
-                f"line {rows[0][0]}: {wholes[0]},{parts[0]} may be one number or two; give "
-                "--decimal comma or --decimal point"
-            )
+    body: Body
 
 
 def _header(rows: list[Row], first: int, width: int) -> tuple[Header, int]:
@@ -146,8 +119,8 @@ def _header(rows: list[Row], first: int, width: int) -> tuple[Header, int]:
     upper, lower = above[0] if len(above) == 2 else [], above[-1]
     # An oscilloscope may put its time base in both rows, to the right of the samples.
     titles, units = upper[:width], lower[:width]
-    wordy = all(_number(cell) is None for cell in units)
-    if len(upper) == len(lower) >= width and wordy and all(_number(c) is None for c in titles):
+    wordy = all(as_number(cell) is None for cell in units)
+    if len(upper) == len(lower) >= width and wordy and all(as_number(c) is None for c in titles):
         known = [bool(_UNIT.fullmatch(cell)) for cell in units]
         short = all(re.fullmatch(r"[\[(]?\S{0,5}", cell) for cell in units)
         if all(known) or (short and (len(set(units)) < width or any(c[:1] in "[(" for c in units))):
@@ -155,50 +128,73 @@ def _header(rows: list[Row], first: int, width: int) -> tuple[Header, int]:
             return Header(names, lower, upper), first
     if len(lower) != width:
         return Header((), lower, upper), first
-    if not (wordy or _is_comment(rows[first - 1][1][0]) or lower in pandas):
+    if not (wordy or is_comment(rows[first - 1][1][0]) or lower in pandas):
         return Header(), first - 1  # a damaged row of data, which is then refused
     return Header(lower, lower, upper), first
 
 
-def parse(data: bytes, decimal: str | None) -> Table:
-    lines = [
-        (i, line)
-        for i, line in enumerate(re.split(r"\r\n|\r|\n", _decode(data)), 1)
-        if line.strip()
-    ]
-    while lines and _is_comment(lines[-1][1]):
-        lines.pop()
-    delimiter = _delimiter(lines, decimal)
-    try:
-        rows = _split(lines, delimiter)
-    except csv.Error as error:
-        raise ValueError(f"it is not a table: {error}") from None
-    if len(rows) == 1 and len(rows[0][1]) > 3:  # a row vector
-        rows = [(rows[0][0], [cell]) for cell in rows[0][1]]
+def _last_lines(blocks: list[Block]) -> list[tuple[int, str]]:
+    """They show the layout, which titles and headers would not."""
+    lines: list[tuple[int, str]] = []
+    for block in reversed(blocks):
+        lines[:0] = [line for line in block.numbered() if line[1].strip(",;| \t")]
+        while lines and is_comment(lines[-1][1]):
+            lines.pop()
+        if len(lines) >= _SAMPLED_ROWS or sum(len(line) for _, line in lines[1:]) > BLOCK:
+            break
+    return lines[-_SAMPLED_ROWS:]
 
-    # The last rows show which columns hold numbers; what comes before them is title and header.
+
+def _as_column(number: int, line: str, delimiter: str) -> Iterator[Block]:
+    """A row vector, with each cell on a line of its own."""
+    start = 0
+    while start < len(line):
+        end = line.find(delimiter, start + BLOCK)
+        while end >= 0 and line.count('"', start, end) % 2:
+            end = line.find(delimiter, end + 1)
+        # One more cell keeps an empty one at the cut from being trimmed.
+        piece = line[start:] if end < 0 else line[start : end + 1] + "0"
+        for _, cells in split([(number, piece)], delimiter):
+            kept = cells if end < 0 else cells[:-1]
+            yield Block("\n".join(cell or "(empty)" for cell in kept), number, 0)
+        start = len(line) if end < 0 else end + 1
+
+
+def parse(blocks: list[Block], decimal: str | None) -> Table:
+    last = _last_lines(blocks)
+    if len(last) > 1 and max(len(line) for _, line in last) > _LONGEST_LINE:
+        raise ValueError("its rows are too long; save each signal as a column")
+    delimiter = find_delimiter([(number, line[:BLOCK]) for number, line in last], decimal)
+    if len(last) == 1 and any(
+        len(c) > 3 for _, c in split([(last[0][0], last[0][1][:BLOCK])], delimiter)
+    ):
+        blocks, delimiter = list(_as_column(*last[0], delimiter)), WHOLE_LINE
+        last = _last_lines(blocks)
     shapes = collections.Counter(
-        (len(cells), tuple(i for i, cell in enumerate(cells) if _number(cell) is not None))
-        for _, cells in reversed(rows[-_SAMPLED_ROWS:])
+        (len(cells), tuple(i for i, cell in enumerate(cells) if as_number(cell) is not None))
+        for _, cells in reversed(split(last, delimiter))
     )
-    width, places = next((shape for shape, _ in shapes.most_common() if shape[1]), (0, ()))
-    numeric = list(places)
+    width, numeric = next((shape for shape, _ in shapes.most_common() if shape[1]), (0, ()))
     if not numeric:
         raise ValueError("it holds no numbers")
+    body = Body(blocks, delimiter, width, list(numeric))
 
-    def values(cells: list[str]) -> list[complex | None]:
-        return [_number(cells[i]) if len(cells) == width else None for i in numeric]
-
-    first = next(k for k, (_, cells) in enumerate(rows) if None not in values(cells))
-    header, first = _header(rows, first, width)
-    body = [row for row in rows[first:] if not _is_comment(row[1][0])]
-    table = [values(cells) for _, cells in body]
-    for (number, cells), row in zip(body, table, strict=True):
-        if None in row:
-            shown = (delimiter.strip("\0") or " ").join(cells)[:60]
-            raise ValueError(
-                f"line {number}: expected {len(numeric)} number(s), but found {shown!r}"
-            )
-    _check_commas(body, numeric, delimiter, decimal)
-    columns = dict(zip(numeric, np.array(table, complex).T, strict=True))
-    return Table(header, columns, [number for number, _ in body])
+    places = (
+        (k, place, row)
+        for k, block in enumerate(blocks)
+        for place, line in enumerate(block.text.split("\n"))
+        for row in split([(block.first + block.step * place, line)], delimiter)
+    )
+    near = collections.deque[tuple[int, int, Row]](maxlen=4)
+    for entry in places:
+        near.append(entry)
+        if None not in body.values(entry[2][1]):
+            break
+    start = [*near, *itertools.islice(places, 8)]
+    header, first = _header([row for _, _, row in start], len(near) - 1, width)
+    k, place, (number, _) = start[first]
+    body.blocks = [
+        Block(blocks[k].text.split("\n", place)[-1], number, blocks[k].step),
+        *blocks[k + 1 :],
+    ]
+    return Table(header, body.columns(decimal), body)

@@ -1,16 +1,19 @@
 """CSV and its relatives: which columns are the samples."""
 
 import contextlib
+import dataclasses
 import re
 from pathlib import Path
 
 import numpy as np
 
 from .._base.options import Array
-from .base import Recording, from_array
+from . import lines
+from .arrays import from_array
+from .base import Recording
+from .channel_choice import joined, listed
 from .table import Table, parse
 
-_LARGEST = 1 << 28  # bytes; text is read whole
 _REAL = {"i", "re", "real", "inphase"}
 _IMAGINARY = {"q", "im", "imag", "imaginary", "quadrature"}
 _AXIS = {
@@ -48,22 +51,22 @@ def _words(name: str) -> list[str]:
 
 def _is_even(column: Array) -> bool:
     steps = np.diff(column.real)
-    usual = np.median(steps) if len(steps) else 0
-    return bool(usual > 0 and np.all(np.abs(steps - usual) < 0.6 * usual))
+    usual = np.median(steps, overwrite_input=True) if len(steps) else 0
+    return bool(usual > 0 and 0.4 * usual < steps.min() <= steps.max() < 1.6 * usual)
 
 
 def _axes(table: Table) -> list[int]:
     """The columns that count samples or time."""
     axes = []
-    for i, column in table.columns.items():
-        steps = np.diff(column.real)
+    for i, column in table.columns.items() if len(table.columns) > 1 else ():
+        earlier, later = column.real[:-1], column.real[1:]
         named = (
             bool(table.header.names)
             and bool(set(_words(table.header.names[i])[:1] or ["index"]) & _AXIS)
             and not table.header.names[i].isdigit()
         )
-        ordered = len(steps) >= 3 and (np.all(steps >= 0) or np.all(steps <= 0)) and np.any(steps)
-        if len(table.columns) > 1 and (named or ordered):
+        ordered = len(later) >= 3 and np.all(later >= earlier) != np.all(later <= earlier)
+        if named or ordered:
             axes.append(i)
     return axes
 
@@ -72,15 +75,16 @@ def _sample_rate(table: Table, axes: list[int]) -> float | None:
     for i in axes:
         column = table.columns[i].real
         words = _words(table.header.names[i]) if table.header.names else []
-        steps = np.diff(column)
-        if len(steps) and not _is_even(column) and np.all(steps != 0):
-            line = table.lines[1 + int(np.argmax(np.abs(steps - abs(np.median(steps)))))]
+        if len(column) > 1 and not _is_even(column) and np.all(steps := np.diff(column)):
+            line = table.body.line(1 + int(np.argmax(np.abs(steps - abs(np.median(steps))))))
             raise ValueError(
                 f"line {line}: column {i + 1} counts time or samples but does not rise evenly; "
                 "if the rows are right, name the samples with --columns"
             )
         if words and words[-1] in _SECONDS and column[-1] > column[0]:
-            return float(f"{len(steps) / (column[-1] - column[0]) / _SECONDS[words[-1]]:.6g}")
+            return float(
+                f"{(len(column) - 1) / (column[-1] - column[0]) / _SECONDS[words[-1]]:.6g}"
+            )
     time_base = dict(zip(map(str.lower, table.header.upper), table.header.row, strict=False))
     with contextlib.suppress(KeyError, ValueError, ZeroDivisionError):
         return float(f"{1 / float(time_base['increment']):.6g}")
@@ -104,19 +108,21 @@ def _named(table: Table, columns: str) -> list[int]:
     return chosen
 
 
+def _name(table: Table, column: int) -> str:
+    return table.header.names[column] if table.header.names else ""
+
+
 def _listed(table: Table) -> str:
-    return ", ".join(
-        table.header.names[i] if table.header.names and table.header.names[i] else str(i + 1)
-        for i in table.columns
-    )
+    return listed([_name(table, i) or str(i + 1) for i in table.columns])
 
 
-def _guessed(table: Table, axes: list[int]) -> list[int]:
+def _guessed(table: Table, axes: list[int], apart: bool) -> list[list[int]]:
+    """The columns of each channel."""
     rest = [i for i in table.columns if i not in axes]
     words = {i: set(_words(table.header.names[i])) if table.header.names else set() for i in rest}
     real, imaginary = ([i for i in rest if words[i] & kind] for kind in (_REAL, _IMAGINARY))
     if len(real) == len(imaginary) == 1 and real != imaginary:
-        return real + imaginary
+        return [real + imaginary]
     promised = [cell.lower() for cell in table.header.row]
     if (
         not table.header.names
@@ -124,29 +130,37 @@ def _guessed(table: Table, axes: list[int]) -> list[int]:
         and _IMAGINARY.intersection(promised)
     ):
         raise ValueError(f"its rows do not fit its header, {','.join(table.header.row)}")
+    if apart and rest:
+        return [[i] for i in rest]
     if len(rest) == 1 or (len(rest) == 2 and not any(words.values())):
-        return rest
+        return [rest]
     raise ValueError(f"its columns are {_listed(table)}; name one, or I and Q, with --columns")
 
 
-def read(path: Path, columns: str | None, decimal: str | None) -> Recording:
-    if path.stat().st_size > _LARGEST:
-        raise ValueError("text over 256 MB is not read; save it in a binary format")
-    table = parse(path.read_bytes(), decimal)
+def read(path: Path, columns: str | None, decimal: str | None, apart: bool) -> list[Recording]:
+    """One channel; or, if the caller wants them ``apart``, one for each column of samples."""
+    blocks = lines.read(path)
+    if sum(block.text.count("# name: ") for block in blocks) > 1:
+        raise ValueError("it holds several of Octave's arrays; name one with --variable")
+    table = parse(blocks, decimal)
     axes = _axes(table)
-    chosen = _named(table, columns) if columns else _guessed(table, axes)
+    channels = [_named(table, columns)] if columns else _guessed(table, axes, apart)
+    chosen = [i for channel in channels for i in channel]
     axes = [i for i in axes if i not in chosen and (not columns or _is_even(table.columns[i]))]
-    parts = [table.columns[i] for i in chosen]
-    if len(parts) == 2 and any(part.imag.any() for part in parts):
-        raise ValueError("it has two columns of complex numbers; name one with --columns")
-    samples = parts[0] if parts[0].imag.any() else parts[0].real
-    if len(parts) == 2:
-        samples = np.column_stack(parts).real.copy().view(complex)[:, 0]
-    recording = from_array(path, lambda: samples, _sample_rate(table, axes))
-    titles = table.header.upper
-    recording.notes += [
+    rate, titles = _sample_rate(table, axes), table.header.upper
+    notes = [
         f"--columns counts from 1, so {i + 1} is the column that is headed {titles[i]!r}"
         for i in chosen
         if columns and len(titles) == len(table.columns) > i and titles[i].isdecimal()
     ]
-    return recording
+
+    def recording(channel: list[int]) -> Recording:
+        parts = [from_array(path, table.columns[i])[0] for i in channel]
+        if len(parts) == 2 and any(part.is_complex for part in parts):
+            raise ValueError("it has two columns of complex numbers; name one with --columns")
+        has_units = table.header.names and table.header.names != table.header.row
+        name = titles[channel[0]] if has_units else _name(table, channel[0])
+        whole = joined(*parts) if len(parts) == 2 else parts[0]
+        return dataclasses.replace(whole, sample_rate=rate, notes=list(notes), name=name)
+
+    return [recording(channel) for channel in channels]

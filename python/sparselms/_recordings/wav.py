@@ -1,12 +1,16 @@
-"""WAV: mono, or stereo as I and Q. Python's and SciPy's readers cannot stream every kind."""
+"""WAV. Python's and SciPy's readers cannot stream every kind."""
 
+import re
 import struct
 from pathlib import Path
 
 from .base import Encoding, Recording, from_segments
+from .store import Stretch, whole
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _UNKNOWN_SIZE = 0xFFFFFFFF
+_MOST_CHUNKS = 1000
+_TAGS = (b"LIST", b"id3 ", b"ID3 ", b"ID3\2", b"ID3\3", b"ID3\4", b"APETAGEX")
 PARTS = {
     (_PCM, 8): "|u1",
     (_PCM, 16): "<i2",
@@ -17,39 +21,65 @@ PARTS = {
 }
 
 
-def read(path: Path) -> Recording:
-    chunks: dict[bytes, bytes] = {}
-    with path.open("rb") as file:
-        start = file.read(12)
-        if start[:4] not in (b"RIFF", b"RF64") or start[8:] != b"WAVE":
-            raise ValueError("it does not start as a WAV file does")
-        for _ in range(1000):
-            name, size = struct.unpack("<4sI", file.read(8).ljust(8, b"\0"))
-            first = file.tell()
-            if name in (b"data", bytes(4)):
-                break
-            chunks[name] = file.read(min(size, 64))
-            file.seek(first + size + size % 2)
+def _chunk(file: Stretch, at: int) -> tuple[bytes, int]:
+    name, size = struct.unpack("<4sI", file.read(at, 8).ljust(8, b"\0"))
+    return name, size
+
+
+def _holds_no_samples(rest: Stretch) -> bool:
+    """Whether this is nothing, tags, or chunks that end with it."""
+    start, at = rest.read(0, 8), 0
+    if start.startswith(_TAGS) or (rest.size == 128 and start.startswith(b"TAG")):
+        return True
+    for _ in range(_MOST_CHUNKS):
+        name, size = _chunk(rest, at)
+        if not re.fullmatch(rb"[ -~]{4}", name) or at + 8 + size > rest.size:
+            break
+        at += 8 + size + size % 2
+    return rest.size - at < 8
+
+
+def _true_size(data: Stretch, claimed: int) -> int:
+    """The claim, if need be with what 32 bits lost of it; or else all that there is."""
+    for size in range(claimed, data.size + 1, 1 << 32):
+        for pad in {0, size % 2}:  # some writers leave it out
+            if _holds_no_samples(data.part(size + pad, data.size)):
+                return size
+    return data.size
+
+
+def read(path: Path) -> list[Recording]:
+    file, at, chunks = whole(path), 12, {}
+    if not re.fullmatch(rb"(RIFF|RF64)....WAVE", file.read(0, 12), re.DOTALL):
+        raise ValueError("it does not start as a WAV file does")
+    for _ in range(_MOST_CHUNKS):
+        name, claimed = _chunk(file, at)
+        if name in (b"data", bytes(4)):
+            break
+        chunks[name] = file.read(at + 8, min(claimed, 64))
+        at += 8 + claimed + claimed % 2
     layout = chunks.get(b"fmt ", b"")
     if name != b"data" or len(layout) < 16:
         raise ValueError("it is truncated or damaged: it has no format or no data chunk")
     kind, channels, rate, _, frame, bits = struct.unpack_from("<HHIIHH", layout)
     if kind == _EXTENSIBLE:
         kind = int.from_bytes(layout[24:26], "little")
-    if (kind, bits) not in PARTS or frame != channels * bits // 8:
+    if (kind, bits) not in PARTS or not 0 < frame == channels * bits // 8:
         raise ValueError(
             f"WAV format {kind} with {bits} bits is not supported; save it as PCM or float"
         )
-    if channels not in (1, 2):
-        raise ValueError(f"it has {channels} channels; save it as mono, or as stereo for I and Q")
-    if size == _UNKNOWN_SIZE:  # over 4 GB, or written to a pipe
-        wide = chunks.get(b"ds64")
-        size = int.from_bytes(wide[8:16], "little") if wide else path.stat().st_size - first
-    encoding = Encoding(PARTS[kind, bits], channels == 2, 128 if bits == 8 else 0)
-    recording = from_segments(path, encoding, [(first, size)], float(rate))
-    if channels == 2:
-        recording.notes.append("its two channels were read as I and Q")
-    return recording
+    if claimed == _UNKNOWN_SIZE and b"ds64" in chunks:
+        claimed = int.from_bytes(chunks[b"ds64"][8:16], "little")
+    data = file.part(at + 8, file.size)
+    size, notes = _true_size(data, claimed), []
+    if size != claimed:
+        wrapped = size > claimed and (size - claimed) % (1 << 32) == 0
+        notes.append(
+            f"its header claims {claimed:,} bytes of samples, but it holds {size:,}, which were "
+            f"read; {'the length wrapped at 4 GiB' if wrapped else 'it is unfinished or truncated'}"
+        )
+    encoding = Encoding(PARTS[kind, bits], False, 128 if bits == 8 else 0)
+    return from_segments([data.part(0, size)], encoding, float(rate), channels, notes)
 
 
 def header(encoding: Encoding, length: int, sample_rate: float | None) -> bytes:

@@ -8,17 +8,32 @@ import numpy as np
 
 from .._base.options import Array
 from .._base.output import replacing
-from . import arrays, file_meta, raw, sigmf_files, wav
+from . import file_meta, matlab, numpy_files, raw, sigmf_files, wav
 from .base import Encoding, Recording
 from .formats import by_extension
 
-_HEADERS = {"wav": wav.header, "file-meta": file_meta.header, "npy": arrays.npy_header}
+_HEADERS = {
+    "wav": wav.header,
+    "file-meta": file_meta.header,
+    "npy": numpy_files.npy_header,
+    "npz": numpy_files.npy_header,
+}
+_PROBE = 1 << 16  # samples
+
+
+def _holds_counts(recording: Recording) -> bool:
+    """Whether a file with no full scale holds a converter's counts, as CSV and .mat often do."""
+    count = min(recording.length, _PROBE)
+    starts = {0, (recording.length - count) // 2, recording.length - count}
+    parts = np.concatenate([recording.read(start, count).view(float) for start in starts])
+    parts = parts[np.isfinite(parts)]
+    return bool(np.all(parts == np.rint(parts)) and np.any(np.abs(parts) > 1))
 
 
 class Writer:
     """The format follows the extension; with an unknown one it is that of ``like``. So is the
     value that an integer format's full scale stands for, unless that is given. ``name`` is the
-    array's in a .mat file."""
+    array's in a .mat or .npz file."""
 
     def __init__(
         self,
@@ -36,6 +51,15 @@ class Writer:
         # Integers and WAV have a full scale; other formats take the numbers as they are.
         scaled = self._encoding.is_integer or self._format == "wav"
         self._scale = self._encoding.full_scale / (full_scale or like.full_scale) if scaled else 1
+        if (
+            self._encoding.is_integer
+            and not full_scale
+            and like.full_scale == 1
+            and _holds_counts(like)
+        ):
+            self._scale = 1
+        if self._format == "sigmf":
+            sigmf_files.check_writable(path)
         make = _HEADERS.get(self._format)
         self._header = make(self._encoding, like.length, sample_rate) if make else b""
         if self._format == "mat" and like.length * self._encoding.size >= 1 << 31:
@@ -64,9 +88,13 @@ class Writer:
             if self._format == "mat":
                 pieces: list[Array] = []
                 yield pieces.append
-                arrays.write_mat(scratch, self._name, np.concatenate(pieces), self._rate)
+                matlab.write(scratch, self._name, np.concatenate(pieces), self._rate)
                 return
-            with scratch.open("wb") as file:
+            with (
+                numpy_files.writing_npz(scratch, self._name, self._rate)
+                if self._format == "npz"
+                else scratch.open("wb")
+            ) as file:
                 file.write(
                     b"I,Q\n"
                     if self._format == "csv" and self._encoding.is_complex

@@ -1,6 +1,7 @@
 """Test channels: random sparse ones, standard delay profiles, and taps from files."""
 
 import os
+import warnings
 from typing import Any
 
 import numpy as np
@@ -61,7 +62,8 @@ def profile_taps(
 def load_taps(path: str | os.PathLike[str]) -> Array:
     """Taps from a saved filter (.json), or from any file that ``sparselms estimate`` reads.
 
-    A saved bulk delay becomes leading zeros. Several inputs or terms have a row each.
+    A saved bulk delay becomes leading zeros. Several inputs or terms have a row each. Integers are
+    divided by their full scale, and what ``estimate`` would note about the file is a warning.
     """
     from .. import _recordings
 
@@ -73,7 +75,9 @@ def load_taps(path: str | os.PathLike[str]) -> Array:
     recording = _recordings.open_recording(path)
     if recording.length > _core.MAX_TAPS:
         raise ValueError(f"{path} holds {recording.length} taps; the limit is {_core.MAX_TAPS}")
-    return recording.read(0, recording.length)
+    for note in recording.notes:
+        warnings.warn(note, stacklevel=2)
+    return recording.read(0, recording.length) / recording.full_scale
 
 
 def misalignment_db(taps: ArrayLike, truth: ArrayLike) -> float:

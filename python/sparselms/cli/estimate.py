@@ -18,7 +18,10 @@ _LISTED = 24
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("sent", metavar="SENT", type=Path)
-    parser.add_argument("received", metavar="RECEIVED", type=Path)
+    # With nargs="?", no option could stand between the two files.
+    parser.add_argument(
+        "received", metavar="[RECEIVED]", type=Path, help="leave it out if SENT's file holds both"
+    ).required = False
     parser.add_argument(
         "--taps", metavar="N", type=int, help="by default, enough for the paths that are found"
     )
@@ -52,7 +55,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--plot", metavar="FILE", type=Path, help="draw taps, cancellation and spectra"
     )
     reading.add_arguments(
-        parser, "Give an option once for both files, or twice: for SENT, then RECEIVED.", "append"
+        parser,
+        "Give an option once for whichever file needs it, or twice: for SENT, then RECEIVED.",
+        "append",
     )
     tuning = parser.add_argument_group("settings", "For algorithms other than auto.")
     for name, p in settings_offered().items():

@@ -4,7 +4,7 @@ import argparse
 
 from .. import _recordings
 
-OPTIONS = ("format", "variable", "columns", "decimal")
+OPTIONS = _recordings.Reading._fields
 
 
 def add_arguments(parser: argparse.ArgumentParser, description: str, action: str) -> None:
@@ -15,7 +15,15 @@ def add_arguments(parser: argparse.ArgumentParser, description: str, action: str
         choices=_recordings.FORMATS,
         help="where the extension does not tell",
     )
-    group.add_argument("--variable", action=action, metavar="NAME", help="the array in a .mat file")
+    group.add_argument(
+        "--variable", action=action, metavar="NAME", help="the array in a .mat or .npz file"
+    )
+    group.add_argument(
+        "--channel",
+        action=action,
+        metavar="N",
+        help="one of several channels or recordings, by name or from 1; two, as 3,4, are I and Q",
+    )
     group.add_argument(
         "--columns", action=action, metavar="I,Q", help="CSV columns, by name or from 1"
     )
