@@ -64,7 +64,7 @@ def strongest_movers(radar: RangeDoppler) -> list[tuple[int, float, float]]:
 
 
 def main(path: str = "passive_radar.png") -> None:
-    radar, figure = run(), Figure(figsize=(10, 3.8))
+    radar, figure = run(), Figure(figsize=(10, 3.8), layout="constrained")
     print(f"the aircraft is at a delay of {DELAY} samples and {DOPPLER:+} Hz")
     for moment, (delay, shift, height) in zip(
         ("before", "after"), strongest_movers(radar), strict=True

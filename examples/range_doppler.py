@@ -39,7 +39,6 @@ class RangeDoppler(gr.sync_block):
     def draw(self, figure: Any) -> None:
         """On a Matplotlib figure, which must be the same each time."""
         if not self.meshes:
-            figure.set_layout_engine("constrained")
             axes = figure.subplots(1, 2, sharey=True)
             for plot, moment in zip(axes, ("Before", "After"), strict=True):
                 mesh = plot.pcolormesh(

@@ -52,8 +52,8 @@ USES = {
     ),
 }
 MESSAGES = (
-    "command takes a dict of settings. The taps message port feeds a QT GUI Time Sink of a message "
-    "type; status sends a dict. Connect the stream outputs from the top down."
+    "command takes a dict of settings. The taps and status message ports feed a QT GUI Channel "
+    "View. Connect the stream outputs from the top down."
 )
 
 
@@ -132,7 +132,7 @@ def common(algorithm: str, structure: str, kind: str, folder: str) -> Block:
     return {
         "file_format": 1,
         "id": "sparselms_" + kind,
-        "category": f"[Sparse LMS]/{folder}",
+        "category": f"[Sparse LMS]/{folder}".rstrip("/"),
         "asserts": [f"${{ {condition} }}" for condition in conditions(rows, most_taps)],
         "templates": {"imports": IMPORTS, "callbacks": live},
         "documentation": "\n\n".join(notes if structure == "updater" else [*notes, MESSAGES]),
@@ -141,7 +141,11 @@ def common(algorithm: str, structure: str, kind: str, folder: str) -> Block:
 
 def filter_block(algorithm: str, structure: str) -> Block:
     rows, real = (catalog.parameters(algorithm, structure, kind) for kind in (True, False))
-    block = common(algorithm, structure, f"{algorithm}_{structure}", structure.title() + "s")
+    # GRC sorts its tree by name, so "Auto" comes before every folder.
+    folder, title = (
+        ("", "Auto") if algorithm == "auto" else (f"Other {structure.title()}s", algorithm)
+    )
+    block = common(algorithm, structure, f"{algorithm}_{structure}", folder)
     make = [f"sparselms.{algorithm}_{structure}_${{type.suffix}}(", "    ${num_taps},"]
     for name in rows:
         line = f"    {name}=${{{name}}},"
@@ -153,7 +157,7 @@ def filter_block(algorithm: str, structure: str) -> Block:
     stream = {"domain": "stream", "dtype": "${ type }"}
     message = {"domain": "message", "optional": True}
     return block | {
-        "label": f"{algorithm} {structure.title()}",
+        "label": f"{title} {structure.title()}",
         "flags": ["python"],
         "parameters": [
             {
@@ -199,7 +203,7 @@ def filter_block(algorithm: str, structure: str) -> Block:
 
 def variable_block(algorithm: str) -> Block:
     rows, name = catalog.parameters(algorithm, "updater"), f"adaptive_algorithm_{algorithm}"
-    block = common(algorithm, "updater", name, "For Stock Equalizers")
+    block = common(algorithm, "updater", name, "Rules for Stock Equalizers")
     keywords = "".join(f", {key}=${{{key}}}" for key in rows)
     block["templates"]["var_make"] = (
         f"self.${{id}} = ${{id}} = sparselms.{name}(${{constellation}}{keywords})"

@@ -1,6 +1,6 @@
 id: sparselms_misalignment
 label: Misalignment
-category: '[Sparse LMS]'
+category: '[Sparse LMS]/Channel Tools'
 flags: [python]
 
 parameters:

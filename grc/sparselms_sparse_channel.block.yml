@@ -1,6 +1,6 @@
 id: sparselms_sparse_channel
 label: Sparse Channel Model
-category: '[Sparse LMS]'
+category: '[Sparse LMS]/Channel Tools'
 flags: [python]
 
 parameters:

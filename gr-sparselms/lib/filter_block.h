@@ -139,7 +139,8 @@ protected:
             announce(warning);
         if (const std::uint64_t every = interval(); every && d_items % every == 0) {
             if (heard(d_taps_port))
-                this->message_port_pub(d_taps_port, to_pdu(d_core.taps(), d_items));
+                this->message_port_pub(d_taps_port,
+                                       to_pdu(d_core.taps(), d_items, layout()));
             publish_status();
         }
     }
@@ -175,6 +176,18 @@ private:
     bool heard(const pmt::pmt_t& port)
     {
         return !pmt::is_null(this->message_subscribers(port));
+    }
+
+    //! What it takes to tell which tap is which.
+    Options layout() const
+    {
+        const Options& settings = d_core.settings().values();
+        Options layout{{"num_taps", std::int64_t(d_core.settings().num_taps())}};
+        for (const char* name :
+             {"inputs", "order", "image", "delay", "sps", "feedback_taps"})
+            if (const auto entry = settings.find(name); entry != settings.end())
+                layout.insert(*entry);
+        return layout;
     }
 
     Options full_status() const
@@ -226,6 +239,14 @@ private:
             d_core.restore(stored, what);
         } catch (const std::invalid_argument& error) {
             throw std::invalid_argument("cannot load " + path + ": " + error.what());
+        }
+        const Options& own = d_core.settings().values();
+        if (own.count("delay") && stored.settings.count("delay")) {
+            const auto saved = core::describe(stored.settings.at("delay")),
+                       used = core::describe(own.at("delay"));
+            if (saved != used)
+                announce("the taps in " + path + " were found with delay=" + saved +
+                         ", and are now used with delay=" + used);
         }
     }
 

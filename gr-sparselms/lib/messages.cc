@@ -35,9 +35,9 @@ Value to_value(const pmt::pmt_t& value, const std::string& name)
     throw std::invalid_argument(name + " cannot be " + excerpt(value));
 }
 
-pmt::pmt_t metadata(std::uint64_t sample)
+pmt::pmt_t metadata(std::uint64_t sample, const Options& more)
 {
-    return pmt::dict_add(pmt::make_dict(), pmt::mp("sample"), pmt::from_uint64(sample));
+    return pmt::dict_add(to_dict(more), pmt::mp("sample"), pmt::from_uint64(sample));
 }
 
 } // namespace
@@ -107,7 +107,9 @@ pmt::pmt_t to_dict(const Options& options)
         if (const auto* flag = std::get_if<bool>(&value))
             item = pmt::from_bool(*flag);
         else if (const auto* count = std::get_if<std::int64_t>(&value))
-            item = pmt::from_long(long(*count));
+            item = long(*count) == *count // a long has 32 bits on some systems
+                       ? pmt::from_long(long(*count))
+                       : pmt::from_uint64(std::uint64_t(*count));
         else if (const auto* real = std::get_if<double>(&value))
             item = pmt::from_double(*real);
         else if (const auto* text = std::get_if<std::string>(&value))
@@ -117,14 +119,16 @@ pmt::pmt_t to_dict(const Options& options)
     return dict;
 }
 
-pmt::pmt_t to_pdu(const std::vector<float>& values, std::uint64_t sample)
+pmt::pmt_t to_pdu(const std::vector<float>& values, std::uint64_t sample,
+                  const Options& more)
 {
-    return pmt::cons(metadata(sample), pmt::init_f32vector(values.size(), values));
+    return pmt::cons(metadata(sample, more), pmt::init_f32vector(values.size(), values));
 }
 
-pmt::pmt_t to_pdu(const std::vector<std::complex<float>>& values, std::uint64_t sample)
+pmt::pmt_t to_pdu(const std::vector<std::complex<float>>& values, std::uint64_t sample,
+                  const Options& more)
 {
-    return pmt::cons(metadata(sample), pmt::init_c32vector(values.size(), values));
+    return pmt::cons(metadata(sample, more), pmt::init_c32vector(values.size(), values));
 }
 
 std::string excerpt(const pmt::pmt_t& value)

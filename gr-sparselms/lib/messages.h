@@ -16,9 +16,11 @@ Numbers to_numbers(const pmt::pmt_t& list, const std::string& name);
 
 pmt::pmt_t to_dict(const Options& options);
 
-//! A PDU whose metadata says after how many items it was taken.
-pmt::pmt_t to_pdu(const std::vector<float>& values, std::uint64_t sample);
-pmt::pmt_t to_pdu(const std::vector<std::complex<float>>& values, std::uint64_t sample);
+//! A PDU whose metadata says after how many items it was taken, besides what `more` holds.
+pmt::pmt_t to_pdu(const std::vector<float>& values, std::uint64_t sample,
+                  const Options& more = {});
+pmt::pmt_t to_pdu(const std::vector<std::complex<float>>& values, std::uint64_t sample,
+                  const Options& more = {});
 
 //! The start of a PMT's text, for a warning.
 std::string excerpt(const pmt::pmt_t& value);

@@ -1,5 +1,6 @@
 // gnuradio.sparselms._blocks: the C++ blocks, which gnuradio/sparselms/*.py subclass.
 // Whatever may wait for a block's lock releases the GIL.
+#include "mailbox.h"
 #include "options.h"
 
 #include <gnuradio/sparselms/adaptive_algorithm.h>
@@ -95,6 +96,51 @@ void bind_blocks(py::module_& m, char type)
         .def("_set_truth", &Meter::set_truth, no_gil());
 }
 
+//! The entries of a PMT dict that are flags, numbers or text; None for a null pointer.
+py::object plain_entries(const pmt::pmt_t& dict)
+{
+    py::dict entries;
+    for (auto rest = dict; rest && pmt::is_pair(rest); rest = pmt::cdr(rest)) {
+        const auto entry = pmt::car(rest);
+        if (!entry || !pmt::is_pair(entry) || !pmt::car(entry) || !pmt::cdr(entry) ||
+            !pmt::is_symbol(pmt::car(entry)))
+            continue;
+        const auto text = [](const pmt::pmt_t& symbol) {
+            return py::bytes(pmt::symbol_to_string(symbol))
+                .attr("decode")("utf-8", "replace");
+        };
+        const auto key = text(pmt::car(entry));
+        const auto value = pmt::cdr(entry);
+        if (const auto number = mailbox::number(value))
+            entries[key] = *number;
+        else if (pmt::is_bool(value))
+            entries[key] = pmt::to_bool(value);
+        else if (pmt::is_symbol(value))
+            entries[key] = text(value);
+    }
+    return dict ? py::object(entries) : py::none();
+}
+
+//! As _view/history.py's Mail.
+py::tuple take_mail(mailbox& box)
+{
+    const auto mail = without_gil([&] { return box.take(); });
+    const bool is_pdu = mail.taps && pmt::is_pair(mail.taps);
+    const auto values = is_pdu ? pmt::cdr(mail.taps) : mail.taps;
+    py::object taps = py::none();
+    if (values && pmt::is_c32vector(values))
+        taps = to_array(pmt::c32vector_elements(values));
+    else if (values && pmt::is_c64vector(values))
+        taps = to_array(pmt::c64vector_elements(values));
+    else if (values && pmt::is_f32vector(values))
+        taps = to_array(pmt::f32vector_elements(values));
+    else if (values && pmt::is_f64vector(values))
+        taps = to_array(pmt::f64vector_elements(values));
+    return py::make_tuple(taps, plain_entries(is_pdu ? pmt::car(mail.taps) : mail.taps),
+                          plain_entries(mail.status), plain_entries(mail.warned),
+                          mail.curve);
+}
+
 } // namespace
 
 PYBIND11_MODULE(_blocks, m)
@@ -104,6 +150,9 @@ PYBIND11_MODULE(_blocks, m)
     translate_system_errors();
     bind_blocks<float>(m, 'f');
     bind_blocks<gr_complex>(m, 'c');
+    py::class_<mailbox, gr::block, gr::basic_block, std::shared_ptr<mailbox>>(m, "mailbox")
+        .def(py::init([] { return gnuradio::make_block_sptr<mailbox>(); }))
+        .def("_take", &take_mail);
 
     using Algorithm = blocks::adaptive_algorithm;
     py::class_<Algorithm, gr::digital::adaptive_algorithm, Algorithm::sptr> algorithm(

@@ -16,6 +16,7 @@ from ._adaptive import AdaptiveAlgorithm, FilterBlock
 PLAIN = {
     "_channel": ("sparse_channel_cc", "sparse_channel_ff"),
     "_misalignment": ("misalignment_c", "misalignment_f"),
+    "_view": ("channel_view",),
 }
 TYPES = {
     "flag": "bool",

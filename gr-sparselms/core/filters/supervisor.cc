@@ -144,13 +144,18 @@ void Supervisor<S>::report(Options& status) const
     std::vector<double> powers;
     std::size_t k = 0;
     for (const auto& section : d_engine->sections()) {
-        const Numbers coefficients =
-            section.coefficients(d_engine->values(k++, TapsOf::next_output));
-        const std::size_t length = section.regressor().length();
+        const auto* values = d_engine->values(k++, TapsOf::next_output);
+        const Layout& layout = section.layout();
+        const std::size_t length = section.regressor().length(), kept = layout.slots.size();
+        powers.resize(powers.size() + length);
+        double* own = powers.data() + powers.size() - length;
         for (std::size_t i = 0; i < length; ++i)
-            powers.push_back(power(coefficients[i < coefficients.size() ? i : length - i]));
+            own[i] = power(layout.get(values, i < kept ? i : length - i));
     }
-    const double least = active_share * *std::max_element(powers.begin(), powers.end());
+    double strongest = 0;
+    for (const double p : powers)
+        strongest = std::max(strongest, p);
+    const double least = active_share * strongest;
     status["active_taps"] = std::int64_t(
         std::count_if(powers.begin(), powers.end(), [&](double p) { return p > least; }));
     d_check.report(status);

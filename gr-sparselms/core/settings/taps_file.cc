@@ -168,11 +168,11 @@ Options changes_for(const Settings& settings, const Stored& stored, Restore what
                                         name + "=" + text(settings.values()));
     }
 
-    // Taps mean nothing without their delay, but another rule's rho would mislead.
+    // A delay that was searched for is a finding, like the taps. Another rule's rho would
+    // mislead.
     const bool everything = what == Restore::taps_and_settings;
     const bool same_rule = stored.algorithm == settings.algorithm().name;
-    const bool with_delay =
-        everything || settings.integer("delay_search") || !settings.integer("delay");
+    const bool with_delay = everything || settings.integer("delay_search");
     Options changes;
     for (const auto& [name, value] : stored.settings)
         if (settings.values().count(name) && settings.is_live(name))
