@@ -16,10 +16,17 @@ gr_supported_version:
   - v3.10
 dependencies:
   - gnuradio (>= 3.10)
-  - highway (>= 1.0.3)
+  - highway (>= 0.16)
   - fftw3
   - nlohmann-json
+  - numpy, scipy, matplotlib, tqdm
+  - pyqtgraph
+# GRC's module browser demands these two. The project has no public address yet.
+repo: ''
+website: ''
 description: |-
-  Estimators and equalizers for channels that are long but have few active taps: zero-attracting,
-  reweighted l1, lp and l0 LMS, IPNLMS, and a self-tuning filter. With SIMD kernels, a channel
-  model, a NumPy API, and a command that identifies the channel between two recordings.
+  Estimators and equalizers for channels that are long but have few active taps: a self-tuning
+  filter, RLS, block least squares, IPNLMS, and zero-attracting, reweighted l1, lp and l0 LMS. With
+  SIMD kernels, a channel model, a live channel view, a NumPy API, and commands that identify the
+  channel between two recordings or equalize one. GRC's C++ output is not offered.
+file_format: 1

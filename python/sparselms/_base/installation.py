@@ -1,6 +1,7 @@
 """Where this copy and GNU Radio are installed, and why the blocks may not import."""
 
 import importlib.util
+import inspect
 import re
 import shutil
 import subprocess
@@ -11,10 +12,17 @@ PACKAGE = Path(__file__).absolute().parents[1]
 SITE = PACKAGE.parent
 BLOCKS = SITE / "gnuradio" / "sparselms"
 BLOCK_FILES = "sparselms*.yml"
+_IN_CONDA = (Path(sys.base_prefix) / "conda-meta").is_dir()
+GET_BUILD_TOOLS = (
+    "conda install gnuradio gnuradio-build-deps"
+    if _IN_CONDA
+    else "brew install gnuradio pybind11"
+    if sys.platform == "darwin"
+    else "on Debian or Ubuntu: sudo apt install g++ gnuradio gnuradio-dev pybind11-dev"
+)
 REINSTALL = (
-    "install GNU Radio 3.10 and its headers (on Debian: sudo apt install gnuradio gnuradio-dev "
-    "pybind11-dev), "
-    "then reinstall with pip's --no-cache-dir in a venv made by /usr/bin/python3 -m venv "
+    f"install GNU Radio 3.10 and its headers ({GET_BUILD_TOOLS}), then reinstall from the source "
+    "with pip's --no-cache-dir, in the Python that has GNU Radio or in a venv made by it with "
     "--system-site-packages"
 )
 
@@ -32,11 +40,16 @@ def gnuradio_extension() -> Path | None:
     )
 
 
-def ask(python: str, code: str) -> str | None:
+def ask(python: str, code: str, *flags: str) -> str | None:
     """What another interpreter prints, or None if it fails."""
     try:
         return subprocess.run(
-            [python, "-c", code], capture_output=True, text=True, timeout=60, check=True, cwd="/"
+            [python, *flags, "-c", code],
+            capture_output=True,
+            text=True,
+            timeout=60,
+            check=True,
+            cwd="/",
         ).stdout.strip()
     except (OSError, subprocess.SubprocessError):
         return None
@@ -49,7 +62,14 @@ def companion_python() -> str | None:
         return None
     with open(program, errors="replace") as file:
         words = file.readline().removeprefix("#!").split()
-    return shutil.which(words[-1]) if words and "python" in words[-1] else sys.executable
+    named = [word for word in words if Path(word).name.startswith("python")]
+    return shutil.which(named[0]) if named else sys.executable
+
+
+def blocks_seen_by(python: str, *flags: str) -> str | None:
+    """The folder from which another interpreter imports the blocks."""
+    code = "import os; from gnuradio import sparselms as s; print(os.path.realpath(s.__path__[0]))"
+    return ask(python, code, *flags)
 
 
 def abi(extension: Path) -> str | None:
@@ -71,7 +91,10 @@ def grc_search_path() -> list[Path]:
     from gnuradio import gr
     from gnuradio.grc.core.Config import Config
 
-    config = Config(version=gr.version(), prefs=gr.prefs())
+    # conda-forge's, which can be moved, works its folders out from the prefix.
+    moved = "install_prefix" in inspect.signature(Config).parameters
+    more = {"install_prefix": gr.prefix()} if moved else {}
+    config = Config(version=gr.version(), prefs=gr.prefs(), **more)
     return [
         Path(folder)
         for folder in dict.fromkeys([str(config.hier_block_lib_dir), *config.block_paths])
@@ -86,10 +109,9 @@ def explain_missing_blocks(error: ImportError) -> str:
         )
     if gnuradio_extension() is None:
         return (
-            f"the GNU Radio blocks are absent: {sys.executable} cannot see GNU Radio. On Debian, "
-            "install the "
-            "gnuradio package, and use /usr/bin/python3 or a venv made by it with "
-            "--system-site-packages."
+            f"the GNU Radio blocks are absent: {sys.executable} cannot see GNU Radio. Use the "
+            "Python that has it (on Debian or Ubuntu, /usr/bin/python3), or a venv made by that "
+            "with --system-site-packages."
         )
     return (
         f"the GNU Radio blocks do not import ({error}). Run `sparselms doctor` for the cause and "

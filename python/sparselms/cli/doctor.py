@@ -48,7 +48,11 @@ def _findings() -> Iterator[Finding]:
     best, *others = _core.simd_targets()
     slow = "expect about a quarter of the speed; in a virtual machine, pass the host's CPU through"
     targets = f"{best}; also {', '.join(others) or 'no other'}"
-    yield Finding("SIMD", targets, slow if best in ("SCALAR", "EMU128") else "")
+    plain = best.upper() in ("SCALAR", "EMU128")
+    if plain and sys.maxsize < 1 << 32:
+        yield Finding("SIMD", "none on a 32-bit system; a 64-bit one is several times as fast")
+    else:
+        yield Finding("SIMD", targets, slow if plain else "")
     yield _copies()
     if absent := [n for n in ("scipy", "matplotlib", "tqdm") if not importlib.util.find_spec(n)]:
         fix = f"pip install {' '.join(absent)}"
@@ -70,8 +74,7 @@ def _findings() -> Iterator[Finding]:
     if ours == wanted:
         yield Finding("ABI", str(ours))
     else:
-        fix = "rebuild with the system's g++ and pybind11 "
-        fix += "(on Debian: sudo apt install g++ pybind11-dev)"
+        fix = f"rebuild with GNU Radio's compiler and pybind11 ({installation.GET_BUILD_TOOLS})"
         yield Finding("ABI", f"the blocks have {ours}, but GNU Radio has {wanted}", fix)
     # In a process of its own, since a bad mix of libraries can crash.
     code = f"import sys; sys.path[:] = {sys.path!r}" + _TRY_BLOCKS
@@ -131,8 +134,7 @@ def _companion() -> Iterator[Finding]:
         yield Finding("GRC path", ", ".join(sorted(map(str, folders))))
     else:
         yield Finding("GRC path", "GRC does not find the blocks", _REGISTER)
-    code = "import os; from gnuradio import sparselms as s; print(os.path.realpath(s.__path__[0]))"
-    if (seen := ask(python, code)) == str(BLOCKS.resolve()):
+    if (seen := installation.blocks_seen_by(python)) == str(BLOCKS.resolve()):
         yield Finding("GRC's Python", f"{python} imports this copy")
     elif seen:
         yield Finding("GRC's Python", f"{python} imports another copy, {seen}", _REGISTER)

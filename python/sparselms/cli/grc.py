@@ -3,6 +3,7 @@
 import argparse
 import os
 import shutil
+import sys
 from pathlib import Path
 
 from .._base import installation
@@ -26,9 +27,7 @@ def run(arguments: argparse.Namespace) -> int:
     source = None if arguments.unregister else installation.grc_folder()
     python = installation.companion_python()
     if python is None:
-        raise ValueError(
-            "gnuradio-companion is not on the PATH; on Debian: sudo apt install gnuradio"
-        )
+        raise ValueError(f"gnuradio-companion is not on the PATH ({installation.GET_BUILD_TOOLS})")
     if source and not arguments.register:
         return _start(source, arguments.flowgraph)
 
@@ -42,7 +41,9 @@ def run(arguments: argparse.Namespace) -> int:
         link: package for link, package in links.items() if link.is_symlink() or link != package
     }
     if source:
-        _register(source, folder, links)
+        # Links would reach every conda environment with that Python, so none is made needlessly.
+        needed = installation.blocks_seen_by(python, "-I") != str(BLOCKS.resolve())
+        _register(source, folder, links, needed)
     else:
         _unregister(folder, list(links))
     return 0
@@ -51,7 +52,8 @@ def run(arguments: argparse.Namespace) -> int:
 def _start(source: Path, flowgraph: Path | None) -> int:
     if flowgraph and not flowgraph.is_file():
         raise ValueError(f"there is no file {flowgraph}")
-    if not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
+    has_display = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
+    if not has_display and sys.platform != "darwin":  # where GTK draws without X
         raise ValueError("GNU Radio Companion needs a display, and DISPLAY is not set")
     environment = dict(os.environ)
     for name, folder in (("GRC_BLOCKS_PATH", source), ("PYTHONPATH", SITE)):
@@ -63,7 +65,7 @@ def _start(source: Path, flowgraph: Path | None) -> int:
     )
 
 
-def _register(source: Path, folder: Path, links: dict[Path, Path]) -> None:
+def _register(source: Path, folder: Path, links: dict[Path, Path], needed: bool) -> None:
     links = {link: package.resolve() for link, package in links.items()}
     for link in links:
         if link.exists() and not link.is_symlink():
@@ -75,10 +77,11 @@ def _register(source: Path, folder: Path, links: dict[Path, Path]) -> None:
         shutil.copyfile(file, folder / file.name)
     print(f"Copied the block descriptions to {folder}")
     for link, package in links.items():
-        link.parent.mkdir(parents=True, exist_ok=True)
         link.unlink(missing_ok=True)
-        link.symlink_to(package)
-        print(f"Linked {link} to {package}")
+        if needed:
+            link.parent.mkdir(parents=True, exist_ok=True)
+            link.symlink_to(package)
+            print(f"Linked {link} to {package}")
     print("To undo this: sparselms grc --unregister")
 
 
