@@ -4,7 +4,8 @@
 #   [PYTHON=python3.12] scripts/wheel.sh [FOLDER]
 #
 # It is for that Python's version, on Linux systems that are no older than this one. The blocks are
-# left out, since they must match the user's own GNU Radio. See docs/install.md for what to install.
+# left out, since they must match the user's own GNU Radio. Run it on Debian or Ubuntu, with the
+# packages that docs/install.md lists.
 set -euo pipefail
 root=$(readlink -f "$(dirname "$0")/..")
 target=${1-$root/dist}
@@ -13,7 +14,7 @@ trap 'rm -rf "$work"' EXIT
 
 "${PYTHON-python3}" -m venv "$work/tools"
 export PATH=$work/tools/bin:$PATH
-pip install --quiet auditwheel patchelf wheel "pip>=23"
+pip install --quiet auditwheel patchelf pybind11 wheel "pip>=23"
 pip wheel --no-deps --wheel-dir "$work/plain" --config-settings cmake.define.SPARSELMS_BLOCKS=OFF "$root"
 auditwheel repair --wheel-dir "$work/repaired" "$work"/plain/*.whl
 
@@ -23,6 +24,7 @@ licences=$(echo "$work"/unpacked/*/*.dist-info/licenses)
 for package in libhwy-dev libfftw3-dev nlohmann-json3-dev; do
     cp "/usr/share/doc/$package/copyright" "$licences/${package%-dev}"
 done
+cp "$(find "$work"/tools/lib/*/site-packages/pybind11-* -name LICENSE)" "$licences/pybind11"
 cp /usr/share/common-licenses/Apache-2.0 "$licences"
 mkdir -p "$target"
 wheel pack --dest-dir "$target" "$work"/unpacked/*

@@ -119,3 +119,14 @@ def test_state_file_lets_a_restart_begin_converged(algorithm, dtype, tmp_path):
     np.testing.assert_array_equal(Filter.load(tmp_path / "state.json").taps, block.taps())
     with pytest.raises(ValueError, match=r"state\.json"):
         make(algorithm, "estimator", dtype, 16, state_file=tmp_path / "state.json")
+
+
+@pytest.mark.parametrize(
+    ("settings", "delay"),
+    [({}, 0), ({"delay": 3}, 3), ({"delay": 7}, 7), ({"delay_search": 99}, 7)],
+)
+def test_state_file_leaves_the_delay_unless_it_is_searched_for(tmp_path, settings, delay):
+    Filter("auto", 2, taps=[1, 2], delay=7).save(tmp_path / "state.json")
+    block = sparse.auto_estimator_cc(2, state_file=tmp_path / "state.json", **settings)
+    assert (block.delay(), list(block.taps())) == (delay, [1, 2])
+    assert ("found with delay=7" in block.status()["warning"]) == (delay != 7)

@@ -1,8 +1,9 @@
-"""Every GRC block, in every type, compiles with grcc and runs."""
+"""Every GRC block, in every type, compiles with grcc and runs. The view does in the examples."""
 
 import json
 
 import pytest
+import yaml
 
 from companion import grcc, python
 from marks import EQUALIZING, STEPPED, TABLE
@@ -112,7 +113,7 @@ def test_every_block_compiles_runs_and_obeys_its_callbacks(tmp_path):
             "complex",
         )
     shipped = {file.name.removesuffix(".block.yml") for file in installation.grc_folder().iterdir()}
-    assert shipped <= {block["id"] for block in graph["blocks"]}
+    assert shipped - {block["id"] for block in graph["blocks"]} == {"sparselms_channel_view"}
 
     done = grcc(graph, tmp_path)
     assert done.returncode == 0, done.stdout + done.stderr
@@ -171,3 +172,12 @@ def test_the_ports_follow_the_inputs_and_the_terms(tmp_path):
     assert done.returncode == 0, done.stdout + done.stderr
     code = "import made; t = made.made(); t.run(); print(abs(t.estimator.taps()).round(2).tolist())"
     assert json.loads(python(code, tmp_path).splitlines()[-1]) == [[0, 0], [0, 0], [1, 0], [0, 0]]
+
+
+def test_the_auto_blocks_come_first_in_the_tree_and_the_rest_are_in_folders():
+    described = [yaml.safe_load(file.read_text()) for file in installation.grc_folder().iterdir()]
+    paths = [[*block["category"].split("/")[1:], block["label"]] for block in described]
+    for key in (str, lambda path: str(path).lower()):  # as Qt's GRC sorts, and GTK's
+        first, second, *rest = sorted(paths, key=key)
+        assert [first, second] == [["Auto Equalizer"], ["Auto Estimator"]]
+        assert all(len(path) == 2 for path in rest)

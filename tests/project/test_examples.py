@@ -102,13 +102,18 @@ from PyQt5 import Qt
 import {name}
 application = Qt.QApplication([])
 top = {name}.{name}()
+{name}.snippets_main_after_init(top)
 top.start(), top.show()
+view = top.view.widget()
 for slider in {sliders}:
     getattr(top, 'set_' + slider)(getattr(top, slider))
 deadline = time.monotonic() + 60
-while not (reached := bool({until})) and time.monotonic() < deadline:
+while not (reached := bool(({until}) and view.profile.lines)) and time.monotonic() < deadline:
     application.processEvents(), time.sleep(0.01)
 top.stop(), top.wait()
+assert 'drawn' not in view.warning.text() and 'waiting' not in view.heading.text()
+screen = application.desktop().availableGeometry().size()
+assert top.size().expandedTo((screen * 0.95).boundedTo(top.top_widget.sizeHint())) == top.size()
 print(str(reached).lower(), flush=True)
 os._exit(0)
 """

@@ -45,7 +45,7 @@ def members(owner, names):
 def block(name):
     """Methods, settings, status keys and message ports."""
     first = digital.constellation_qpsk() if name.startswith("adaptive") else 8
-    made = getattr(sparse, name)(first, **({"active": 1} if "channel" in name else {}))
+    made = getattr(sparse, name)(first, **({"active": 1} if "sparse" in name else {}))
     own = [c for c in type(made).__mro__ if c.__module__.startswith(sparse.__name__)]
     yield signature(type(made))
     yield from members(made, {n for c in own for n in vars(c)})

@@ -12,18 +12,10 @@ import scipy.io.wavfile
 from gnuradio import blocks, gr
 from hypothesis import strategies as st
 
+from recorded import PARTS, SAMPLES, read
 from sparselms._recordings import Writer, open_recording
 
 sigmf = pytest.importorskip("sigmf")
-
-PARTS = np.random.default_rng(0).integers(-100, 100, (50, 2)) / 128  # exact in every format
-SAMPLES = PARTS @ [1, 1j]
-
-
-def read(path, **options):
-    recording = open_recording(path, **options)
-    pieces = [recording.read(0, 7), recording.read(7, recording.length - 7)]
-    return np.concatenate(pieces) / recording.full_scale
 
 
 @pytest.mark.parametrize(
@@ -173,8 +165,15 @@ TEXTS = {
 }
 
 
+@pytest.fixture(params=["one block", "many"])
+def any_blocks(request, monkeypatch):
+    if request.param == "many":
+        monkeypatch.setattr("sparselms._recordings.lines.BLOCK", 100)
+
+
 @pytest.mark.parametrize("name", TEXTS)
-def test_csv_as_people_save_it(tmp_path, name):
+def test_csv_as_people_save_it(tmp_path, monkeypatch, any_blocks, name):
+    monkeypatch.delattr("sparselms._recordings.table.Body._parse_slowly")  # NumPy takes them all
     (tmp_path / "a.csv").write_bytes(TEXTS[name])
     np.testing.assert_array_equal(read(tmp_path / "a.csv"), SAMPLES)
     assert open_recording(tmp_path / "a.csv").sample_rate == (8000 if name == "time" else None)
@@ -195,10 +194,15 @@ def test_csv_as_people_save_it(tmp_path, name):
         (PLAIN + "#N/A,0.5\n" + PLAIN, "line 51", None, None),
         ("I,Q\n" + rows("{i},"), "do not fit", None, None),
         (PLAIN + "(0.5),0.25\n" + PLAIN, "line 51", None, None),
+        (PLAIN + '0."5",0.25\n' + PLAIN, "line 51", None, None),
+        (PLAIN + "0.5,0.25,1\n" + PLAIN, "line 51", None, None),
+        (rows("{i};{q}") + "1,234;1\n" + rows("{i};{q}"), "line 51: the comma", None, None),
+        (rows("{i};{q}").replace(".", ",") + "1.234;1\n" * 50, "may group", None, None),
+        (rows("{k},{i}").replace("\n40,", "\n\n# pause\n39.1,"), "line 43", None, None),
     ],
-    ids=range(12),
+    ids=range(17),
 )
-def test_doubtful_csv_is_refused_with_the_cure(tmp_path, text, cause, cure, expected):
+def test_doubtful_csv_is_refused_with_the_cure(tmp_path, any_blocks, text, cause, cure, expected):
     (tmp_path / "a.csv").write_text(text)
     with pytest.raises(ValueError, match=cause):
         read(tmp_path / "a.csv")
@@ -222,7 +226,19 @@ def test_pickles_empty_files_and_absurd_headers(tmp_path):
             open_recording(tmp_path / name)
 
 
-EXTENSIONS = ["cf32", "cs16", "cs8", "wav", "npy", "mat", "csv", "sigmf", "sigmf-meta", "file-meta"]
+EXTENSIONS = [
+    "cf32",
+    "cs16",
+    "cs8",
+    "wav",
+    "npy",
+    "npz",
+    "mat",
+    "csv",
+    "sigmf",
+    "sigmf-meta",
+    "file-meta",
+]
 
 
 def written(folder, extension, samples):
@@ -282,3 +298,15 @@ def test_channels_that_are_headed_by_numbers_are_not_mistaken_silently(tmp_path)
         "x-axis,1,2\nsecond,Volt,Volt\n" + rows("{k},{i},{q}")
     )
     assert "2 is the column that is headed '1'" in open_recording(path, columns="2").notes[0]
+
+
+@pytest.mark.parametrize(("cell", "end"), [("{},", "\n,,\n"), ("{} ", ""), ('"{}";', "\r\n")])
+def test_a_long_row_vector(tmp_path, monkeypatch, cell, end):
+    monkeypatch.setattr("sparselms._recordings.table.BLOCK", 100)
+    (path := tmp_path / "a.csv").write_text("".join(map(cell.format, PARTS.ravel())) + end)
+    np.testing.assert_array_equal(read(path), PARTS.ravel())
+
+
+def test_a_column_that_turns_complex_late(tmp_path, any_blocks):
+    (path := tmp_path / "a.csv").write_text(rows("{i}") + "1+2i\n" + rows("{q}"))
+    np.testing.assert_array_equal(read(path), [*PARTS[:, 0], 1 + 2j, *PARTS[:, 1]])
