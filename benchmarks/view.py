@@ -2,8 +2,8 @@
 
     ./run python benchmarks/view.py [--taps 16384] [--rounds 7] [--screenshot FILE]
 
-It needs a display, or QT_QPA_PLATFORM=offscreen. Spells of four kinds take turns: with no view,
-with one, with one whose GUI has hung, and with one that gets a message every 2^17 samples.
+It needs a display, or QT_QPA_PLATFORM=offscreen. Spells with no view, with a view that is drawn,
+and with one whose GUI has hung take turns.
 """
 
 import argparse
@@ -18,7 +18,7 @@ from sparselms import channels
 
 SPELL = 2.0  # seconds
 SETTLING = 2_000_000  # samples
-MODES = ("none", "drawn", "hung", "seldom")
+MODES = ("none", "drawn", "hung")
 
 
 def flowgraph(algorithm: str, taps: int, x: Any, d: Any, view: Any) -> tuple[Any, Any]:
@@ -41,8 +41,6 @@ def spell(algorithm: str, taps: int, x: Any, d: Any, mode: str) -> tuple[float, 
     """Samples a second, and the share of a core that the GUI takes."""
     view = None if mode == "none" else sparselms.channel_view()
     graph, estimator = flowgraph(algorithm, taps, x, d, view)
-    if mode == "seldom":
-        estimator.set_interval(1 << 17)
     if view:
         view.widget().show()
     graph.start()
@@ -102,7 +100,7 @@ def main() -> None:
     x, noise = np.random.default_rng(0).normal(size=(2, 1 << 19, 2)) @ [1, 1j]
     h = channels.random_taps(arguments.taps, 6, seed=0)
     d = np.fft.ifft(np.fft.fft(x) * np.fft.fft(h, len(x))) + 0.03 * noise
-    print(f"{'':10}{'MS/s alone':>11}{'drawn':>7}{'hung':>7}{'seldom':>8}{'GUI, of a core':>16}")
+    print(f"{'':10}{'MS/s alone':>11}{'drawn':>7}{'hung':>7}{'GUI, of a core':>16}")
     for algorithm in ("auto", "block_ls"):
         runs = np.array(
             [
@@ -110,9 +108,9 @@ def main() -> None:
                 for _ in range(arguments.rounds)
             ]
         )
-        _, drawn, hung, seldom = np.median(runs[:, :, 0] / runs[:, :1, 0], axis=0)
+        _, drawn, hung = np.median(runs[:, :, 0] / runs[:, :1, 0], axis=0)
         alone, share = np.median(runs[:, 0, 0]) / 1e6, np.median(runs[:, 1, 1])
-        print(f"{algorithm:10}{alone:11.1f}{drawn:7.2f}{hung:7.2f}{seldom:8.2f}{share:16.2f}")
+        print(f"{algorithm:10}{alone:11.1f}{drawn:7.2f}{hung:7.2f}{share:16.2f}")
 
 
 if __name__ == "__main__":

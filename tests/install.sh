@@ -1,10 +1,11 @@
 #!/usr/bin/env bash
 # Tries each way to install the last commit, with the source gone by the time it is used.
 #
-#   tests/install.sh [wheel sdist git plain prefix system deb mismatch]
+#   tests/install.sh [wheel sdist git plain portable prefix system deb mismatch]
 #
 # Run ./run demo first, for the system packages. `system` and `deb` need root, and install into
-# this machine and then remove themselves, so use a machine that you can throw away.
+# this machine and then remove themselves, so use a machine that you can throw away. `portable`
+# needs root and debootstrap.
 set -Eeuo pipefail
 trap 'echo "FAILED at line $LINENO"' ERR
 root=$(readlink -f "$(dirname "$0")/..")
@@ -101,6 +102,22 @@ try_plain() {
     grep -q "system-site-packages" failure
 }
 
+# In a minimal system of this release, which has Python and no more.
+try_portable() {
+    quietly source/scripts/wheel.sh dist-portable
+    quietly debootstrap --variant=minbase --include=python3-venv \
+        "$(. /etc/os-release && echo "$VERSION_CODENAME")" bare
+    new_venv
+    quietly venv/bin/pip download --dest bare/wheels dist-portable/*.whl
+    quietly env -i PATH="$PATH" chroot bare bash -ec '
+        if command -v cc || ldconfig -p | grep -E "libhwy|libfftw"; then exit 1; fi
+        python3 -m venv venv && venv/bin/pip install --no-index --find-links wheels gr-sparselms
+        venv/bin/python -c "import numpy as n; x = n.random.default_rng(0).normal(size=5000)
+n.save(\"both.npy\", [x, n.roll(x, 20)])"
+        venv/bin/sparselms demo && venv/bin/sparselms estimate both.npy --plot e.png'
+    grep -q "lags SENT by 20 samples" log
+}
+
 try_prefix() {
     with_cmake -DCMAKE_INSTALL_PREFIX="$work/my prefix"
     quietly cmake --install build
@@ -139,7 +156,7 @@ try_mismatch() {
     grep -q "pybind11-dev" failure
 }
 
-(($#)) || set -- wheel sdist git plain prefix system deb mismatch
+(($#)) || set -- wheel sdist git plain portable prefix system deb mismatch
 for way; do
     rm -rf source home
     mkdir home

@@ -4,6 +4,7 @@
 #include "filters/filter.h"
 #include "messages.h"
 #include "ports.h"
+#include "snapshot_port.h"
 #include "tag_cursor.h"
 
 #include <filesystem>
@@ -79,8 +80,8 @@ protected:
     {
         this->set_tag_propagation_policy(gr::block::TPP_DONT);
         enlarge_taps_buffer(*this, 2);
-        this->message_port_register_out(d_taps_port);
-        this->message_port_register_out(d_status_port);
+        this->message_port_register_out(d_taps_port.id);
+        this->message_port_register_out(d_status_port.id);
         this->message_port_register_in(d_command);
         this->set_msg_handler(d_command, [this](const pmt::pmt_t& message) {
             const std::lock_guard lock(d_mutex);
@@ -138,10 +139,11 @@ protected:
         for (const auto& warning : d_core.take_warnings())
             announce(warning);
         if (const std::uint64_t every = interval(); every && d_items % every == 0) {
-            if (heard(d_taps_port))
-                this->message_port_pub(d_taps_port,
+            if (d_taps_port.wanted(*this, d_items, d_num_taps))
+                this->message_port_pub(d_taps_port.id,
                                        to_pdu(d_core.taps(), d_items, layout()));
-            publish_status();
+            if (d_status_port.wanted(*this, d_items, d_num_taps))
+                publish_status();
         }
     }
 
@@ -173,11 +175,6 @@ private:
         return std::uint64_t(d_core.settings().integer("interval"));
     }
 
-    bool heard(const pmt::pmt_t& port)
-    {
-        return !pmt::is_null(this->message_subscribers(port));
-    }
-
     //! What it takes to tell which tap is which.
     Options layout() const
     {
@@ -202,8 +199,8 @@ private:
 
     void publish_status()
     {
-        if (heard(d_status_port))
-            this->message_port_pub(d_status_port, to_dict(full_status()));
+        if (d_status_port.heard(*this))
+            this->message_port_pub(d_status_port.id, to_dict(full_status()));
     }
 
     void obey(const pmt::pmt_t& command)
@@ -250,8 +247,8 @@ private:
         }
     }
 
-    const pmt::pmt_t d_command = pmt::mp("command"), d_taps_port = pmt::mp("taps"),
-                     d_status_port = pmt::mp("status");
+    const pmt::pmt_t d_command = pmt::mp("command");
+    snapshot_port d_taps_port{"taps"}, d_status_port{"status"};
     const std::size_t d_num_taps;
     const std::string d_state_file;
     std::string d_last_warning;

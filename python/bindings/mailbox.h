@@ -22,6 +22,7 @@ public:
         pmt::pmt_t warned; // the first status that had the present warning
     };
 
+    // The filters' snapshot_port knows it by its name.
     mailbox()
         : gr::block("channel_view", gr::io_signature::make(0, 0, 0),
                     gr::io_signature::make(0, 0, 0))

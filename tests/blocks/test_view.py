@@ -1,5 +1,7 @@
 """The channel view draws what the filter has found, whatever comes and however fast."""
 
+import time
+
 import numpy as np
 import pmt
 import pytest
@@ -75,7 +77,7 @@ def test_the_four_plots(dtype, rate):
     x = gaussian(np.random.default_rng(0), 8000, dtype).astype(dtype)
     d = np.roll(x, 103) + 0.1 * np.roll(x, 111) + 0.01 * x[::-1]
     kind = sparse.auto_estimator_ff if dtype == "float32" else sparse.auto_estimator_cc
-    estimator, view, unit = kind(32, delay=100, interval=500), sparse.channel_view(rate), rate or 1
+    estimator, view, unit = kind(15, delay=100, interval=500), sparse.channel_view(rate), rate or 1
     view.set(range_db=40)
     widget = watch(estimator, view, x, d)
     places, db = stems(widget)
@@ -131,7 +133,8 @@ def test_a_flood_that_nobody_draws_is_thinned_and_its_warning_kept():
     x = gaussian(np.random.default_rng(0), 20_000, "complex64").astype("complex64")
     x[5000] = np.nan
     view = sparse.channel_view(title="<b>&amp;")
-    graph = connected(sparse.lms_estimator_cc(8, interval=1), view, x, x)
+    graph = connected(estimator := sparse.lms_estimator_cc(8, interval=1), view, x, x)
+    graph.msg_connect(estimator, "status", blocks.message_debug(), "store")  # so all are sent
     graph.start()
     finish(graph)
     _, _, status, warned, curve = view._take()
@@ -141,6 +144,16 @@ def test_a_flood_that_nobody_draws_is_thinned_and_its_warning_kept():
     widget = drawn(view)
     assert widget.heading.text().startswith("<b>&amp;")
     assert widget.heading.textFormat() == widget.warning.textFormat() == QtCore.Qt.PlainText
+
+
+def test_a_view_alone_is_spared_most_of_a_long_filters_messages():
+    x = gaussian(np.random.default_rng(0), 4000, "complex64").astype("complex64")
+    view = sparse.channel_view()
+    graph = connected(sparse.lms_estimator_cc(4096, interval=10), view, x, x)
+    start = time.monotonic()
+    graph.start()
+    finish(graph)
+    assert 1 <= len(view._take()[-1]) <= 1 + 20 * (time.monotonic() - start)
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")

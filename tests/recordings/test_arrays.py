@@ -114,6 +114,8 @@ def test_octaves_text_under_other_names(tmp_path):
     np.testing.assert_array_equal(read(path, variable="rx"), SAMPLES)
     with pytest.raises(ValueError, match="--variable"):
         read(path)
+    (edited := tmp_path / "a.mat").write_text(path.read_text().replace("\n", " \r\n"), "utf-8-sig")
+    np.testing.assert_array_equal(read(edited, variable="rx"), SAMPLES)
     np.savetxt(tmp_path / "ascii.mat", PARTS)
     np.testing.assert_array_equal(read(tmp_path / "ascii.mat"), SAMPLES)
 

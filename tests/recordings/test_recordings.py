@@ -190,6 +190,7 @@ def test_csv_as_people_save_it(tmp_path, monkeypatch, any_blocks, name):
         ("0.5,oops\n" + PLAIN, "line 1", None, None),
         (PLAIN + "0.25", "line 51", None, None),
         ("I,Q\n", "no numbers", None, None),
+        ("time (s)\n" + rows("{k}"), "only count", {"columns": "1"}, range(50)),
         ("I,Q\nn/a,0.5\n" + PLAIN, "line 2", None, None),
         (PLAIN + "#N/A,0.5\n" + PLAIN, "line 51", None, None),
         ("I,Q\n" + rows("{i},"), "do not fit", None, None),
@@ -200,7 +201,7 @@ def test_csv_as_people_save_it(tmp_path, monkeypatch, any_blocks, name):
         (rows("{i};{q}").replace(".", ",") + "1.234;1\n" * 50, "may group", None, None),
         (rows("{k},{i}").replace("\n40,", "\n\n# pause\n39.1,"), "line 43", None, None),
     ],
-    ids=range(17),
+    ids=range(18),
 )
 def test_doubtful_csv_is_refused_with_the_cure(tmp_path, any_blocks, text, cause, cure, expected):
     (tmp_path / "a.csv").write_text(text)

@@ -3,6 +3,7 @@
 import io
 import math
 import re
+from codecs import BOM_UTF8
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,9 @@ import numpy as np
 from .._base.options import Array
 from . import arrays, lines
 
-MAGIC = (b"# Created by Octave", b"# name: ")
+MAGIC = tuple(
+    bom + text for text in (b"# Created by Octave", b"# name: ") for bom in (b"", BOM_UTF8)
+)
 _ENTRY = re.compile(rb"# name: (\S+)\s+# type: (?:global )?([^\r\n]+)\s+")
 _SIZES = re.compile(rb"# rows: (\d+)\s+# columns: (\d+)|# ndims: \d+\s+([\d ]+)")
 _FIELDS = re.compile(rb"\s*# length: (\d+)")
@@ -23,7 +26,7 @@ def variables(path: Path) -> dict[str, arrays.Variable]:
     data, found, nested = path.read_bytes(), {}, 0
     entries = list(_ENTRY.finditer(data))
     for entry, end in zip(entries, [*(e.start() for e in entries[1:]), len(data)], strict=False):
-        name, kind = (text.decode(errors="replace") for text in entry.groups())
+        name, kind = (text.decode(errors="replace").strip() for text in entry.groups())
         sizes = _SIZES.match(data, entry.end())
         shape = (
             tuple(map(int, sizes[3].split() if sizes[3] else sizes.group(1, 2))) if sizes else ()

@@ -58,7 +58,7 @@ def _is_even(column: Array) -> bool:
 def _axes(table: Table) -> list[int]:
     """The columns that count samples or time."""
     axes = []
-    for i, column in table.columns.items() if len(table.columns) > 1 else ():
+    for i, column in table.columns.items():
         earlier, later = column.real[:-1], column.real[1:]
         named = (
             bool(table.header.names)
@@ -66,7 +66,8 @@ def _axes(table: Table) -> list[int]:
             and not table.header.names[i].isdigit()
         )
         ordered = len(later) >= 3 and np.all(later >= earlier) != np.all(later <= earlier)
-        if named or ordered:
+        alone = len(table.columns) == 1
+        if (named and ordered and bool(_name(table, i))) if alone else (named or ordered):
             axes.append(i)
     return axes
 
@@ -130,7 +131,12 @@ def _guessed(table: Table, axes: list[int], apart: bool) -> list[list[int]]:
         and _IMAGINARY.intersection(promised)
     ):
         raise ValueError(f"its rows do not fit its header, {','.join(table.header.row)}")
-    if apart and rest:
+    if not rest:
+        raise ValueError(
+            f"its columns, {_listed(table)}, only count time or samples; if one is the signal, "
+            "name it with --columns"
+        )
+    if apart:
         return [[i] for i in rest]
     if len(rest) == 1 or (len(rest) == 2 and not any(words.values())):
         return [rest]
