@@ -3,7 +3,7 @@
     ./run python benchmarks/view.py [--taps 16384] [--rounds 7] [--screenshot FILE]
 
 It needs a display, or QT_QPA_PLATFORM=offscreen. Spells with no view, with a view that is drawn,
-and with one whose GUI has hung take turns.
+and with one whose GUI has hung take turns. docs/view.png is its screenshot at 256 taps.
 """
 
 import argparse

@@ -61,7 +61,13 @@ def test_run_installs_what_apt_offers(tmp_path):
     installed = calls.splitlines()[1].split()
     assert "libhwy-dev" in installed and not {"g++", "python3-h5py"} & set(installed)
     assert "without python3-h5py" in said and calls.endswith("cmake\n")
+    (tmp_path / "build/build.ninja").touch()
     assert "python3-h5py" not in run_script(tmp_path, APT, RADIO="3.10.1.1-2")[0]
+
+
+def test_run_leaves_a_gnu_radio_that_was_built_from_source(tmp_path):
+    calls = run_script(tmp_path, APT | {"gnuradio-config-info": ""}, RADIO="3.10.9.2")[1]
+    assert "libhwy-dev" in calls and "gnuradio" not in calls
 
 
 @pytest.mark.parametrize(

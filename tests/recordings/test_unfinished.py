@@ -37,7 +37,16 @@ def test_an_rf64_whose_sizes_were_never_filled_in(tmp_path):
 
 @pytest.mark.parametrize("pad", [b"", b"\0"])
 @pytest.mark.parametrize(
-    "rest", [b"", LIST, LIST[:-2], b"auxi\1\0\0\0x\0cue \0\0\0\0", b"TAG".ljust(128), b"ID3\4" * 9]
+    "rest",
+    [
+        b"",
+        bytes(500),
+        LIST,
+        LIST[:-2],
+        b"auxi\1\0\0\0x\0cue \0\0\0\0",
+        b"TAG".ljust(128),
+        b"ID3\4" * 9,
+    ],
 )
 def test_what_follows_the_samples_is_not_taken_for_them(tmp_path, pad, rest):
     samples = (PARTS[1:, 0] * 128 + 128).astype("u1").tobytes()

@@ -85,7 +85,9 @@ def by_content(path: Path, reading: Reading) -> str | None:
     if not start:
         raise ValueError("it is empty")
     own = by_extension(path)
-    is_table = own == "csv" and not (reading.variable and start.startswith(octave.MAGIC))
+    is_table = "csv" in (own, reading.format) and not (
+        reading.variable and start.startswith(octave.MAGIC)
+    )
     for magic, name in _MAGIC.items():
         if start.startswith(magic) and not (name == "mat" and is_table):
             return name

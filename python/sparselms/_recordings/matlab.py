@@ -2,6 +2,7 @@
 
 import functools
 import re
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from .._base.options import Array
 from . import arrays, octave
 from .base import Recording
 
+_PROBE = 1024  # values
 _NUMERIC = re.compile(r"double|single|u?int(8|16|32|64)")
 
 
@@ -27,24 +29,23 @@ def read(path: Path, variable: str | None) -> list[Recording]:
 
 
 def _variables(path: Path) -> dict[str, arrays.Variable]:
-    def load(name: str) -> Any:
+    def load(**options: Any) -> dict[str, Any]:
         with arrays.parsing("MATLAB"):
-            array = scipy.io.loadmat(path, appendmat=False, variable_names=[name])[name]
-            return np.asarray(array, array.dtype)  # SciPy gives text for what it cannot read
+            return dict(scipy.io.loadmat(path, appendmat=False, **options))
 
-    def variable(name: str, shape: tuple[int, ...], kind: str) -> arrays.Variable:
+    def channels(name: str, array: Array) -> list[Recording]:
         # MATLAB stores doubles that are whole as integers, so only the class tells the scale.
-        declared = np.dtype("double" if kind == "logical" else kind)
-        return arrays.Variable(
-            shape, lambda: arrays.from_array(path, load(name), declared), lambda: load(name).item()
-        )
+        start, declared = array.ravel("K")[:_PROBE], np.dtype(float)
+        if np.all(start == np.round(start)):
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # it drops the imaginary parts
+                declared = load(variable_names=[name], mat_dtype=True)[name].dtype
+        return arrays.from_array(path, array, declared)
 
-    with arrays.parsing("MATLAB"):
-        listed = scipy.io.whosmat(path, appendmat=False)
     return {
-        name: variable(name, shape, kind)
-        for name, shape, kind in listed
-        if _NUMERIC.fullmatch(kind) or kind == "logical"
+        name: arrays.Variable(array.shape, functools.partial(channels, name, array), array.item)
+        for name, array in load().items()
+        if isinstance(array, np.ndarray) and array.dtype.kind in "iufc" and name[:2] != "__"
     }
 
 

@@ -82,6 +82,8 @@ def read_npz(path: Path, variable: str | None) -> list[Recording]:
                     variables[name.removesuffix(".npy")] = arrays.Variable(
                         shape, functools.partial(channels, name), functools.partial(item, name)
                     )
+        if not variables:
+            raise ValueError("it is a zip archive with no arrays of numbers; unpack or export it")
         return arrays.chosen(variables, variable)
 
 

@@ -10,6 +10,7 @@ from .store import Stretch, whole
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _UNKNOWN_SIZE = 0xFFFFFFFF
 _MOST_CHUNKS = 1000
+_MOST_PADDING = 1 << 16  # bytes
 _TAGS = (b"LIST", b"id3 ", b"ID3 ", b"ID3\2", b"ID3\3", b"ID3\4", b"APETAGEX")
 PARTS = {
     (_PCM, 8): "|u1",
@@ -27,9 +28,11 @@ def _chunk(file: Stretch, at: int) -> tuple[bytes, int]:
 
 
 def _holds_no_samples(rest: Stretch) -> bool:
-    """Whether this is nothing, tags, or chunks that end with it."""
+    """Whether this is padding, tags, or chunks that end with it."""
     start, at = rest.read(0, 8), 0
     if start.startswith(_TAGS) or (rest.size == 128 and start.startswith(b"TAG")):
+        return True
+    if rest.size <= _MOST_PADDING and not rest.read(0, rest.size).strip(b"\0"):
         return True
     for _ in range(_MOST_CHUNKS):
         name, size = _chunk(rest, at)

@@ -62,7 +62,7 @@ class Writer:
             sigmf_files.check_writable(path)
         make = _HEADERS.get(self._format)
         self._header = make(self._encoding, like.length, sample_rate) if make else b""
-        if self._format == "mat" and like.length * self._encoding.size >= 1 << 31:
+        if self._format == "mat" and like.length * (16 if is_complex else 8) >= 1 << 31:  # doubles
             raise ValueError(f"cannot write {path}: a .mat file holds under 2 GB; use .npy")
 
     def _choose_encoding(self, like: Recording, is_complex: bool) -> Encoding:

@@ -50,7 +50,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(error, OSError) and error.filename:
             text = f"{error.filename}: {error.strerror}"
         elif isinstance(error, MemoryError) and not error.__cause__:  # otherwise a reader's
-            text = "there is not enough memory; try fewer taps, or a format that streams"
+            text = "there is not enough memory; try fewer taps or shorter recordings"
         print(f"sparselms: error: {text}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:

@@ -50,7 +50,9 @@ class ChannelWidget(QtWidgets.QWidget):
         self.warning.setStyleSheet("background: #fff3cd; color: #664d03; padding: 3px")
         canvas, layout = panels.canvas(), QtWidgets.QGridLayout(self)
         self._scene = canvas.scene()
-        layout.setContentsMargins(0, 0, 0, 0)
+        # Or a warning would push the window's bottom out of sight, and not shrink the plots.
+        canvas.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Ignored)
+        layout.setContentsMargins(4, 4, 4, 4)
         layout.addWidget(self.heading, 0, 0)
         layout.addWidget(self.legend, 0, 1)
         layout.addWidget(canvas, 1, 0, 1, 2)
