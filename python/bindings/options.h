@@ -49,6 +49,8 @@ inline py::object to_object(const Value& value)
 {
     if (const auto* numbers = std::get_if<Numbers>(&value))
         return to_array(*numbers);
+    if (std::holds_alternative<std::monostate>(value)) // pybind11 2.9 cannot cast it
+        return py::none();
     return py::cast(value);
 }
 
