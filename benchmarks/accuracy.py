@@ -65,7 +65,7 @@ def draw(families: dict[str, list[Scores]], path: Path) -> None:
     plot.set_xticks(range(len(shown)), [titles[family] for family in shown])
     plot.set(ylabel="dB better than tuned NLMS")
     plot.margins(y=0.25)
-    plot.legend(ncols=4, loc="upper center")
+    plot.legend(ncol=4, loc="upper center")
     plots.save(figure, path)
 
 

@@ -15,7 +15,7 @@ import scipy.signal
 from numpy.typing import ArrayLike, DTypeLike
 
 from ._base import options
-from ._base.options import Array
+from ._base.options import Array, DType
 from ._filters import catalog
 from ._filters.adaptive import FilterWarning
 from ._filters.filter import InternalFilter
@@ -126,7 +126,7 @@ def _noise(
 
 
 def _channels(
-    scenario: Scenario, rng: np.random.Generator, count: int, dtype: np.dtype[Any]
+    scenario: Scenario, rng: np.random.Generator, count: int, dtype: DType
 ) -> tuple[Array, Array]:
     """Each run's taps, and the indices of its nonzero coefficients."""
     n, is_complex = scenario.num_taps, dtype.kind == "c"

@@ -5,12 +5,16 @@ import numbers
 import operator
 import os
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 Array = NDArray[Any]
+if TYPE_CHECKING:
+    DType = np.dtype[Any]
+else:  # NumPy 1.21 cannot subscript it
+    DType = np.dtype
 
 _DTYPES = ("float32", "float64", "complex64", "complex128")
 _LISTS = ("taps", "support", "training", "preamble", "constellation")
@@ -35,7 +39,7 @@ def vector(name: str, values: ArrayLike) -> Array:
     return array
 
 
-def samples(name: str, values: ArrayLike, dtype: np.dtype[Any]) -> Array:
+def samples(name: str, values: ArrayLike, dtype: DType) -> Array:
     """``values`` as a contiguous 1-D array of ``dtype``; never drops an imaginary part."""
     array = vector(name, values)
     if array.dtype.kind == "c" and dtype.kind != "c":
@@ -44,7 +48,7 @@ def samples(name: str, values: ArrayLike, dtype: np.dtype[Any]) -> Array:
         return np.require(array, dtype, ["C", "A"])
 
 
-def rows(name: str, values: ArrayLike, dtype: np.dtype[Any], inputs: int) -> Array:
+def rows(name: str, values: ArrayLike, dtype: DType, inputs: int) -> Array:
     """``samples`` with a row for each input. A single input is 1-D."""
     if inputs == 1:
         return samples(name, values, dtype)[None]
@@ -85,7 +89,7 @@ def positive(name: str, value: Any) -> float:
     return float(value)
 
 
-def sample_type(dtype: DTypeLike) -> np.dtype[Any]:
+def sample_type(dtype: DTypeLike) -> DType:
     name = np.dtype(dtype).name
     if name not in _DTYPES:
         raise TypeError(f"dtype must be one of {', '.join(_DTYPES)}, not {name}")

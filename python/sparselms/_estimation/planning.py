@@ -1,11 +1,10 @@
 """Looks at a stretch of the recordings, and decides how to run a filter over them."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from .._base.options import Array
+from .._base.options import Array, DType
 from .._recordings import Recording
 from . import clocks, direction, distortion
 from .correlation import SIGNIFICANT, correlate
@@ -19,7 +18,7 @@ class Plan:
     sent: Recording  # on RECEIVED's clock
     drift: float  # that this has undone
     terms: distortion.Terms
-    dtype: np.dtype[Any]
+    dtype: DType
     lag: int  # of the strongest path
     first_lag: int  # of tap 0
     # By least squares, for the terms' rows turned with the carrier from RECEIVED's first sample on.

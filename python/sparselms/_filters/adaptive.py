@@ -5,12 +5,11 @@ import threading
 import warnings
 from typing import Any, TypeVar
 
-import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from .. import _core
 from .._base import options
-from .._base.options import Array
+from .._base.options import Array, DType
 from . import catalog
 
 _Own = TypeVar("_Own", bound="Adaptive")
@@ -46,7 +45,7 @@ class Adaptive:
         return f"{name}({self._algorithm!r}, {self._num_taps}, dtype={dtype!r})"
 
     @property
-    def dtype(self) -> np.dtype[Any]:
+    def dtype(self) -> DType:
         return self._dtype
 
     @property

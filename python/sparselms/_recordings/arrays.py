@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.options import Array
+from .._base.options import Array, DType
 from .base import MOST_CHANNELS, Recording
 
 _RATE_NAMES = ("fs", "sample_rate", "samp_rate", "samplerate")
@@ -49,7 +49,7 @@ def time_axis(shape: Sequence[int]) -> tuple[int, int]:
     return axis, math.prod(shape) // shape[axis]
 
 
-def range_of(kind: np.dtype[Any]) -> tuple[float, float]:
+def range_of(kind: DType) -> tuple[float, float]:
     """A type's full scale and zero. No converter has 64 bits, so those are plain numbers."""
     if kind.kind not in "iu" or kind.itemsize > 4:
         return 1.0, 0.0
@@ -58,7 +58,7 @@ def range_of(kind: np.dtype[Any]) -> tuple[float, float]:
 
 
 def from_array(
-    path: Path, array: Any, declared: np.dtype[Any] | None = None, transposed: bool = False
+    path: Path, array: Any, declared: DType | None = None, transposed: bool = False
 ) -> list[Recording]:
     """``array`` can be sliced as NumPy's are. It may be stored in another type than ``declared``,
     or with its axes in reverse."""

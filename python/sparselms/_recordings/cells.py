@@ -10,7 +10,7 @@ import numpy as np
 from .._base.options import Array
 
 Row = tuple[int, list[str]]  # a line number, and its cells
-WHOLE_LINE = "\0"  # the delimiter of a table with one column
+WHOLE_LINE = "\x1f"  # the delimiter of a table with one column, since no text has it
 
 
 def as_number(cell: str) -> complex | None:
@@ -103,10 +103,7 @@ def _without_quotes(text: str, delimiter: str, comma: str) -> str | None:
     at_edges = sum(map(f"\n{text}\n".count, edges))
     if len(parts) % 2 == 0 or "\n" in within or at_edges < len(parts) - 1:
         return None
-    within = within.replace(",", comma)
-    parts[1::2] = (within if delimiter == WHOLE_LINE else within.replace(delimiter, "?")).split(
-        "\0"
-    )
+    parts[1::2] = within.replace(",", comma).replace(delimiter, "?").split("\0")
     return "".join(parts)
 
 
@@ -137,7 +134,7 @@ def parse_fast(
                 line for line in lines if line.lstrip()[:1] not in "#%`" or not is_comment(line)
             ]
         layout = [(str(i), kind if i in numeric else "U1") for i in range(width)]
-        separator = {" ": None, WHOLE_LINE: "\x1f"}.get(delimiter, delimiter)
+        separator = None if delimiter == " " else delimiter
         with contextlib.suppress(ValueError, IndexError), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of a block with no rows
             table = np.loadtxt(lines, layout, comments=None, delimiter=separator, ndmin=1)

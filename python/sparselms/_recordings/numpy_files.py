@@ -11,6 +11,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from .._base.options import DType
 from . import arrays
 from .base import Encoding, Recording, from_segments
 from .store import Stretch, whole, zip_member
@@ -18,7 +19,7 @@ from .store import Stretch, whole, zip_member
 _LONGEST_HEADER = 1 << 16
 
 
-def _parse(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+def _parse(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, DType]:
     """The shape, whether the order is Fortran's, and the type."""
     with arrays.parsing(".npy"):
         npy = np.lib.format

@@ -2,14 +2,13 @@
 
 import os
 import warnings
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from .. import _core
 from .._base import options
-from .._base.options import Array
+from .._base.options import Array, DType
 from . import _multipath, _profiles
 
 __all__ = ["PROFILES", "load_taps", "misalignment_db", "profile_taps", "random_taps"]
@@ -90,5 +89,5 @@ def misalignment_db(taps: ArrayLike, truth: ArrayLike) -> float:
     return float(10 * np.log10(max(np.vdot(error, error).real / np.vdot(h, h).real, 1e-300)))
 
 
-def _cast(taps: Array, dtype: np.dtype[Any]) -> Array:
+def _cast(taps: Array, dtype: DType) -> Array:
     return (taps if dtype.kind == "c" else taps.real).astype(dtype)

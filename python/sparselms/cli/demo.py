@@ -104,7 +104,7 @@ def _draw(curves: Curves, channel: Array) -> Any:
     predicted = theory.lms_learning_curve(channel, _NOISE, _SAMPLES, mu=MU, source="bpsk")
     learning.plot(db(predicted), "k--", linewidth=0.9, label="lms in theory")
     learning.set(title="Learning curves", xlabel="sample", ylabel="misalignment (dB)")
-    learning.legend(ncols=3)
+    learning.legend(ncol=3)
     taps.bar(range(TAPS), channel, color="#dddddd", label="channel")
     for shift, name in zip((-0.22, 0, 0.22), ("lms", "rl1", "auto"), strict=True):
         delays, colour = np.arange(TAPS) + shift, plots.COLOURS[name]

@@ -90,7 +90,7 @@ def _curves(cases: Results) -> Any:
             plot.plot(len(curve) + 8, row["theory_db"][name], "<", color=plots.COLOURS[name])
         plot.plot(row["lms_theory_db"], "k--", linewidth=0.9)
         plot.set(title=case, xlabel="sample", ylabel="$|w-h|^2$ (dB)")
-    axes[0].legend(ncols=2)
+    axes[0].legend(ncol=2)
     return figure
 
 
