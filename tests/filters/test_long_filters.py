@@ -144,9 +144,10 @@ def test_the_last_good_taps_cancel_through_interference(dtype):
 
 @pytest.mark.parametrize(("algorithm", "most_db"), [("auto", 3), ("block_ls", 8)])
 def test_the_limit_on_work_gives_way_to_a_sweep(algorithm, most_db):
-    """Held to that limit, they are 10 to 50 dB above the noise."""
-    links = [waveforms.link("sweep", 256, 60, 32_768, seed) for seed in range(3)]
-    outputs = [Filter(algorithm, 256).process(link.x, link.d)[0] for link in links]
+    """Held to that limit, they are 10 to 50 dB above the noise. Rounding, and so the SIMD target,
+    moves one draw by 0 to 5 dB; the mean of ten is good to half a dB."""
+    links = [waveforms.link("sweep", 256, 60, 32_768, seed) for seed in range(10)]
+    outputs = [Filter(algorithm, 256).process(k.x[:20_000], k.d[:20_000])[0] for k in links]
     excess = [
         excess_db(y[:20_000], link.echo[:20_000], link.noise, 4096)
         for y, link in zip(outputs, links, strict=True)
