@@ -61,7 +61,7 @@ def echoes(
     rng, is_complex = np.random.default_rng(taps), np.dtype(dtype).kind == "c"
     x = waveforms.WAVEFORMS[waveform](rng, PERIOD)
     if waveform == "white":
-        h = np.zeros(taps, complex)
+        h: Array = np.zeros(taps, complex)
         h[rng.choice(taps, 6, replace=False)] = 0.56 ** np.arange(6) * symbols(rng, 6)
     else:
         h = waveforms.paths(rng, taps, is_complex, 6)[0]

@@ -39,7 +39,7 @@ def write(path: Path, header: str, row: str, size: int) -> int:
     with path.open("w", newline="") as file:
         file.write(header)
         while file.tell() < size - 100_000:
-            for i, q in rng.normal(size=(1000, 2)).tolist():
+            for i, q in rng.normal(size=(1000, 2)):
                 m, n, comma = int(3000 * i), int(3000 * q), f"{i:.6f}".replace(".", ",")
                 fields = {"digit": m % 10, "other": n % 10, "comma": comma}
                 file.write(row.format(k=k, i=i, q=q, m=m, n=n, **fields))
