@@ -1,6 +1,8 @@
 """The channel view draws what the filter has found, whatever comes and however fast."""
 
+import gc
 import time
+import weakref
 
 import numpy as np
 import pmt
@@ -16,6 +18,13 @@ from signals import gaussian
 APPLICATION = QtWidgets.QApplication.instance() or QtWidgets.QApplication(
     ["", "-platform", "offscreen"]
 )
+
+
+@pytest.fixture(autouse=True)
+def no_windows_are_left():
+    yield
+    APPLICATION.closeAllWindows()
+    gc.collect()  # here, and not in a flowgraph's thread during a later test
 
 
 def connected(block, view, *inputs):
@@ -167,6 +176,14 @@ def test_odd_messages_are_survived(posted):
     status = {"sample": 12, "cancellation_db": float("nan"), "warning": "it is <i>hot"}
     assert post("status", pmt.to_pmt(status)).warning.text() == "Warning at sample 12: it is <i>hot"
     assert list(stems(post("taps", pmt.init_f32vector(3, [0, 0, 1])))[0]) == [2]
+
+
+def test_a_widget_that_nobody_holds_lives_until_it_is_closed():
+    widget = weakref.ref(drawn(sparse.channel_view()))
+    gc.collect()
+    widget().close()
+    gc.collect()
+    assert widget() is None
 
 
 def test_bad_settings_change_nothing():

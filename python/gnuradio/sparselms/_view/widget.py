@@ -11,6 +11,8 @@ from .history import Display, History
 
 _PERIOD = 100  # milliseconds from the end of one frame to the next
 _FLAGS = {"withheld": "taps withheld", "diverged": "diverged", "frozen": "frozen"}
+# Python could otherwise collect one that has no parent while Qt paints it, which crashes.
+_shown: set["ChannelWidget"] = set()
 
 
 def _plain_label() -> Any:
@@ -86,7 +88,13 @@ class ChannelWidget(QtWidgets.QWidget):
             wanted = area.widget().sizeHint() + QtCore.QSize(30, 30)
             screen = QtWidgets.QApplication.desktop().availableGeometry(window).size()
             window.resize(wanted.boundedTo(screen * 0.95).expandedTo(window.size()))
+        _shown.add(self)
         super().showEvent(event)
+
+    def hideEvent(self, event: Any) -> None:
+        if not event.spontaneous():  # which it is when the window is only minimized
+            _shown.discard(self)
+        super().hideEvent(event)
 
     def refresh(self) -> None:
         """An exception must not leave it, since PyQt would end the program."""
