@@ -28,6 +28,11 @@ struct Vectors {
 
     //! `im` is unused for real samples, and the compiler drops it.
     struct Z {
+#if HWY_ARCH_ARM // GCC builds an implicit constructor for the wrong target, and NEON's need
+                 // one
+        HWY_INLINE Z() {}
+        HWY_INLINE Z(V real, V imaginary) : re(real), im(imaginary) {}
+#endif
         V re, im;
     };
 
