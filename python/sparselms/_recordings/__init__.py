@@ -1,6 +1,6 @@
 """Reads and writes recordings. Text and .mat up to version 7 are read whole; the rest stream."""
 
-from .base import Recording, from_samples
+from .base import Recording
 from .formats import FORMATS, Reading, open_recording
 from .pair import Choice, PerFile, Source, open_pair
 from .writing import Writer
@@ -13,7 +13,6 @@ __all__ = [
     "Recording",
     "Source",
     "Writer",
-    "from_samples",
     "open_pair",
     "open_recording",
 ]

@@ -102,7 +102,8 @@ def chosen(variables: dict[str, Variable], name: str | None) -> list[Recording]:
             f"{problem}; it holds {', '.join(vectors) or 'none outside structs and cells'}"
         )
     recordings = variables[name].open()
-    for each in (each for each in variables if each.lower() in _RATE_NAMES and sizes[each] == 1):
-        rate = float(variables[each].item().real)
+    stated = [each for each in variables if each.lower() in _RATE_NAMES and sizes[each] == 1]
+    if stated:
+        rate = float(variables[stated[0]].item().real)
         return [dataclasses.replace(recording, sample_rate=rate) for recording in recordings]
     return recordings

@@ -1,4 +1,4 @@
-"""NumPy's .npy and .npz. Only their headers go through NumPy, so nothing is ever unpickled."""
+"""NumPy's .npy and .npz. They stream, and nothing is ever unpickled."""
 
 import contextlib
 import functools

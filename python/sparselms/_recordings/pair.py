@@ -55,7 +55,14 @@ def _from_one_file(source: Source, readings: list[Reading]) -> list[Recording]:
         raise TypeError("received must hold numbers, unless sent is the path of a file with both")
     path, (first, second) = Path(source), readings
     if first != second:
-        return [one_signal(path, open_channels(path, own), own.channel) for own in readings]
+        channels = open_channels(path, first)
+        signal = one_signal(path, channels, first.channel)
+        # Text would otherwise be parsed twice, and an archive unpacked twice.
+        if not (
+            first.channel and second.channel and first == second._replace(channel=first.channel)
+        ):
+            channels = open_channels(path, second)
+        return [signal, one_signal(path, channels, second.channel)]
     if first.channel or first.columns:
         option = "--channel" if first.channel else "--columns"
         raise ValueError(f"with one file, give {option} twice: for SENT, then RECEIVED")
