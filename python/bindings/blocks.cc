@@ -3,6 +3,7 @@
 #include "mailbox.h"
 #include "options.h"
 
+#include <gnuradio/constants.h>
 #include <gnuradio/sparselms/adaptive_algorithm.h>
 #include <gnuradio/sparselms/equalizer.h>
 #include <gnuradio/sparselms/estimator.h>
@@ -141,11 +142,21 @@ py::tuple take_mail(mailbox& box)
                           mail.curve);
 }
 
+//! Two GNU Radios in one process may import without an error, and then corrupt each other.
+void check_gnuradio(const py::module_& loaded)
+{
+    const auto version = loaded.attr("version")().cast<std::string>();
+    if (version != gr::version())
+        throw py::import_error("they were built for GNU Radio " + gr::version() + " in " +
+                               gr::prefix() + ", but this Python has GNU Radio " + version +
+                               " in " + loaded.attr("prefix")().cast<std::string>());
+}
+
 } // namespace
 
 PYBIND11_MODULE(_blocks, m)
 {
-    py::module_::import("gnuradio.gr");
+    check_gnuradio(py::module_::import("gnuradio.gr"));
     py::module_::import("gnuradio.digital");
     translate_system_errors();
     bind_blocks<float>(m, 'f');

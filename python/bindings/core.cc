@@ -52,6 +52,13 @@ py::class_<E> bind_filter(py::module_& m, const std::string& name, Structure str
                         const std::string& path) { write_file(path, self.snapshot()); })
         .def("resume",
              [](E& self, const py::dict& status) { self.resume(to_options(status)); })
+        .def("take_over",
+             [](E& self, const Array<std::complex<double>>& taps, const py::dict& status) {
+                 self.take_over({taps.data(), taps.data() + taps.size()},
+                                to_options(status));
+             })
+        .def("stored_taps",
+             [](const E& self) { return to_object(self.snapshot().settings.at("taps")); })
         .def("configure",
              [](E& self, const py::dict& changes) { self.configure(to_options(changes)); })
         .def("reset", [](E& self) { self.reset(); })
@@ -78,7 +85,7 @@ void bind_estimator(py::module_& m, const std::string& type)
     bind_filter<E>(m, "Estimator_" + type, Structure::filter)
         .def("process",
              [](E& self, const Array<S>& x, std::size_t first, const Array<S>& d,
-                Array<S> y, Array<S> e) {
+                const Array<S>& y, const Array<S>& e) {
                  const auto count = std::size_t(std::min({d.size(), y.size(), e.size()}));
                  S *outputs = y.mutable_data(), *errors = e.mutable_data();
                  Supply<S> supply = from_column(x, first);
@@ -93,11 +100,12 @@ void bind_estimator(py::module_& m, const std::string& type)
              })
         .def("trace", [](E& self, const Array<S>& x, const Array<S>& d,
                          const Array<S>& truth, const std::vector<Numbers>& supports,
-                         Array<double> distance, Array<double> error) {
+                         const Array<double>& distance, const Array<double>& error) {
             // One row of each input is one run, from the filter's initial taps.
             const auto runs = std::size_t(d.shape(0)), count = std::size_t(d.shape(1)),
                        n = self.settings().num_taps();
-            Array<S> last({runs, n}), before_last({runs, n});
+            const auto last = Array<S>::empty({runs, n}),
+                       before_last = Array<S>::empty({runs, n});
             S *taps = last.mutable_data(), *previous = before_last.mutable_data();
             double *distances = distance.mutable_data(), *errors = error.mutable_data();
             without_gil([&] {
@@ -112,7 +120,7 @@ void bind_estimator(py::module_& m, const std::string& type)
                     self.read_taps(previous + r * n, TapsOf::last_output);
                 }
             });
-            return py::make_tuple(last, before_last);
+            return py::make_tuple(last.object(), before_last.object());
         });
 }
 
@@ -123,7 +131,8 @@ void bind_equalizer(py::module_& m, const std::string& type)
     bind_filter<E>(m, "Equalizer_" + type, Structure::equalizer)
         .def("forget_tags", [](E& self) { self.forget_tags(); })
         .def("tag", [](E& self, std::size_t sample) { self.tag(sample); })
-        .def("process", [](E& self, const Array<S>& samples, Array<S> y, Array<S> e) {
+        .def("process", [](E& self, const Array<S>& samples, const Array<S>& y,
+                           const Array<S>& e) {
             const auto count = std::size_t(std::min(
                 {samples.size() / py::ssize_t(self.settings().hop()), y.size(), e.size()}));
             S *outputs = y.mutable_data(), *errors = e.mutable_data();
@@ -139,14 +148,14 @@ void bind_filters(py::module_& m, const std::string& type)
 }
 
 //! x at first + k step. Each instant must have half a window of x on either side.
-Array<std::complex<double>> resample(const Array<std::complex<double>>& x, double first,
-                                     double step, std::size_t count)
+py::object resample(const Array<std::complex<double>>& x, double first, double step,
+                    std::size_t count)
 {
     constexpr std::size_t length = Interpolator<double>::length, half = length / 2;
     if (!(first >= half && step > 0 &&
           first + step * double(count) + half + 1 < double(x.size())))
         throw std::invalid_argument("there are too few samples to resample");
-    Array<std::complex<double>> result(count);
+    const auto result = Array<std::complex<double>>::empty({count});
     auto* out = result.mutable_data();
     for (std::size_t k = 0; k < count; ++k) {
         const double instant = first + step * double(k);
@@ -156,7 +165,7 @@ Array<std::complex<double>> resample(const Array<std::complex<double>>& x, doubl
         out[k] = std::inner_product(weights, weights + length, x.data() + end + 1 - length,
                                     std::complex<double>());
     }
-    return result;
+    return result.object();
 }
 
 } // namespace

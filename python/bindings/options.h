@@ -1,20 +1,13 @@
 // Converts named values between Python and C++, for both extensions.
 #pragma once
 
-#include <sparselms/options.h>
+#include "array.h"
 
-#include <pybind11/complex.h>
-#include <pybind11/numpy.h>
-#include <pybind11/stl.h>
+#include <sparselms/options.h>
 
 #include <system_error>
 
 namespace sparselms::python {
-
-namespace py = pybind11;
-
-template <class S>
-using Array = py::array_t<S, py::array::c_style | py::array::forcecast>;
 
 //! sparselms._base.options has already reduced each value to one of these types.
 inline Value to_value(py::handle object)
@@ -26,8 +19,8 @@ inline Value to_value(py::handle object)
     if (py::isinstance<py::float_>(object) || py::isinstance<py::int_>(object))
         return object.cast<double>();
     if (py::isinstance<py::str>(object))
-        return object.cast<std::string>();
-    const auto array = object.cast<Array<std::complex<double>>>();
+        return std::string(py::str(object));
+    const Array<std::complex<double>> array(object);
     return Numbers(array.data(), array.data() + array.size());
 }
 
@@ -37,12 +30,6 @@ inline Options to_options(const py::dict& dict)
     for (const auto& [name, value] : dict)
         options[py::str(name)] = to_value(value);
     return options;
-}
-
-template <class S>
-Array<S> to_array(const std::vector<S>& values)
-{
-    return Array<S>(py::ssize_t(values.size()), values.data());
 }
 
 inline py::object to_object(const Value& value)

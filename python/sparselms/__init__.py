@@ -22,6 +22,9 @@ __all__ = [
     "theory",
 ]
 
+# A pickle names its class, and only the public name is sure to stay.
+Filter.__module__ = Equalizer.__module__ = __name__
+
 if TYPE_CHECKING:
     from . import channels, montecarlo, theory
     from ._estimation import estimate

@@ -416,6 +416,21 @@ void Equalizer<S>::set_taps(const Numbers& taps)
     }
 }
 
+//! The copy of one that was in a payload goes on with decisions, once its delay lines are
+//! full.
+template <class S>
+void Equalizer<S>::take_over(const Numbers& taps, const Options& status)
+{
+    if (const auto offset = status.find("carrier_offset"); offset != status.end())
+        d_carrier.restart(-2 * pi * std::get<double>(offset->second));
+    Filter<S>::take_over(taps, status);
+    d_trainings = std::int64_t(std::get<double>(status.at("trainings")));
+    const auto& state = std::get<std::string>(status.at("state"));
+    if (d_trainings && state != "training" && state != "between bursts")
+        enter(State::tracking);
+    d_hold = d_forward_taps + (d_total_taps - d_forward_taps) * d_sps;
+}
+
 template <class S>
 Options Equalizer<S>::status() const
 {

@@ -40,6 +40,7 @@ public:
 
     void read_taps(S* taps, TapsOf which) const override;
     Options status() const override;
+    void take_over(const Numbers& taps, const Options& status) override;
 
 private:
     using Filter<S>::d_settings, Filter<S>::d_supervisor, Filter<S>::d_engine;

@@ -475,6 +475,14 @@ void Estimator<S>::resume(const Options& status)
     }
 }
 
+//! The echo of samples that a copy has not seen must not move its taps.
+template <class S>
+void Estimator<S>::take_over(const Numbers& taps, const Options& status)
+{
+    Filter<S>::take_over(taps, status);
+    hold(0);
+}
+
 SPARSELMS_FOR_ALL_SAMPLES(Estimator);
 
 } // namespace sparselms

@@ -48,6 +48,7 @@ public:
     void read_taps(S* taps, TapsOf which) const override;
     Options status() const override;
     void resume(const Options& status) override;
+    void take_over(const Numbers& taps, const Options& status) override;
     std::vector<std::string> take_warnings() override;
 
     //! Like process() with one row and no guard, but adds the squared distance from `truth`

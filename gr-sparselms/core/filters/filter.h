@@ -77,6 +77,17 @@ public:
     //! Takes up what an earlier filter was tracking, from its status().
     virtual void resume(const Options&) {}
 
+    //! Makes a new filter the copy of one with the same settings, from that one's stored
+    //! taps and status(). The settings, and the taps that reset() returns to, stay.
+    virtual void take_over(const Numbers& taps, const Options& status)
+    {
+        if (taps.size() != d_settings.total_taps())
+            throw std::invalid_argument("the copy has another number of taps");
+        const FlushDenormals flush;
+        set_taps(d_settings.interleaved(taps));
+        resume(status);
+    }
+
     //! What the user should hear of since the last call.
     virtual std::vector<std::string> take_warnings()
     {

@@ -3,8 +3,10 @@
 import os
 import threading
 import warnings
+from collections.abc import Callable
 from typing import Any, TypeVar
 
+import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from .. import _core
@@ -18,6 +20,7 @@ _Own = TypeVar("_Own", bound="Adaptive")
 OF_BLOCKS = {"training_tag", "interval", "state_file"}
 # Multiply-adds between two chances for Ctrl-C.
 _WORK_PER_CALL = 1 << 28
+_PICKLE_VERSION = 1
 
 
 class FilterWarning(RuntimeWarning):
@@ -25,6 +28,17 @@ class FilterWarning(RuntimeWarning):
 
 
 class Adaptive:
+    # The attributes that a copy makes anew. Any others are a user's, and are copied.
+    _REMADE: tuple[str, ...] = (
+        "_dtype",
+        "_algorithm",
+        "_num_taps",
+        "_core",
+        "_lock",
+        "_fixed",
+        "_chunk",
+    )
+
     def __init__(
         self, kind: str, algorithm: str, num_taps: int, dtype: DTypeLike, settings: dict[str, Any]
     ) -> None:
@@ -43,6 +57,39 @@ class Adaptive:
     def __repr__(self) -> str:
         name, dtype = type(self).__name__, self._dtype.name
         return f"{name}({self._algorithm!r}, {self._num_taps}, dtype={dtype!r})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """For ``copy`` and ``pickle``: what a taps file holds, and the taps for ``reset``."""
+        with self._lock:
+            return {
+                "version": _PICKLE_VERSION,
+                "algorithm": self._algorithm,
+                "num_taps": self._num_taps,
+                "dtype": self._dtype.name,
+                "settings": {n: v for n, v in self._core.settings().items() if n not in OF_BLOCKS},
+                "initial_taps": self._fixed["taps"],
+                "taps": self._core.stored_taps(),
+                "status": self._core.status(),
+                "attributes": {n: v for n, v in vars(self).items() if n not in self._REMADE},
+            }
+
+    def _remake(self, state: dict[str, Any], make: Callable[..., None]) -> None:
+        """``make`` is our own class's ``__init__``, since a user's subclass may take anything."""
+        if state["version"] > _PICKLE_VERSION:
+            raise ValueError(
+                f"this pickle has version {state['version']}, and this release reads up to "
+                f"version {_PICKLE_VERSION}; upgrade sparselms"
+            )
+        settings, dtype = state["settings"], np.dtype(state["dtype"])
+        initial = options.natural(settings | {"taps": state["initial_taps"]}, dtype.kind == "c")
+        make(self, state["algorithm"], state["num_taps"], dtype, **initial)
+        vars(self).update(state["attributes"])
+        if not np.array_equal(settings["taps"], state["initial_taps"]):
+            self._core.configure({"taps": settings["taps"]})
+        # One that has not run is left as it is made, since given taps would end a blind start.
+        same_taps = np.array_equal(self._core.stored_taps(), state["taps"])
+        if not (same_taps and self._core.status() == state["status"]):
+            self._core.take_over(state["taps"], state["status"])
 
     @property
     def dtype(self) -> DType:

@@ -27,8 +27,12 @@ class Equalizer(Adaptive):
 
     ``status`` has ``state``, ``locked``, ``snr_db`` and ``carrier_offset``.
 
-    An equalizer may be shared between threads, and releases the GIL while it works.
+    An equalizer may be shared between threads, and releases the GIL while it works. ``copy`` and
+    ``pickle`` keep its settings, taps, carrier and symbol timing, but no past samples.
     """
+
+    _rest: Array  # samples of a symbol period that is not yet whole
+    _REMADE = (*Adaptive._REMADE, "_has_training", "_sps", "_rest", "_begun")  # noqa: SLF001
 
     def __init__(
         self, algorithm: str, num_taps: int, dtype: DTypeLike = np.complex64, **settings: Any
@@ -42,8 +46,15 @@ class Equalizer(Adaptive):
         self._chunk = min(self._chunk, _MOST_PER_CALL)
         self._forget()
 
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"partial_symbol": self._rest.copy(), "begun": self._begun}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._remake(state, Equalizer.__init__)
+        self._rest, self._begun = state["partial_symbol"], state["begun"]
+
     def _forget(self) -> None:
-        self._rest: Array = np.empty((0, self._fixed["inputs"]), self._dtype)
+        self._rest = np.empty((0, self._fixed["inputs"]), self._dtype)
         self._begun = False
 
     def process(self, samples: ArrayLike, starts: ArrayLike | None = None) -> tuple[Array, Array]:

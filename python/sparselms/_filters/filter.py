@@ -28,13 +28,17 @@ class Filter(Adaptive):
     Taps reach the output only while they are seen to help, unless the step is fixed or both
     ``mu`` and ``delta`` are given. ``status`` has ``withheld`` and ``fallbacks``.
 
-    A filter may be shared between threads, and releases the GIL while it works.
+    A filter may be shared between threads, and releases the GIL while it works. ``copy`` and
+    ``pickle`` keep its settings, taps and tracked offsets, but no past samples.
     """
 
     def __init__(
         self, algorithm: str, num_taps: int, dtype: DTypeLike = np.complex64, **settings: Any
     ) -> None:
         super().__init__("Estimator", algorithm, num_taps, dtype, settings)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._remake(state, Filter.__init__)
 
     def process(self, x: ArrayLike, d: ArrayLike) -> tuple[Array, Array]:
         """Filters and adapts. Returns the estimate ``y`` of ``d``, and ``e = d - y``.
