@@ -2,6 +2,7 @@
 add_executable(test_core filters/core.cc)
 target_link_libraries(test_core PRIVATE sparselms-core)
 add_test(NAME core COMMAND test_core)
+add_test(NAME core_with_no_target_detected COMMAND test_core --undetected)
 
 if(WITH_BLOCKS)
     add_executable(test_threads blocks/threads.cc blocks/public_headers.cc)

@@ -23,4 +23,6 @@ PKG_CONFIG_LIBDIR=$libraries/pkgconfig PKG_CONFIG_SYSROOT_DIR=${SYSROOT-} \
     -DCMAKE_CXX_COMPILER=$system-g++ -DCMAKE_C_COMPILER=$system-gcc -DCMAKE_CXX_FLAGS="$flags" \
     -DSPARSELMS_BLOCKS=OFF -DSPARSELMS_PYTHON=OFF -DSPARSELMS_WERROR=ON
 cmake --build $build --target test_core --parallel "$(nproc)"
-qemu-$processor -L /usr/$system -E LD_LIBRARY_PATH="$libraries" $build/tests/test_core
+for option in "" --undetected; do # the second as on a Raspberry Pi 3 or 4
+    qemu-$processor -L /usr/$system -E LD_LIBRARY_PATH="$libraries" $build/tests/test_core $option
+done

@@ -2,6 +2,8 @@
 #include "filters/equalizer.h"
 #include "filters/estimator.h"
 
+#include <hwy/targets.h>
+
 #include <filesystem>
 #include <iostream>
 #include <random>
@@ -189,8 +191,15 @@ void test_long_filters(std::size_t taps)
 
 } // namespace
 
-int main()
+int main(int count, char** words)
 {
+    // As on a Raspberry Pi 4, where Highway 1.0.3 detects none of the targets that were
+    // built.
+    const bool undetected = count > 1 && words[1] == std::string("--undetected");
+    if (undetected)
+        hwy::SetSupportedTargetsForTest(HWY_SVE);
+    expect(!simd_targets().empty(), "no SIMD target, so the tests below would run on none");
+    expect(!undetected || simd_targets().size() == 1, "more targets than the baseline");
     for (const auto& target : simd_targets())
         std::cout << target << ' ' << std::flush;
     for (const auto& algorithm : algorithms()) {

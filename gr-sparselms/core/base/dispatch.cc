@@ -6,9 +6,17 @@
 
 namespace sparselms {
 
+//! Never empty. Where Highway detects none of the targets that were built, it runs the
+//! compiler's baseline: version 1.0.3 detects NEON only beside AES, which the Raspberry Pi
+//! 3 and 4 lack.
 static const auto& usable_targets()
 {
-    static const auto targets = hwy::SupportedAndGeneratedTargets();
+    static const auto targets = [] {
+        auto detected = hwy::SupportedAndGeneratedTargets();
+        if (detected.empty())
+            detected.push_back(HWY_STATIC_TARGET);
+        return detected;
+    }();
     return targets;
 }
 

@@ -60,7 +60,7 @@
 
 namespace sparselms {
 
-//! The instruction sets that are both built and supported here, best first.
+//! The instruction sets that are both built and supported here, best first; at least one.
 std::vector<std::string> simd_targets();
 
 //! For tests: filters made from now on use this target, or the best if it is empty.
