@@ -8,7 +8,7 @@ target_include_directories(gnuradio-sparselms PUBLIC
 target_compile_features(gnuradio-sparselms PUBLIC cxx_std_17)
 target_link_libraries(gnuradio-sparselms
     PUBLIC gnuradio::gnuradio-runtime gnuradio::gnuradio-digital
-    PRIVATE sparselms-core)
+    PRIVATE sparselms-core nlohmann_json::nlohmann_json)
 set_target_properties(gnuradio-sparselms PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)
 
 if(SKBUILD) # a wheel cannot hold the links of a versioned library

@@ -148,8 +148,9 @@ protected:
     }
 
     //! Logs an event and sends the status at once. A repeat is only logged at each tenfold.
-    void announce(const std::string& text)
+    void announce(const std::string& event)
     {
+        const std::string text = printable(event, longest_warning);
         d_repeats = text == d_last_warning ? d_repeats + 1 : 1;
         d_last_warning = text;
         if (d_repeats == 1 || d_repeats == d_next_repeat) {
@@ -170,6 +171,9 @@ protected:
     std::uint64_t d_items = 0; // unlike nitems_written(), it outlives the buffers
 
 private:
+    static constexpr std::size_t longest_warning =
+        1000; // bytes; a command may hold any text
+
     std::uint64_t interval() const
     {
         return std::uint64_t(d_core.settings().integer("interval"));
@@ -203,8 +207,10 @@ private:
             this->message_port_pub(d_status_port.id, to_dict(full_status()));
     }
 
+    //! Whatever can refuse a command comes before its first change.
     void obey(const pmt::pmt_t& command)
     {
+        bool applied = false;
         try {
             Options changes = to_options(command);
             const auto asked = [&](const char* action) {
@@ -216,15 +222,21 @@ private:
             const bool resetting = asked("reset"), saving = asked("save");
             if (saving && d_state_file.empty())
                 throw std::invalid_argument("save needs a state_file");
-            if (resetting) { // first, so that it cannot undo the rest
+            if (resetting || saving)
                 core::Settings(d_core.settings()).change(changes);
+            if (saving) // a reset cannot be undone, so this shows first that saving works
+                core::write_file(d_state_file, d_core.snapshot());
+            if (resetting) // first, so that it cannot undo the rest
                 d_core.reset();
-            }
             d_core.configure(changes);
-            if (saving)
+            applied = true;
+            if (saving && (resetting || !changes.empty()))
                 core::write_file(d_state_file, d_core.snapshot());
         } catch (const std::exception& error) {
-            reject(std::string("command refused: ") + error.what());
+            if (applied)
+                announce(std::string("command applied, but not saved: ") + error.what());
+            else
+                reject(std::string("command refused: ") + error.what());
         }
     }
 

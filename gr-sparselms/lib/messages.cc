@@ -1,5 +1,8 @@
 #include "messages.h"
 
+#include <nlohmann/json.hpp>
+
+#include <algorithm>
 #include <stdexcept>
 
 namespace gr::sparselms {
@@ -49,7 +52,7 @@ Options to_options(const pmt::pmt_t& command)
     };
     Options options;
     const auto add = [&](const pmt::pmt_t& entry) {
-        const auto name = pmt::symbol_to_string(pmt::car(entry));
+        const auto name = excerpt(pmt::car(entry)); // one that this alters is no setting's
         options.emplace(name, to_value(pmt::cdr(entry), name));
     };
     if (is_entry(command)) {
@@ -139,7 +142,19 @@ std::string excerpt(const pmt::pmt_t& value)
     } catch (const std::exception&) {
         text = "a value that cannot be printed";
     }
-    return text.size() > 60 ? text.substr(0, 60) + "..." : text;
+    return printable(text, 60);
+}
+
+std::string printable(const std::string& text, std::size_t most)
+{
+    // Writing JSON replaces whatever is not UTF-8, such as a character that was cut in two.
+    using Json = nlohmann::json;
+    std::string valid = Json::parse(
+        Json(text.substr(0, most)).dump(-1, ' ', false, Json::error_handler_t::replace));
+    std::replace_if(
+        valid.begin(), valid.end(), [](unsigned char c) { return c < ' ' || c == 127; },
+        '?');
+    return text.size() > most ? valid + "..." : valid;
 }
 
 } // namespace gr::sparselms

@@ -25,4 +25,7 @@ pmt::pmt_t to_pdu(const std::vector<std::complex<float>>& values, std::uint64_t 
 //! The start of a PMT's text, for a warning.
 std::string excerpt(const pmt::pmt_t& value);
 
+//! The first `most` bytes as one line of valid UTF-8, which a log and Python can take.
+std::string printable(const std::string& text, std::size_t most);
+
 } // namespace gr::sparselms

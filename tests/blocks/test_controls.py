@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from flowgraphs import Live, finish, make, run, tag, until
 from marks import EQUALIZING, both_types
 from signals import field_pair
+from sparselms import Filter
 from sparselms._filters import catalog
 from waveforms import drifted
 
@@ -56,6 +57,42 @@ def test_bad_commands_are_named_and_change_nothing(structure, command, cause):
         until(lambda: block.status()["rejected"] == 2)
         live.advance(1000)
     assert repr(block.settings()) == before
+
+
+@both_structures
+@pytest.mark.parametrize("more", [{"mu": 0.3}, {"reset": True}])
+def test_a_command_whose_save_fails_changes_nothing(tmp_path, structure, more):
+    (folder := tmp_path / "gone").mkdir()
+    block, inputs = block_and_inputs("rl1", structure, state_file=folder / "taps.json")
+    folder.rmdir()
+    expected = run(block_and_inputs("rl1", structure)[0], *inputs).out
+    commands = [tag(900, "command", more | {"save": True})]
+    np.testing.assert_array_equal(run(block, *inputs, tags=(commands, [])).out, expected)
+    assert block.status()["rejected"] == 1 and "cannot write" in block.status()["warning"]
+
+
+def test_a_command_saves_what_it_has_changed(tmp_path):
+    block, inputs = block_and_inputs("rl1", "estimator", state_file=tmp_path / "taps.json")
+    with Live(block, *inputs) as live:
+        live.post({"mu": 0.3, "save": True})
+        until(lambda: block.mu() == 0.3)
+        assert Filter.load(tmp_path / "taps.json").settings["mu"] == 0.3
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["x" + "\xe9" * 60, "\u20ac" * 5000, b"\xff\xfe", "{} %s\n\x1b[2J", "mu\0"],
+    ids=range(5),
+)
+def test_any_text_is_refused_once_and_leaves_a_readable_status(text):
+    word = pmt.intern(text)
+    commands = [word, pmt.cons(word, pmt.from_double(0.3)), pmt.cons(pmt.intern("step"), word)]
+    for command in commands:
+        block, inputs = block_and_inputs("rl1", "estimator")
+        run(block, *inputs, tags=([tag(900, "command", command)], []))
+        status = block.status()
+        assert status["rejected"] == 1 and block.mu() is None
+        assert status["warning"].isprintable() and len(status["warning"]) < 1100
 
 
 values = st.recursive(
