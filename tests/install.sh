@@ -1,18 +1,20 @@
 #!/usr/bin/env bash
 # Tries each way to install the last commit, with the source gone by the time it is used.
 #
-#   tests/install.sh [wheel sdist git plain portable prefix system deb mismatch]
+#   tests/install.sh [wheel sdist git plain portable prefix system deb mismatch conda]
 #
 # Run ./run demo first, for the system packages. `system` and `deb` need root, and install into
 # this machine and then remove themselves, so use a machine that you can throw away. `portable`
-# needs root and debootstrap.
+# needs root and debootstrap, and `conda` needs micromamba; SPARSELMS_CONDA may name an environment
+# that it made before.
 set -Eeuo pipefail
 trap 'echo "FAILED at line $LINENO"' ERR
 root=$(readlink -f "$(dirname "$0")/..")
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work"
-unset PYTHONPATH GRC_BLOCKS_PATH GRC_HIER_PATH LD_LIBRARY_PATH XDG_STATE_HOME
+micromamba=$(command -v micromamba || echo micromamba)
+unset PYTHONPATH GRC_BLOCKS_PATH GRC_HIER_PATH LD_LIBRARY_PATH XDG_STATE_HOME CONDA_PREFIX
 export PATH=/usr/local/bin:/usr/bin:/bin:/usr/sbin:/sbin
 python=/usr/bin/python3
 
@@ -25,12 +27,18 @@ new_venv() {
     $python -m venv "$@" venv
 }
 
+# With the Python that is given; a second word, `blocks`, tries those too.
+identifies() { quietly as_user "$1" "$root/tests/known_channel.py" "${@:2}"; }
+
+# CMake wraps its messages, so they are searched as one line.
+said() { tr -s ' \n' ' ' <"$work/failure" | grep -q "$1"; }
+
 # With the `sparselms` command and the Python that are given.
 works() {
     rm -rf source
     quietly as_user "$1" demo
     grep -q "GNU Radio flowgraph" log
-    quietly as_user "$2" -c "from gnuradio import sparselms; sparselms.auto_equalizer_cc(8)"
+    identifies "$2" blocks
     quietly as_user grcc -o home "$root/examples/self_interference.grc"
     quietly as_user "$1" doctor
 }
@@ -48,6 +56,7 @@ with_pip() {
     [[ $(venv/bin/python -c "$where") == $($python -c "$where") ]]
     quietly as_user venv/bin/sparselms grc --register
     works venv/bin/sparselms venv/bin/python
+    identifies $python blocks
     quietly as_user venv/bin/sparselms grc --unregister
     is_gone
 }
@@ -90,8 +99,9 @@ try_git() { with_pip "git+file://$work/source"; }
 
 try_plain() {
     new_venv
-    quietly venv/bin/pip install ./source --config-settings cmake.define.CMAKE_DISABLE_FIND_PACKAGE_Gnuradio=ON
+    quietly venv/bin/pip install ./source
     rm -rf source
+    identifies venv/bin/python
     quietly venv/bin/sparselms demo
     grep -q "blocks are absent" log
     venv/bin/python -c "import numpy as n; n.save('x.npy', n.random.default_rng(0).normal(size=5000))"
@@ -99,7 +109,11 @@ try_plain() {
     quietly venv/bin/sparselms tune --taps 64 --active 4 --snr 20
     quietly venv/bin/sparselms reproduce --runs 100
     fails venv/bin/sparselms doctor
-    grep -q "system-site-packages" failure
+    said system-site-packages
+    for numpy in "numpy<2" "numpy>=2"; do # one build serves both
+        quietly venv/bin/pip install "$numpy" scipy matplotlib
+        identifies venv/bin/python
+    done
 }
 
 # In a minimal system of this release, which has Python and no more.
@@ -109,11 +123,13 @@ try_portable() {
         "$(. /etc/os-release && echo "$VERSION_CODENAME")" bare
     new_venv
     quietly venv/bin/pip download --dest bare/wheels dist-portable/*.whl
+    cp "$root/tests/known_channel.py" bare
     quietly env -i PATH="$PATH" chroot bare bash -ec '
         if command -v cc || ldconfig -p | grep -E "libhwy|libfftw"; then exit 1; fi
         python3 -m venv venv && venv/bin/pip install --no-index --find-links wheels gr-sparselms
         venv/bin/python -c "import numpy as n; x = n.random.default_rng(0).normal(size=5000)
 n.save(\"both.npy\", [x, n.roll(x, 20)])"
+        venv/bin/python known_channel.py
         venv/bin/sparselms demo && venv/bin/sparselms estimate both.npy --plot e.png'
     grep -q "lags SENT by 20 samples" log
 }
@@ -153,10 +169,41 @@ try_mismatch() {
     new_venv
     quietly venv/bin/pip install "pybind11>=3"
     fails cmake -S source -B mismatch -Dpybind11_DIR="$(venv/bin/pybind11-config --cmakedir)"
-    grep -q "pybind11-dev" failure
+    said pybind11-dev
+    # The Python has GNU Radio, so the blocks are not left out in silence.
+    new_venv --system-site-packages
+    fails venv/bin/pip install ./source --config-settings cmake.define.CMAKE_DISABLE_FIND_PACKAGE_Volk=ON
+    said "has GNU Radio.*Volk"
 }
 
-(($#)) || set -- wheel sdist git plain portable prefix system deb mismatch
+# conda-forge's own GNU Radio, on a machine that has Debian's too.
+try_conda() {
+    local conda=${SPARSELMS_CONDA-$work/conda}
+    [[ -d $conda ]] || quietly "$micromamba" create --yes --prefix "$conda" -c conda-forge \
+        cxx-compiler cmake pkg-config libhwy fftw nlohmann_json scipy matplotlib tqdm gnuradio \
+        gxx_linux-64=14 sysroot_linux-64=2.17 ninja libboost-devel pybind11=3.0.1 pip
+    activated() { "$micromamba" run --prefix "$conda" "$@"; }
+
+    fails "$conda/bin/python" -m pip install ./source
+    said "two GNU Radios.* in /usr/lib.* in $conda"
+    fails activated cmake -S source -B mixed -DPython_EXECUTABLE=$python
+    said "two GNU Radios.* in $conda.* in /usr/lib"
+
+    quietly activated pip install ./source
+    rm -rf source
+    fails as_user "$conda/bin/sparselms" grc --register
+    said "GNU Radio in $conda.* runs in /usr/bin/python3"
+    quietly activated env HOME="$work/home" bash -ec "
+        sparselms grc --register && sparselms doctor && sparselms demo
+        python '$root/tests/known_channel.py' blocks
+        grcc -o home '$root/examples/self_interference.grc'
+        sparselms grc --unregister"
+    grep -q "GNU Radio flowgraph" log
+    is_gone
+    quietly activated pip uninstall --yes gr-sparselms
+}
+
+(($#)) || set -- wheel sdist git plain portable prefix system deb mismatch conda
 for way; do
     rm -rf source home
     mkdir home

@@ -4,13 +4,11 @@ import os
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 import yaml
 
 from signals import ROOT
-from sparselms._base import installation
 from sparselms.cli import main
 
 TOOLS = [
@@ -82,20 +80,6 @@ def test_run_leaves_a_gnu_radio_that_was_built_from_source(tmp_path):
 def test_run_installs_nothing_elsewhere_and_goes_on(tmp_path, fakes, advice):
     said, calls = run_script(tmp_path, fakes, RADIO="3.8.1.0", CONDA_PREFIX=str(tmp_path))
     assert advice in said and "install" not in calls and calls.endswith("cmake\n")
-
-
-def test_grcs_folders_with_conda_forges_config(monkeypatch):
-    from gnuradio import gr
-
-    class Config:
-        hier_block_lib_dir = "own"
-
-        def __init__(self, version, install_prefix, version_parts=None, name=None, prefs=None):
-            self.block_paths = [f"{install_prefix}/blocks"]
-
-    installation.grc_search_path()
-    monkeypatch.setattr(sys.modules["gnuradio.grc.core.Config"], "Config", Config)
-    assert installation.grc_search_path() == [Path("own"), Path(gr.prefix(), "blocks")]
 
 
 @pytest.mark.parametrize(("platform", "starts"), [("darwin", True), ("linux", False)])

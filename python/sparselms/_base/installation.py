@@ -66,6 +66,18 @@ def companion_python() -> str | None:
     return shutil.which(named[0]) if named else sys.executable
 
 
+def check_same_gnuradio(python: str) -> None:
+    """Refuses an interpreter that has another GNU Radio than this one has."""
+    ours = gnuradio_extension()
+    theirs = ask(python, "import importlib.util as u; print(u.find_spec('gnuradio.gr').origin)")
+    if ours and theirs and not Path(theirs).parent.samefile(ours.parent):
+        raise ValueError(
+            f"this copy is for the GNU Radio in {ours.parents[1]}, but the gnuradio-companion on "
+            f"the PATH runs in {python}, which has the one in {Path(theirs).parents[1]}. Activate "
+            "the environment of this copy, and no other, or install a copy into that Python"
+        )
+
+
 def blocks_seen_by(python: str, *flags: str) -> str | None:
     """The folder from which another interpreter imports the blocks."""
     code = "import os; from gnuradio import sparselms as s; print(os.path.realpath(s.__path__[0]))"

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import __version__, _core
+from .. import Filter, __version__, _core
 from .._base import installation
 from .._base.installation import BLOCK_FILES, BLOCKS, PACKAGE, REINSTALL, SITE, ask
+from .._base.registration import Registration
 
 _REGISTER = "sparselms grc --register"
 _TRY_BLOCKS = """
@@ -53,6 +54,7 @@ def _findings() -> Iterator[Finding]:
         yield Finding("SIMD", "none on a 32-bit system; a 64-bit one is several times as fast")
     else:
         yield Finding("SIMD", targets, slow if plain else "")
+    yield _numbers()
     yield _copies()
     if absent := [n for n in ("scipy", "matplotlib", "tqdm") if not importlib.util.find_spec(n)]:
         fix = f"pip install {' '.join(absent)}"
@@ -87,6 +89,15 @@ def _findings() -> Iterator[Finding]:
         yield Finding("Blocks", f"the import fails: {failure or 'Python crashed'}", fix)
 
 
+def _numbers() -> Finding:
+    taps, x = np.array([0.8, 0, -0.3j, 0.1]), np.random.default_rng(0).normal(size=1000)
+    f = Filter("auto", len(taps))
+    f.process(x, np.convolve(x, taps)[: len(x)])
+    if np.allclose(f.taps, taps, atol=1e-3):
+        return Finding("Numbers", "a known channel is identified")
+    return Finding("Numbers", f"the channel {taps} comes out as {f.taps}", "rebuild this package")
+
+
 def _copies() -> Finding:
     places = {
         (Path(entry) / "sparselms").resolve()
@@ -118,6 +129,15 @@ def _companion() -> Iterator[Finding]:
     if python is None:
         yield Finding("GRC", "not installed")
         return
+    try:
+        installation.check_same_gnuradio(python)
+        shared = Registration(python).shared_links()
+    except ValueError as error:
+        problem, _, fix = str(error).partition(". ")
+        yield Finding("GRC", problem, fix or "reinstall GNU Radio")
+        return
+    if shared:
+        yield Finding("Links", f"every Python of this version reads {shared[0]}", _REGISTER)
     source = installation.grc_folder()
     searched = installation.grc_search_path()
     folders = {file.parent for folder in searched for file in folder.rglob(BLOCK_FILES)}

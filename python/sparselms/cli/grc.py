@@ -7,7 +7,8 @@ import sys
 from pathlib import Path
 
 from .._base import installation
-from .._base.installation import BLOCK_FILES, BLOCKS, PACKAGE, SITE
+from .._base.installation import BLOCK_FILES, BLOCKS, SITE
+from .._base.registration import Registration
 
 _FOLDER = "sparselms"  # within GRC's user folder, which it searches to any depth
 
@@ -28,24 +29,17 @@ def run(arguments: argparse.Namespace) -> int:
     python = installation.companion_python()
     if python is None:
         raise ValueError(f"gnuradio-companion is not on the PATH ({installation.GET_BUILD_TOOLS})")
+    if source:
+        installation.check_same_gnuradio(python)
     if source and not arguments.register:
         return _start(source, arguments.flowgraph)
-
+    if installation.gnuradio_extension() is None:
+        raise ValueError(installation.explain_missing_blocks(ImportError()))
     folder = installation.grc_search_path()[0] / _FOLDER
-    user_site = installation.ask(python, "import site; print(site.getusersitepackages())")
-    if user_site is None:
-        raise ValueError(f"{python}, which GRC runs in, does not start")
-    # Links to the two packages alone: the rest of a venv must not shadow the system's NumPy.
-    links = {Path(user_site) / package.relative_to(SITE): package for package in (PACKAGE, BLOCKS)}
-    links = {
-        link: package for link, package in links.items() if link.is_symlink() or link != package
-    }
     if source:
-        # Links would reach every conda environment with that Python, so none is made needlessly.
-        needed = installation.blocks_seen_by(python, "-I") != str(BLOCKS.resolve())
-        _register(source, folder, links, needed)
+        _register(source, folder, python)
     else:
-        _unregister(folder, list(links))
+        _unregister(folder, python)
     return 0
 
 
@@ -65,31 +59,27 @@ def _start(source: Path, flowgraph: Path | None) -> int:
     )
 
 
-def _register(source: Path, folder: Path, links: dict[Path, Path], needed: bool) -> None:
-    links = {link: package.resolve() for link, package in links.items()}
-    for link in links:
-        if link.exists() and not link.is_symlink():
-            raise ValueError(f"another copy is installed in {link}; remove it first")
+def _register(source: Path, folder: Path, python: str) -> None:
+    registration, blocks = Registration(python), str(BLOCKS.resolve())
+    registration.check()
     folder.mkdir(parents=True, exist_ok=True)
     for old in folder.glob(BLOCK_FILES):
         old.unlink()
     for file in source.glob(BLOCK_FILES):
         shutil.copyfile(file, folder / file.name)
     print(f"Copied the block descriptions to {folder}")
-    for link, package in links.items():
-        link.unlink(missing_ok=True)
-        if needed:
-            link.parent.mkdir(parents=True, exist_ok=True)
-            link.symlink_to(package)
-            print(f"Linked {link} to {package}")
+    registration.remove()
+    if installation.blocks_seen_by(python, "-E") != blocks:  # -E ignores PYTHONPATH
+        registration.add()
+        print(f"Linked the packages into {registration.folder}, which only {python} reads")
     print("To undo this: sparselms grc --unregister")
 
 
-def _unregister(folder: Path, links: list[Path]) -> None:
-    found = [*folder.glob(BLOCK_FILES), *filter(Path.is_symlink, links)]
-    for file in found:
+def _unregister(folder: Path, python: str) -> None:
+    files = list(folder.glob(BLOCK_FILES))
+    for file in files:
         file.unlink()
-    for parent in (folder, *(link.parent for link in links if link.parent.name == "gnuradio")):
-        if parent.is_dir() and not any(parent.iterdir()):
-            parent.rmdir()
-    print(f"Removed {len(found)} files and links." if found else "Nothing was registered.")
+    if folder.is_dir() and not any(folder.iterdir()):
+        folder.rmdir()
+    count = len(files) + Registration(python).remove()
+    print(f"Removed {count} files and links." if count else "Nothing was registered.")
