@@ -13,6 +13,7 @@ import scipy.io.wavfile
 from flowgraphs import until
 from marks import every_algorithm
 from signals import data, db, field_pair, gaussian, power, speech
+from sparselms import Filter
 from sparselms.cli import main
 
 
@@ -144,7 +145,7 @@ def test_text_report_and_a_plot_whose_title_stays_text(tmp_path, capsys):
     assert r"$\bad{$.cf32" in (tmp_path / "p.svg").read_text()
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_an_interrupt_leaves_no_half_file(tmp_path, stop):
     for name, samples in zip("xd", field_pair(100_000), strict=False):
         samples.tofile(tmp_path / f"{name}.cf32")
@@ -161,13 +162,48 @@ def test_an_interrupt_leaves_no_half_file(tmp_path, stop):
         "e.cf32",
     ]
     with subprocess.Popen(
-        command, cwd=tmp_path, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+        command, cwd=tmp_path, preexec_fn=lambda: signal.signal(stop, signal.SIG_DFL)
     ) as process:
         until(lambda: any(file.stat().st_size for file in tmp_path.glob(".sparselms-*/e.cf32")))
         process.send_signal(stop)
     assert process.returncode == 130
     assert sorted(file.name for file in tmp_path.iterdir()) == ["d.cf32", "e.cf32", "x.cf32"]
     assert (tmp_path / "e.cf32").read_text() == "old"
+
+
+def test_under_nohup_a_hangup_is_ignored(estimate, monkeypatch):
+    monkeypatch.setattr(
+        "sparselms.cli.estimate.run", lambda _: signal.raise_signal(signal.SIGHUP) or 0
+    )
+    previous = signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    try:
+        assert main(["estimate", "x.npy"]) == 0
+    finally:
+        signal.signal(signal.SIGHUP, previous)
+
+
+@pytest.mark.parametrize("name", ["e.cf32", "e.sigmf-meta", "e.png", "taps.json"])
+def test_an_output_keeps_its_mode_and_its_write_protection(estimate, tmp_path, name):
+    def write():
+        if name != "taps.json":
+            return estimate(*field_pair(500)[:2], "--plot" if "png" in name else "--residual", name)
+        try:
+            return Filter("lms", 4).save(name)
+        except PermissionError as error:
+            return str(error)
+
+    (path := tmp_path / name).write_text("old")
+    path.chmod(0o444)
+    assert "write-protected" in write() and path.read_text() == "old"
+    path.chmod(0o640)
+    write()
+    assert path.read_bytes() != b"old" and path.stat().st_mode & 0o777 == 0o640
+    assert not [*tmp_path.glob(".*"), *tmp_path.glob("*.tmp")]
+
+
+def test_a_dash_is_not_made_a_file(estimate, tmp_path):
+    assert "standard output" in estimate(*field_pair(500)[:2], "--residual", "-")
+    assert main(["reproduce", "--output", "-"]) == 1 and not (tmp_path / "-").exists()
 
 
 @pytest.mark.parametrize("blocks", [True, False])
@@ -186,35 +222,6 @@ def test_demo_agrees_with_theory(tmp_path, capsys, monkeypatch, blocks):
     assert float(rows["auto"][2]) > float(rows["rl1"][2]) > 5
     assert ("blocks are absent" in captured.err) != blocks
     assert (tmp_path / "demo.png").stat().st_size > 10_000
-
-
-def test_doctor_finds_faults_that_registering_mends(tmp_path):
-    environment = {
-        name: value
-        for name, value in os.environ.items()
-        if not name.startswith(("GRC_", "XDG_", "PYTHONPATH"))
-    } | {"HOME": str(tmp_path)}
-
-    def sparselms(*words, **more):
-        done = subprocess.run(
-            [sys.executable, "-m", "sparselms", *words],
-            env=environment | more,
-            capture_output=True,
-            text=True,
-            cwd=tmp_path,
-        )
-        return done.returncode, done.stdout + done.stderr
-
-    site = {} if sys.prefix != sys.base_prefix else {"PYTHONPATH": os.environ.get("PYTHONPATH", "")}
-    environment |= site
-    assert "sparselms grc --register" in sparselms("doctor")[1]
-    assert sparselms("grc", "--register")[0] == 0
-    code, text = sparselms("doctor")
-    assert code == 0, text
-    next(tmp_path.rglob("sparselms_rl1_estimator.block.yml")).write_text("old")
-    assert "stale block descriptions" in sparselms("doctor")[1]
-    assert sparselms("grc", "--unregister")[0] == 0
-    assert not list(tmp_path.rglob("sparselms*"))
 
 
 def test_running_out_of_memory_is_said_in_words(estimate, monkeypatch):

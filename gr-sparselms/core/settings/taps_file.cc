@@ -6,6 +6,7 @@
 #include <cstdio>
 #include <filesystem>
 #include <memory>
+#include <sys/stat.h>
 #include <system_error>
 #include <unistd.h>
 
@@ -113,10 +114,22 @@ void write_file(const std::string& path, const Stored& stored)
         throw std::system_error(EINVAL, std::generic_category(),
                                 "cannot replace " + path + ", which is not a plain file");
 
+    // rename() asks only the folder, and access() lets root write anything.
+    struct stat old{};
+    const bool replaces = stat(target.c_str(), &old) == 0;
+    if (replaces && (!(old.st_mode & 0222) || access(target.c_str(), W_OK) != 0))
+        throw std::system_error(EACCES, std::generic_category(),
+                                "will not replace " + path + ", which is write-protected");
+
     static std::atomic<unsigned> serial;
     const auto temporary =
         target + "." + std::to_string(getpid()) + "-" + std::to_string(serial++) + ".tmp";
     const File file(std::fopen(temporary.c_str(), "w"), std::fclose);
+    if (file && replaces) { // as far as this user and the file system allow
+        [[maybe_unused]] const int owned =
+            fchown(fileno(file.get()), old.st_uid, old.st_gid);
+        fchmod(fileno(file.get()), old.st_mode & 07777);
+    }
     if (file && std::fwrite(text.data(), 1, text.size(), file.get()) == text.size() &&
         std::fflush(file.get()) == 0 && fsync(fileno(file.get())) == 0 &&
         std::rename(temporary.c_str(), target.c_str()) == 0)

@@ -14,7 +14,8 @@ struct Stored {
     Options status;
 };
 
-//! Replaces the file in one step, or throws std::system_error and leaves it as it was.
+//! Replaces the file in one step and keeps its mode, or throws std::system_error and leaves
+//! it as it was.
 void write_file(const std::string& path, const Stored& stored);
 
 //! Throws std::system_error or std::invalid_argument, naming the file.

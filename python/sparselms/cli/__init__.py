@@ -1,6 +1,7 @@
 """The ``sparselms`` command. Each subcommand is a module with ``add_arguments`` and ``run``."""
 
 import argparse
+import contextlib
 import importlib
 import os
 import signal
@@ -20,6 +21,12 @@ _COMMANDS = {
 }
 
 
+def _interrupt(number: int, _: object) -> None:
+    """A closing terminal and its shell each send SIGHUP; the second must not stop the clean-up."""
+    signal.signal(number, lambda *_: None)
+    raise KeyboardInterrupt
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(
@@ -27,7 +34,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"sparselms {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as for Ctrl-C
+    # These clean up as Ctrl-C does, unless they are ignored, as under nohup.
+    stops = [s for s in (signal.SIGTERM, signal.SIGHUP) if signal.getsignal(s) != signal.SIG_IGN]
+    previous = {stop: signal.signal(stop, _interrupt) for stop in stops}
     try:
         for name, summary in _COMMANDS.items():
             own = commands.add_parser(
@@ -54,7 +63,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"sparselms: error: {text}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
-        print("sparselms: interrupted", file=sys.stderr)
+        with contextlib.suppress(OSError):  # the terminal may be gone
+            print("sparselms: interrupted", file=sys.stderr)
         return 130
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for stop, handler in previous.items():
+            signal.signal(stop, handler)

@@ -13,6 +13,8 @@ from .._base import options, output, plots
 from ..theory import _paper
 from ..theory._paper import Results
 
+_EXAMPLES = ("example1", "example2", "example3")
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -39,7 +41,10 @@ def run(arguments: argparse.Namespace) -> int:
     pool = None
     if arguments.workers is not None:
         pool = ThreadPoolExecutor(int(options.within("--workers", arguments.workers, 1)))
+    output.check_not_stdout(folder)
     folder.mkdir(parents=True, exist_ok=True)
+    figures = [f"{name}.png" for name in (*_EXAMPLES, "table1")]
+    output.check_outputs(folder / name for name in ("results.json", "claims.md", *figures))
     results: Results = collections.defaultdict(dict)
     costs = [len(e.settings) * e.scenario.samples for e in experiments]
     with tqdm(
@@ -60,7 +65,7 @@ def run(arguments: argparse.Namespace) -> int:
     for name, text in (("results.json", json.dumps(document)), ("claims.md", table)):
         with output.replacing(folder / name) as scratch:
             scratch.write_text(text + "\n")
-    for group in ("example1", "example2", "example3"):
+    for group in _EXAMPLES:
         plots.save(_curves(results[group]), folder / f"{group}.png")
     plots.save(_table_1(results["table1"]), folder / "table1.png")
     print(table)
