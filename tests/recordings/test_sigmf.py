@@ -105,6 +105,34 @@ def test_a_gap_is_noted(tmp_path, first, second, note):
     assert note in notes(path) and bool(note) == bool(notes(path))
 
 
+@pytest.mark.parametrize(
+    ("rate", "first", "second", "note"),
+    [
+        (1e3, "00:00:00.000Z", "00:00:00.020Z", ""),
+        (1e3, "00:00:00Z", "00:00:00.027Z", "7 samples before sample 20"),
+        (1e3, "00:00:00.990Z", "01:00:01.017+01:00", "7 samples before sample 20"),
+        (1e3, "00:00:00Z", "00:00:01Z", ""),  # whole seconds cannot tell
+        (1e8, "00:00:00.000000000Z", "00:00:00.000000230Z", "3 samples before sample 20"),
+        (1e3, "00:00:00Z", "soon", ""),
+    ],
+)
+def test_a_gap_that_only_the_times_show(tmp_path, rate, first, second, note):
+    captures = [
+        {"sample_start": k, "datetime": f"2024-01-01T{time}"}
+        for k, time in ((0, first), (20, second))
+    ]
+    files = recording("a", COUNTS.tobytes(), captures=captures, sample_rate=rate)
+    path = pack(tmp_path, "folder", files)
+    assert note in notes(path) and bool(note) == bool(notes(path))
+
+
+@pytest.mark.parametrize(("datatype", "values"), [("cf32", PARTS.astype("<f4")), ("ci16", COUNTS)])
+def test_no_byte_order_is_little_endian(tmp_path, datatype, values):
+    path = pack(tmp_path, "folder", recording("a", values.tobytes(), datatype))
+    np.testing.assert_array_equal(read(path), SAMPLES)
+    assert "little-endian" in notes(path)
+
+
 def test_interleaved_channels(tmp_path):
     data = np.hstack([COUNTS[::-1], COUNTS]).tobytes()
     path = pack(tmp_path, "folder", recording("a", data, num_channels=2))

@@ -13,6 +13,7 @@ import numpy as np
 
 from .._base.options import Array, DType
 from .base import MOST_CHANNELS, Recording
+from .channel_choice import listed
 
 _RATE_NAMES = ("fs", "sample_rate", "samp_rate", "samplerate")
 
@@ -23,6 +24,11 @@ class Variable(NamedTuple):
     shape: tuple[int, ...]
     open: Callable[[], list[Recording]]
     item: Callable[[], Any]  # of a scalar
+
+
+class Contents(NamedTuple):
+    variables: dict[str, Variable]
+    others: list[str]  # structs, cells and the like, in which the samples might be
 
 
 @contextlib.contextmanager
@@ -90,20 +96,24 @@ def from_array(
     ]
 
 
-def chosen(variables: dict[str, Variable], name: str | None) -> list[Recording]:
+def chosen(contents: Contents, name: str | None) -> list[Recording]:
     """The array that is named, or the only one; at the rate that a scalar beside it gives."""
+    variables, others = contents
     sizes = {each: math.prod(variable.shape) for each, variable in variables.items()}
     vectors = [each for each, size in sizes.items() if size > 1]
+    notes = []
     if name is None and len(vectors) == 1:
         name = vectors[0]
+        if others:
+            notes.append(f"{name} was read, but not {listed(others)}: only plain arrays are opened")
     if name not in variables:
         problem = f"it has no array {name!r}" if name else "name an array with --variable"
         raise ValueError(
             f"{problem}; it holds {', '.join(vectors) or 'none outside structs and cells'}"
         )
-    recordings = variables[name].open()
     stated = [each for each in variables if each.lower() in _RATE_NAMES and sizes[each] == 1]
-    if stated:
-        rate = float(variables[stated[0]].item().real)
-        return [dataclasses.replace(recording, sample_rate=rate) for recording in recordings]
-    return recordings
+    rate = float(variables[stated[0]].item().real) if stated else None
+    return [
+        dataclasses.replace(recording, sample_rate=rate, notes=recording.notes + notes)
+        for recording in variables[name].open()
+    ]

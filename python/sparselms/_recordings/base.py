@@ -25,6 +25,7 @@ class Encoding(NamedTuple):
     part: str  # NumPy's name for the type of I, Q or a real sample; "<i3" is 24 bits
     is_complex: bool
     zero: float = 0
+    bits: int = 0  # of an integer that does not fill its type
 
     @property
     def is_integer(self) -> bool:
@@ -40,7 +41,7 @@ class Encoding(NamedTuple):
 
     @property
     def full_scale(self) -> float:
-        return 2.0 ** (8 * self.width - 1) if self.is_integer else 1.0
+        return 2.0 ** ((self.bits or 8 * self.width) - 1) if self.is_integer else 1.0
 
     def decode(self, data: bytes) -> Array:
         if self.width == 3:
@@ -97,12 +98,18 @@ def from_segments(
     sample_rate: float | None = None,
     channels: int = 1,
     notes: Sequence[str] = (),
+    unread: int = 0,
 ) -> list[Recording]:
-    """Streams each of the ``channels`` that take turns in the segments."""
+    """Streams each of the ``channels`` that take turns in the segments. ``unread`` counts the
+    file's bytes that are in no segment and in no known header."""
     frame = encoding.size * channels
     starts = [0, *itertools.accumulate(segment.size // frame for segment in segments)]
-    if not notes and any(segment.size % frame for segment in segments):
-        notes = ["it ends in part of a sample, so it is truncated or in another format"]
+    if unread := unread + sum(segment.size % frame for segment in segments):
+        notes = [
+            *notes,
+            f"{unread:,} of its bytes were not read, being neither whole samples nor a known "
+            "header; it may be truncated, in another format, or several files in one",
+        ]
 
     def read(channel: int, start: int, count: int) -> Array:
         pieces, end = [], start + count
@@ -140,6 +147,17 @@ def gap_note(gaps: list[tuple[int, int]]) -> list[str]:
         f"it has {len(gaps):,} gap(s), the first of {lost:,} samples before sample {at:,}. The "
         "pieces were joined, so its timing jumps there"
     ]
+
+
+def gaps_in_time(
+    stamps: Sequence[tuple[int, float]], sample_rate: float, tolerance: float
+) -> list[tuple[int, int]]:
+    """From the times, in seconds, of some samples. A gap is more than ``tolerance`` samples."""
+    lost = [
+        (k, (time - earlier) * sample_rate - (k - j))
+        for (j, earlier), (k, time) in itertools.pairwise(stamps)
+    ]
+    return [(k, round(count)) for k, count in lost if count > tolerance]
 
 
 def from_samples(name: str, values: ArrayLike) -> Recording:

@@ -11,6 +11,12 @@ from .._base.options import Array
 
 Row = tuple[int, list[str]]  # a line number, and its cells
 WHOLE_LINE = "\x1f"  # the delimiter of a table with one column, since no text has it
+_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_TIME = re.compile(
+    r"\d+:\d\d(:\d\d)?(\.\d+)?|\d{1,4}([-/.])\d\d?\3\d{1,4}|"
+    rf"(\d\d?[ -])?{_MONTH}( \d\d?,?)?[ -]\d{{2,4}}",
+    re.IGNORECASE,
+)
 
 
 def as_number(cell: str) -> complex | None:
@@ -27,6 +33,11 @@ def as_number(cell: str) -> complex | None:
             )
         except ValueError:
             return None
+
+
+def is_time(cell: str) -> bool:
+    """Whether it holds a date or a time of day."""
+    return bool(_TIME.search(cell))
 
 
 def is_comment(text: str) -> bool:
@@ -55,16 +66,19 @@ def split(lines: list[tuple[int, str]], delimiter: str) -> list[Row]:
 
 
 def find_delimiter(sample: list[tuple[int, str]], decimal: str | None) -> str:
-    """The first candidate that occurs and leaves the fewest cells that are not numbers."""
+    """The first candidate that occurs and gives numbers, and leaves the fewest of them in text."""
     candidates = [c for c in ";\t|," if sum(c in line for _, line in sample) > len(sample) / 2]
     if decimal == "comma" and not any('"' in line for _, line in sample):
         candidates = [c for c in candidates if c != ","]
 
-    def failures(delimiter: str) -> int:
-        counts = [
-            sum(as_number(cell) is None for cell in cells) for _, cells in split(sample, delimiter)
-        ]
-        return int(np.median(counts)) if counts else 0
+    def failures(delimiter: str) -> tuple[bool, int]:
+        counts = []
+        for _, cells in split(sample, delimiter):
+            texts = [cell for cell in cells if as_number(cell) is None]
+            stranded = re.findall(r"\d[^\s;|]*", _TIME.sub(" ", " ".join(texts)))
+            counts.append((len(cells) - len(texts), len(stranded)))
+        numbers, lost = np.median(counts or [(0, 0)], axis=0)
+        return numbers == 0, int(lost)
 
     return min([*candidates, WHOLE_LINE, " "], key=failures)
 

@@ -12,7 +12,8 @@ from typing import Any
 from .base import MOST_CHANNELS, Encoding, Recording, from_segments, gap_note
 from .store import Stretch, whole
 
-MAGIC = b"\x09\x07\x02\x00"  # a dict, a pair, and a symbol as its key
+# A dict, a pair, and a symbol as its key. Up to GNU Radio 3.8.2 a dict was a list of plain pairs.
+MAGIC = (b"\x09\x07\x02\x00", b"\x07\x07\x02\x00\x04strt", b"\x07\x07\x02\x00\x05bytes")
 _LENGTH = 149
 _INT32, _DOUBLE, _UINT64 = b"\x03", b"\x04", b"\x0b"
 _FIELDS = {
@@ -27,6 +28,10 @@ PARTS = {0: "|i1", 1: "<i2", 2: "<i4", 3: "<i4", 4: "<i8", 5: "<f4", 6: "<f8"}
 
 def detached_header(path: Path) -> Path:
     return path.with_name(path.name + ".hdr")
+
+
+def _begins_header(file: Stretch, at: int) -> bool:
+    return file.read(at, _LENGTH).startswith(MAGIC)
 
 
 def _key(name: str) -> bytes:
@@ -59,7 +64,7 @@ def _headers(source: Stretch, inline: bool) -> Iterator[tuple[dict[str, Any], in
         yield fields, at if inline else data
         data += fields["bytes"]
         at += fields["bytes"] if inline else 0
-        if inline and not fields["bytes"] and source.read(at, len(MAGIC)) != MAGIC:
+        if inline and not fields["bytes"] and not _begins_header(source, at):
             return
 
 
@@ -80,7 +85,7 @@ def _gaps(headers: list[dict[str, Any]]) -> list[tuple[int, int]]:
 
 def read(path: Path) -> list[Recording]:
     file = whole(path)
-    inline = file.read(0, len(MAGIC)) == MAGIC or not detached_header(path).exists()
+    inline = _begins_header(file, 0) or not detached_header(path).exists()
     found = list(_headers(file if inline else whole(detached_header(path)), inline))
     last, first = found[-1]
     notes = []

@@ -21,14 +21,12 @@ from . import (
 )
 from .base import Recording
 
-FORMATS = (*raw.ENCODINGS, "sigmf", "file-meta", "wav", "npy", "npz", "mat", "csv")
-_ALIASES = {
+_UHD_NAMES = {"fc64": "cf64", "fc32": "cf32", "sc16": "cs16", "sc8": "cs8"}
+FORMATS = (*raw.ENCODINGS, *_UHD_NAMES, "sigmf", "file-meta", "wav", "npy", "npz", "mat", "csv")
+_EXTENSIONS = _UHD_NAMES | {
     "cfile": "cf32",
-    "fc32": "cf32",
     "c64": "cf32",
-    "sc16": "cs16",
     "ci16": "cs16",
-    "sc8": "cs8",
     "ci8": "cs8",
     "tsv": "csv",
     "txt": "csv",
@@ -40,13 +38,13 @@ _MAGIC = {
     b"PK\3\4": "npz",
     b"MATLAB ": "mat",
     **dict.fromkeys(octave.MAGIC, "mat"),
-    file_meta.MAGIC: "file-meta",
+    **dict.fromkeys(file_meta.MAGIC, "file-meta"),
 }
 
 
 def by_extension(path: Path) -> str | None:
     extension = path.suffix.lower()[1:]
-    name = "sigmf" if sigmf_files.claims(path) else _ALIASES.get(extension, extension)
+    name = "sigmf" if sigmf_files.claims(path) else _EXTENSIONS.get(extension, extension)
     return name if name in FORMATS else None
 
 
@@ -58,6 +56,11 @@ class Reading(NamedTuple):
     columns: str | None = None
     decimal: str | None = None
     channel: str | None = None
+
+    @property
+    def kind(self) -> str | None:
+        """The format, by our name for it."""
+        return self.format and _UHD_NAMES.get(self.format, self.format)
 
 
 @contextlib.contextmanager
@@ -86,7 +89,7 @@ def by_content(path: Path, reading: Reading) -> str | None:
         raise ValueError("it is empty")
     own = by_extension(path)
     is_table = "csv" in (own, reading.format) and not (
-        reading.variable and start.startswith(octave.MAGIC)
+        start.startswith(octave.MAGIC) and (reading.variable or not octave.is_table(path))
     )
     for magic, name in _MAGIC.items():
         if start.startswith(magic) and not (name == "mat" and is_table):
@@ -107,7 +110,7 @@ def open_channels(path: Path, reading: Reading, apart: bool = False) -> list[Rec
     if reading.decimal not in (None, "point", "comma"):
         raise ValueError(f"decimal must be 'point' or 'comma', not {reading.decimal!r}")
     with blaming(path):
-        kind = by_content(path, reading) or reading.format or by_name(path)
+        kind = by_content(path, reading) or reading.kind or by_name(path)
         if kind is None:
             raise ValueError(
                 f"its extension does not tell its format; give --format: {', '.join(FORMATS)}"
@@ -117,6 +120,8 @@ def open_channels(path: Path, reading: Reading, apart: bool = False) -> list[Rec
         elif kind == "csv":
             apart = apart or reading.channel is not None
             channels = text.read(path, reading.columns, reading.decimal, apart)
+        elif kind == "wav":
+            channels = wav.read(path, reading.kind)
         elif kind in ("mat", "npz"):
             channels = (matlab.read if kind == "mat" else numpy_files.read_npz)(
                 path, reading.variable
@@ -125,7 +130,6 @@ def open_channels(path: Path, reading: Reading, apart: bool = False) -> list[Rec
             channels = {
                 "sigmf": sigmf_reading.read,
                 "file-meta": file_meta.read,
-                "wav": wav.read,
                 "npy": numpy_files.read_npy,
             }[kind](path)
     for channel in channels:

@@ -28,7 +28,7 @@ def read(path: Path, variable: str | None) -> list[Recording]:
     return arrays.chosen(_hdf5_variables(path) if is_hdf5 else _variables(path), variable)
 
 
-def _variables(path: Path) -> dict[str, arrays.Variable]:
+def _variables(path: Path) -> arrays.Contents:
     def load(**options: Any) -> dict[str, Any]:
         with arrays.parsing("MATLAB"):
             return dict(scipy.io.loadmat(path, appendmat=False, **options))
@@ -42,14 +42,20 @@ def _variables(path: Path) -> dict[str, arrays.Variable]:
                 declared = load(variable_names=[name], mat_dtype=True)[name].dtype
         return arrays.from_array(path, array, declared)
 
-    return {
-        name: arrays.Variable(array.shape, functools.partial(channels, name, array), array.item)
-        for name, array in load().items()
-        if isinstance(array, np.ndarray) and array.dtype.kind in "iufc" and name[:2] != "__"
-    }
+    contents = arrays.Contents({}, [])
+    for name, array in load().items():
+        kind = array.dtype.kind if isinstance(array, np.ndarray) else "O"
+        if name.startswith("__") or kind == "U":
+            continue
+        if kind in "iufc":
+            opener = functools.partial(channels, name, array)
+            contents.variables[name] = arrays.Variable(array.shape, opener, array.item)
+        else:
+            contents.others.append(name)
+    return contents
 
 
-def _hdf5_variables(path: Path) -> dict[str, arrays.Variable]:
+def _hdf5_variables(path: Path) -> arrays.Contents:
     try:
         import h5py
     except ImportError:
@@ -60,10 +66,13 @@ def _hdf5_variables(path: Path) -> dict[str, arrays.Variable]:
     def item(array: Any) -> Any:
         return (array["real"] if array.dtype.names else array[()]).item()
 
-    variables = {}
+    variables, others = {}, []
     with arrays.parsing("MATLAB"):
         for name, array in h5py.File(path, "r").items():  # its arrays keep it open
-            if not isinstance(array, h5py.Dataset) or array.attrs.get("MATLAB_empty", 0):
+            if name.startswith("#") or array.attrs.get("MATLAB_empty", 0):
+                continue
+            if not isinstance(array, h5py.Dataset):
+                others.append(name)
                 continue
             part = array.dtype["real"] if array.dtype.names == ("real", "imag") else array.dtype
             kind = array.attrs.get("MATLAB_class", "double")
@@ -74,7 +83,9 @@ def _hdf5_variables(path: Path) -> dict[str, arrays.Variable]:
                     functools.partial(arrays.from_array, path, array, part, transposed=True),
                     functools.partial(item, array),
                 )
-    return variables
+            elif kind not in ("char", "logical"):
+                others.append(name)
+    return arrays.Contents(variables, others)
 
 
 def write(path: Path, name: str, samples: Array, sample_rate: float | None) -> None:

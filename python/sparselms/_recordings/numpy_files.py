@@ -43,16 +43,16 @@ def _channels(file: Stretch) -> list[Recording]:
             f"it is truncated or damaged: its header claims {size:,} bytes of samples where "
             f"there are {data.size:,}"
         )
-    shape = shape or (1,)
+    shape, unread = shape or (1,), file.size - start.tell() - size
     axis, channels = arrays.time_axis(shape)
     full_scale, zero = arrays.range_of(kind)
     encoding = Encoding(np.zeros(0, kind).real.dtype.str, kind.kind == "c", zero)
     if math.prod(shape[:axis] if fortran else shape[axis + 1 :]) == channels:
-        recordings = from_segments([data], encoding, channels=channels)
+        recordings = from_segments([data], encoding, channels=channels, unread=unread)
     else:
         size //= channels
         rows = (data.part(i * size, size) for i in range(channels))
-        recordings = [from_segments([row], encoding)[0] for row in rows]
+        recordings = [from_segments([row], encoding, unread=unread)[0] for row in rows]
     for recording in recordings:
         recording.encoding, recording.full_scale = None, full_scale
     return recordings
@@ -72,20 +72,25 @@ def read_npz(path: Path, variable: str | None) -> list[Recording]:
         with arrays.parsing(".npz"), archive.open(name) as stream:
             return np.lib.format.read_array(stream, allow_pickle=False).item()
 
-    variables = {}
+    variables, others = {}, []
     with contextlib.ExitStack() as stack:
         with arrays.parsing(".npz"):
             archive = stack.enter_context(zipfile.ZipFile(path))
-            for name in (name for name in archive.namelist() if name.endswith(".npy")):
+            for name in archive.namelist():
+                if not name.endswith(".npy"):
+                    others += [] if name.endswith("/") else [name]
+                    continue
                 with archive.open(name) as stream:
                     shape, _, kind = _parse(stream)
                 if kind.kind in "iufc":
                     variables[name.removesuffix(".npy")] = arrays.Variable(
                         shape, functools.partial(channels, name), functools.partial(item, name)
                     )
+                elif kind.kind in "OV":
+                    others.append(name.removesuffix(".npy"))
         if not variables:
             raise ValueError("it is a zip archive with no arrays of numbers; unpack or export it")
-        return arrays.chosen(variables, variable)
+        return arrays.chosen(arrays.Contents(variables, others), variable)
 
 
 def npy_header(encoding: Encoding, length: int, sample_rate: float | None) -> bytes:

@@ -21,9 +21,20 @@ _NUMERIC = re.compile(r"(float |u?int(?:8|16|32|64) )?(complex )?(scalar|matrix)
 _ONE_A_LINE = bytes.maketrans(b"(), \r", b"\n" * 5)
 
 
-def variables(path: Path) -> dict[str, arrays.Variable]:
+def is_table(path: Path) -> bool:
+    """Whether it is at most one matrix of real columns, which reads as any other table does."""
     lines.check_size(path)
-    data, found, nested = path.read_bytes(), {}, 0
+    data = path.read_bytes()
+    entries = list(_ENTRY.finditer(data))
+    if len(entries) == 1 and entries[0][2].strip() == b"matrix":
+        sizes = _SIZES.match(data, entries[0].end())
+        return bool(sizes and sizes[1] and int(sizes[1]) > int(sizes[2]))
+    return not entries
+
+
+def variables(path: Path) -> arrays.Contents:
+    lines.check_size(path)
+    data, found, nested = path.read_bytes(), arrays.Contents({}, []), 0
     entries = list(_ENTRY.finditer(data))
     for entry, end in zip(entries, [*(e.start() for e in entries[1:]), len(data)], strict=False):
         name, kind = (text.decode(errors="replace").strip() for text in entry.groups())
@@ -36,7 +47,10 @@ def variables(path: Path) -> dict[str, arrays.Variable]:
             nested -= 1
         elif numeric := _NUMERIC.fullmatch(kind):
             by_column = bool(sizes and sizes[3])
-            found[name] = _variable(path, memoryview(data)[start:end], shape, by_column, numeric)
+            text = memoryview(data)[start:end]
+            found.variables[name] = _variable(path, text, shape, by_column, numeric)
+        elif not kind.endswith(("string", "bool")):
+            found.others.append(name)
         # The entries of a cell or a struct follow it, and look like any other.
         if kind == "cell":
             nested += math.prod(shape)

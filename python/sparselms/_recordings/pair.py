@@ -11,6 +11,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from . import wav
 from .base import Recording, from_samples
 from .channel_choice import describe
 from .formats import FORMATS, Reading, blaming, by_content, by_name, one_signal, open_channels
@@ -32,18 +33,20 @@ def _values(option: str, given: Choice) -> list[str | None]:
 
 def _takers(paths: dict[int, Path], reading: Reading) -> tuple[list[int], list[str]]:
     """The files that a single format is for, and a note if it is for none."""
-    stated, named = [], {}
+    stated, named = [], dict[int, str | None]()
     for i, path in paths.items():
         with blaming(path):
-            if kind := by_content(path, reading):
+            if (kind := by_content(path, reading)) == "wav" and not wav.states_its_type(path):
+                named[i] = None
+            elif kind:
                 stated.append(kind)
             else:
                 named[i] = by_name(path)
     if None in named.values():
         return [i for i in named if named[i] is None], []
-    if len(set(named.values())) <= 1 and reading.format not in stated:
+    if len(set(named.values())) <= 1 and reading.kind not in stated:
         return list(named), []  # it can only be meant to overrule their extension
-    if set(named.values()) <= {reading.format}:
+    if set(named.values()) <= {reading.kind}:
         return [], []
     return [], [
         "--format was not used, since each file tells its own; give it twice to overrule them"

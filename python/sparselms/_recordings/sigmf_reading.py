@@ -15,10 +15,11 @@ import re
 import tarfile
 import zipfile
 from collections.abc import Callable
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from .base import MOST_CHANNELS, Encoding, Recording, from_segments, gap_note
+from .base import MOST_CHANNELS, Encoding, Recording, from_segments, gap_note, gaps_in_time
 from .sigmf_files import ARCHIVE, COLLECTION, DATA, META, files
 from .store import Stretch, unpacked, whole, zip_member
 
@@ -99,7 +100,7 @@ def _stems(names: list[str], opener: Opener) -> list[str]:
 
 def _encoding(datatype: Any) -> Encoding:
     found = re.fullmatch(r"([cr])(f(?=32|64)|[iu](?!64))(8|16|32|64)(_[lb]e)?", str(datatype))
-    if not found or not (found[4] or found[3] == "8"):
+    if not found:
         raise ValueError(f"its core:datatype is {datatype!r}")
     kind, letter, bits, order = found.groups()
     order = "|" if bits == "8" else ">" if order == "_be" else "<"
@@ -123,6 +124,21 @@ def _check_hash(data: Stretch, stated: str | None) -> None:
             raise ValueError("its data does not have the hash that its metadata states")
 
 
+def _gaps_in_time(captures: list[tuple[int, Any]], rate: float) -> list[tuple[int, int]]:
+    """From each capture's first sample and its ``core:datetime``, to its last digit."""
+    stamps, digits = [], 0
+    for start, text in captures:
+        # Python's times end at microseconds, so the fraction of a second is kept apart.
+        if found := re.fullmatch(r"(.{19})(?:\.(\d+))?(.*)", str(text)):
+            whole, fraction, zone = found.groups("")
+            with contextlib.suppress(ValueError):
+                time = datetime.fromisoformat(whole + (zone.strip("Zz") or "+00:00"))
+                stamps.append((start, time.timestamp(), float(f"0.{fraction}")))
+                digits = max(digits, len(fraction))
+    times = [(start, seconds - stamps[0][1] + rest) for start, seconds, rest in stamps]
+    return gaps_in_time(times, rate, 0.5 + rate * 0.1**digits)
+
+
 def _recording(stem: str, opener: Opener) -> list[Recording]:
     metadata, metadata_file = _json(stem + META, opener)
     fields, captures = metadata["global"], metadata.get("captures", [])
@@ -142,7 +158,8 @@ def _recording(stem: str, opener: Opener) -> list[Recording]:
     frame, at, done = encoding.size * channels, 0, 0
     segments = []
     leads: list[tuple[int, int]] = []  # at a sample, of the original stream over the file
-    for capture, start in sorted(zip(captures, starts, strict=True), key=lambda pair: pair[1]):
+    ordered = sorted(zip(captures, starts, strict=True), key=lambda pair: pair[1])
+    for capture, start in ordered:
         if header := _count(capture, "header_bytes"):
             size = (start - offset - done) * frame
             segments.append(data.part(at, size))
@@ -155,13 +172,16 @@ def _recording(stem: str, opener: Opener) -> list[Recording]:
         mark.get("core:sample_start", 0) + mark.get("core:sample_count", 0)
         for mark in [*captures, *metadata.get("annotations", [])]
     ]
-    notes = gap_note([(k, b - a) for (_, a), (k, b) in itertools.pairwise(leads) if a != b])
+    rate = None if (stated := fields.get("core:sample_rate")) is None else float(stated)
+    times = [(start - offset, capture.get("core:datetime")) for capture, start in ordered]
+    gaps = dict(_gaps_in_time(times, rate or 0))
+    gaps |= {k: b - a for (_, a), (k, b) in itertools.pairwise(leads) if a != b}
+    notes = gap_note(sorted(gaps.items()))
+    if encoding.width > 1 and "_" not in fields["core:datatype"]:
+        notes.append("its core:datatype has no byte order, and was read as little-endian")
     if max(ends, default=0) - offset > sum(segment.size // frame for segment in segments):
         notes.append("its data ends before its last capture or annotation, so it may be truncated")
-    rate = fields.get("core:sample_rate")
-    recordings = from_segments(
-        segments, encoding, rate if rate is None else float(rate), channels, notes
-    )
+    recordings = from_segments(segments, encoding, rate, channels, notes)
     for number, recording in enumerate(recordings, 1):
         recording.name = posixpath.basename(stem) + (f":{number}" if channels > 1 else "")
         recording.files.append(metadata_file)

@@ -21,12 +21,14 @@ from .cells import (
     check_commas,
     find_delimiter,
     is_comment,
+    is_time,
     parse_fast,
     split,
 )
 from .lines import BLOCK, Block
 
 _SAMPLED_ROWS = 200
+_LONGEST_HEADER = 64  # rows
 _WITNESSES = 16  # rows of each block, in which commas are checked
 _LONGEST_LINE = 1 << 20  # characters
 _UNIT = re.compile(r"[\[(].*|[mu\u03bcn]?[sVA]|(?i:seconds?|sequence|volts?|amps?|amperes?)")
@@ -104,17 +106,21 @@ class Table(NamedTuple):
     header: Header
     columns: dict[int, Array]  # the numeric ones, by position
     body: Body
+    texts: list[int]  # the other columns, if they hold more than an oscilloscope's settings
+    settings: dict[str, str]  # the cell after each label, above the numbers or beside them
+    notes: list[str]
 
 
-def _header(rows: list[Row], first: int, width: int) -> tuple[Header, int]:
+def _header(rows: list[Row], first: int, body: Body) -> tuple[Header, int]:
     """The names above the first row of numbers, and the row where the data then starts."""
+    width = body.width
     pandas = (["0"], ["0", "1"], ["", "0"], ["", "0", "1"])  # its default names
     decimals = [any("." in cell for cell in cells) for _, cells in rows[first + 1 : first + 9]]
     if rows[first][1] in pandas and len(decimals) == 8 and all(decimals):
         first += 1
     above = [[cell.lstrip("#% ") for cell in cells] for _, cells in rows[max(first - 2, 0) : first]]
     above = [cells[1:] if len(cells) > width and not cells[0] else cells for cells in above]
-    if not above:
+    if not above or re.fullmatch(r"columns: \d+", " ".join(above[-1]).strip()):  # Octave's
         return Header(), first
     upper, lower = above[0] if len(above) == 2 else [], above[-1]
     # An oscilloscope may put its time base in both rows, to the right of the samples.
@@ -126,11 +132,29 @@ def _header(rows: list[Row], first: int, width: int) -> tuple[Header, int]:
         if all(known) or (short and (len(set(units)) < width or any(c[:1] in "[(" for c in units))):
             names = [f"{name} {unit}" for name, unit in zip(titles, units, strict=True)]
             return Header(names, lower, upper), first
+    if body.delimiter == " " and 0 < width - len(lower) < body.numeric[0]:
+        lower = lower[:1] * (width - len(lower)) + lower  # one name for a date and its time
     if len(lower) != width:
         return Header((), lower, upper), first
     if not (wordy or is_comment(rows[first - 1][1][0]) or lower in pandas):
-        return Header(), first - 1  # a damaged row of data, which is then refused
+        # A damaged row of data, which is then refused; or else a setting.
+        return Header(), first - (None in body.values(lower))
     return Header(lower, lower, upper), first
+
+
+def _looks_like_data(cells: list[str]) -> bool:
+    first = next(cell for cell in cells if cell)
+    numbers = any(as_number(cell) is not None for cell in cells)
+    return numbers and not is_comment(first) and (as_number(first) is not None or is_time(first))
+
+
+def _settings(rows: list[Row]) -> dict[str, str]:
+    return {
+        label.lower(): value
+        for _, cells in rows
+        for label, value in itertools.pairwise(cells)
+        if label[:1].isalpha() and value
+    }
 
 
 def _last_lines(blocks: list[Block]) -> list[tuple[int, str]]:
@@ -170,14 +194,17 @@ def parse(blocks: list[Block], decimal: str | None) -> Table:
     ):
         blocks, delimiter = list(_as_column(*last[0], delimiter)), WHOLE_LINE
         last = _last_lines(blocks)
-    shapes = collections.Counter(
-        (len(cells), tuple(i for i, cell in enumerate(cells) if as_number(cell) is not None))
+    layouts = [
+        ((len(cells), tuple(i for i, c in enumerate(cells) if as_number(c) is not None)), cells)
         for _, cells in reversed(split(last, delimiter))
-    )
+    ]
+    shapes = collections.Counter(shape for shape, _ in layouts)
     width, numeric = next((shape for shape, _ in shapes.most_common() if shape[1]), (0, ()))
     if not numeric:
         raise ValueError("it holds no numbers")
     body = Body(blocks, delimiter, width, list(numeric))
+    typical = next(cells for shape, cells in layouts if shape == (width, numeric))
+    times = [i for i, cell in enumerate(typical) if is_time(cell)]
 
     places = (
         (k, place, row)
@@ -185,16 +212,28 @@ def parse(blocks: list[Block], decimal: str | None) -> Table:
         for place, line in enumerate(block.text.split("\n"))
         for row in split([(block.first + block.step * place, line)], delimiter)
     )
-    near = collections.deque[tuple[int, int, Row]](maxlen=4)
+    near, doubtful = collections.deque[tuple[int, int, Row]](maxlen=_LONGEST_HEADER), False
     for entry in places:
         near.append(entry)
-        if None not in body.values(entry[2][1]):
+        cells = entry[2][1]
+        # A setting such as "Gain,20" has the layout of a time and a sample.
+        if None not in body.values(cells) and all(re.search(r"\d", cells[i]) for i in times):
             break
+        doubtful |= _looks_like_data(cells) or (
+            len(near) == near.maxlen and not is_comment(cells[0])
+        )
     start = [*near, *itertools.islice(places, 8)]
-    header, first = _header([row for _, _, row in start], len(near) - 1, width)
-    k, place, (number, _) = start[first]
+    rows = [row for _, _, row in start]
+    header, first = _header(rows, len(near) - 1, body)
+    k, place, (number, cells) = start[first]
     body.blocks = [
         Block(blocks[k].text.split("\n", place)[-1], number, blocks[k].step),
         *blocks[k + 1 :],
     ]
-    return Table(header, body.columns(decimal), body)
+    columns, settings = body.columns(decimal), _settings(rows)
+    beside = "record length" in settings  # Tektronix
+    texts = [
+        i for i in range(width) if i not in columns and (typical[i] or (cells[i] and not beside))
+    ]
+    skipped = f"the lines before line {number} were not read, as they lack the layout of the rest"
+    return Table(header, columns, body, texts, settings, [skipped] * doubtful)

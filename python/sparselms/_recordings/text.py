@@ -20,6 +20,8 @@ _AXIS = {
     "t",
     "time",
     "timestamp",
+    "date",
+    "datetime",
     "index",
     "idx",
     "n",
@@ -41,6 +43,7 @@ _SECONDS = {
     "\u03bcs": 1e-6,
     "ns": 1e-9,
 }
+_FEW_ROWS = 16  # so few can be in order by chance
 
 
 def _words(name: str) -> list[str]:
@@ -55,21 +58,57 @@ def _is_even(column: Array) -> bool:
     return bool(usual > 0 and 0.4 * usual < steps.min() <= steps.max() < 1.6 * usual)
 
 
+def _is_sorted(column: Array) -> bool:
+    earlier, later = column.real[:-1], column.real[1:]
+    return len(later) >= 3 and bool(np.all(later >= earlier) != np.all(later <= earlier))
+
+
+def _runs_like_time(column: Array) -> bool:
+    """Being sorted is not enough: so are taps that decay. Time keeps an even step, but for gaps;
+    or stays near a straight line, if it jitters or is written coarsely."""
+    if column.dtype.kind == "c" or not _is_sorted(column):
+        return False
+    steps, span = np.diff(column), column[-1] - column[0]
+    if np.ptp(steps) < 0.1 * abs(span) / len(steps):
+        return True
+    if span < 0 or len(column) < _FEW_ROWS:
+        return bool(steps.min() > 0 and column[0] >= 0 and np.all(column % 1 == 0))  # indices
+    least = steps.min(where=steps > 0, initial=span)
+    usual = np.median(steps, overwrite_input=True)
+    if np.mean((steps > 0.6 * usual) & (steps < 1.4 * usual)) > 0.8:
+        return True
+    del steps
+    off_line = np.abs(np.linspace(column[0], column[-1], len(column)) - column).max()
+    return bool(span >= 2 * least and off_line <= 0.05 * span + least)
+
+
+def _named_i_and_q(table: Table, columns: list[int]) -> list[int]:
+    real, imaginary = (
+        [i for i in columns if kind.intersection(_words(_name(table, i)))]
+        for kind in (_REAL, _IMAGINARY)
+    )
+    return real + imaginary if len(real) == len(imaginary) == 1 and real != imaginary else []
+
+
+def _is_named_time(table: Table, column: int) -> bool:
+    name = _name(table, column)
+    return bool(table.header.names) and not name.isdigit() and [*_words(name), "index"][0] in _AXIS
+
+
 def _axes(table: Table) -> list[int]:
     """The columns that count samples or time."""
-    axes = []
-    for i, column in table.columns.items():
-        earlier, later = column.real[:-1], column.real[1:]
-        named = (
-            bool(table.header.names)
-            and bool(set(_words(table.header.names[i])[:1] or ["index"]) & _AXIS)
-            and not table.header.names[i].isdigit()
-        )
-        ordered = len(later) >= 3 and np.all(later >= earlier) != np.all(later <= earlier)
-        alone = len(table.columns) == 1
-        if (named and ordered and bool(_name(table, i))) if alone else (named or ordered):
-            axes.append(i)
-    return axes
+    first, *others = table.columns
+    if not others:
+        alone = _name(table, first) and _is_named_time(table, first)
+        return [first] if alone and _is_sorted(table.columns[first]) else []
+    named = [i for i in table.columns if _is_named_time(table, i)]
+    rest = [i for i in table.columns if i not in named]
+    if _named_i_and_q(table, rest) or len(rest) == 1:
+        # They are the samples, whatever their values.
+        doubtful = [i for i in rest if i not in (_named_i_and_q(table, rest) or rest)]
+    else:
+        doubtful = rest if len(others) > 1 else [first]  # of two columns, time is the first
+    return sorted(named + [i for i in doubtful if _runs_like_time(table.columns[i])])
 
 
 def _sample_rate(table: Table, axes: list[int]) -> float | None:
@@ -87,8 +126,9 @@ def _sample_rate(table: Table, axes: list[int]) -> float | None:
                 f"{(len(column) - 1) / (column[-1] - column[0]) / _SECONDS[words[-1]]:.6g}"
             )
     time_base = dict(zip(map(str.lower, table.header.upper), table.header.row, strict=False))
-    with contextlib.suppress(KeyError, ValueError, ZeroDivisionError):
-        return float(f"{1 / float(time_base['increment']):.6g}")
+    interval = time_base.get("increment") or table.settings.get("sample interval", "")
+    with contextlib.suppress(ValueError, ZeroDivisionError):
+        return float(f"{1 / float(interval.replace(',', '.')):.6g}")
     return None
 
 
@@ -120,10 +160,8 @@ def _listed(table: Table) -> str:
 def _guessed(table: Table, axes: list[int], apart: bool) -> list[list[int]]:
     """The columns of each channel."""
     rest = [i for i in table.columns if i not in axes]
-    words = {i: set(_words(table.header.names[i])) if table.header.names else set() for i in rest}
-    real, imaginary = ([i for i in rest if words[i] & kind] for kind in (_REAL, _IMAGINARY))
-    if len(real) == len(imaginary) == 1 and real != imaginary:
-        return [real + imaginary]
+    if pair := _named_i_and_q(table, rest):
+        return [pair]
     promised = [cell.lower() for cell in table.header.row]
     if (
         not table.header.names
@@ -138,9 +176,38 @@ def _guessed(table: Table, axes: list[int], apart: bool) -> list[list[int]]:
         )
     if apart:
         return [[i] for i in rest]
-    if len(rest) == 1 or (len(rest) == 2 and not any(words.values())):
+    # Two that are named, or that each have their own time, are two signals.
+    separate = any(_words(_name(table, i)) for i in rest) or any(
+        rest[0] < i < rest[-1] for i in axes
+    )
+    if len(rest) == 1 or (len(rest) == 2 and not separate):
         return [rest]
     raise ValueError(f"its columns are {_listed(table)}; name one, or I and Q, with --columns")
+
+
+def _guess_notes(table: Table, axes: list[int], chosen: list[int]) -> list[str]:
+    """What was left out or taken for granted, where the file does not say that it may be."""
+
+    def is_stated(i: int) -> bool:
+        column = table.columns[i]
+        counts = column[0] in (0, 1) and np.all(np.diff(column) == 1)
+        timed = (
+            _SECONDS.keys() & _words(_name(table, i))[-1:] or "sample interval" in table.settings
+        )
+        return bool(_is_named_time(table, i) or counts or timed)
+
+    def called(columns: list[int]) -> str:
+        return listed([repr(_name(table, i)) if _name(table, i) else str(i + 1) for i in columns])
+
+    notes, cure = [], "a header or --columns names the samples"
+    if guessed := [i for i in axes if not is_stated(i)]:
+        notes.append(f"column {called(guessed)} rises steadily, and was taken for time; {cure}")
+    first = chosen[0]
+    if len(chosen) == 2 and not (axes or table.header.names) and _is_sorted(table.columns[first]):
+        notes.append(f"column {first + 1} is sorted, but was taken for samples, not time; {cure}")
+    if unread := sorted({*table.columns, *table.texts} - {*axes, *chosen}):
+        notes.append(f"column(s) {called(unread)} were not read; rows count as evenly spaced")
+    return notes
 
 
 def read(path: Path, columns: str | None, decimal: str | None, apart: bool) -> list[Recording]:
@@ -159,6 +226,7 @@ def read(path: Path, columns: str | None, decimal: str | None, apart: bool) -> l
         for i in chosen
         if columns and len(titles) == len(table.columns) > i and titles[i].isdecimal()
     ]
+    notes += table.notes + ([] if columns else _guess_notes(table, axes, chosen))
 
     def recording(channel: list[int]) -> Recording:
         parts = [from_array(path, table.columns[i])[0] for i in channel]

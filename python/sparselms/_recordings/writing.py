@@ -72,7 +72,9 @@ class Writer:
                     f"cannot write {self.path}: the output is complex, and {self._format} is real"
                 )
             return raw.ENCODINGS[self._format]
-        if like.encoding and self._format == like.format:
+        # A WAV file that stated no type may have been read as one that WAV does not have.
+        foreign = self._format == "wav" and like.encoding and not wav.holds(like.encoding)
+        if like.encoding and self._format == like.format and not foreign:
             return like.encoding._replace(is_complex=is_complex)
         return Encoding("<f4", is_complex)
 
