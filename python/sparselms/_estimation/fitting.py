@@ -17,9 +17,14 @@ _FEWEST_TAPS, _MOST_TAPS = 32, 16384
 _SAMPLES_PER_TAP = 4
 _REACH = 4096  # how far beyond the window a further path is looked for
 _PATHS_TRIED = 3
-_FAINTEST = 1e-4  # of the echo's energy, for a path that makes no difference to the residual
+# Of the echo's energy: a path that makes no difference to the residual is sought down to the first,
+# and to the second as far as distortion cannot pose as it.
+_FAINT, _FAINTEST = 1e-4, 1e-6
 _LEAST_VISIBLE, _MOST_REFINEMENTS = 1e-3, 4
 _NOTICEABLE = 0.05  # of the residual's energy
+# A tail stands this many standard deviations above chance. A sum over few lags is skewed.
+_TAIL_DEVIATIONS, _FEW_LAGS = 4, 3
+_TAIL_CAUTION = 1.25  # a tail that is weaker against chance adds under 1 dB to the taps' error
 
 
 @dataclass(frozen=True)
@@ -121,8 +126,9 @@ def _covering(fit: Fit, low: int, high: int, most: int, least: int = 0) -> Fit:
     return replace(fit, first=low - spare // 3, length=length)  # most of a tail comes after
 
 
-def _missed_paths(fit: Fit, peak: int, most: int) -> Iterator[int]:
-    """Lags outside the window at which x is clearly in the residual, the clearest first."""
+def _surroundings(fit: Fit, peak: int, most: int) -> tuple[Array, Array]:
+    """Lags around the window, and how far x stands out in the residual at each: 1 by chance, and
+    0 within the window."""
     low, high = fit.first - _REACH, fit.first + fit.length + _REACH
     if fit.repeats:
         low = max(low, peak - fit.repeats.span // 4)
@@ -133,14 +139,30 @@ def _missed_paths(fit: Fit, peak: int, most: int) -> Iterator[int]:
     response = correlate(x, residual).around(low - high, 0)
     lags = high + response.first + np.arange(len(response.power))
     outside = (lags < fit.first) | (lags >= fit.first + fit.length)
-    if not outside.any():
-        return
-    clear = response.power * outside / response.noise(outside)
+    return lags, response.power * outside / (response.noise(outside) if outside.any() else 1)
+
+
+def _missed_paths(lags: Array, clear: Array) -> Iterator[int]:
+    """Lags outside the window at which x is clearly in the residual, the clearest first."""
     for _ in range(_PATHS_TRIED):
-        if clear[best := int(np.argmax(clear))] < SIGNIFICANT:
+        if clear.max(initial=0) < SIGNIFICANT:
             return
-        yield int(lags[best])
-        clear[np.abs(lags - lags[best]) < _FEWEST_TAPS] = 0
+        yield (lag := int(lags[np.argmax(clear)]))
+        clear = clear * (np.abs(lags - lag) >= _FEWEST_TAPS)
+
+
+def _has_tail(fit: Fit, lags: Array, clear: Array) -> bool:
+    """Whether x is in the residual beside the window, though at no one lag clearly. That finds a
+    tail far below the noise, and is deaf to the little that distortion adds outside x's band."""
+    band = fit.problem.spectrum
+    independent = band.mean() ** 2 / np.mean(band**2)  # of the lags
+    outwards = clear[lags >= fit.first + fit.length], clear[lags < fit.first][::-1]
+    for side in (side[: fit.length] for side in outwards):
+        counts = np.arange(1, len(side) + 1)
+        spread = np.sqrt(2 * counts / independent) + _FEW_LAGS / independent
+        if np.any(np.cumsum(side - 1) > _TAIL_DEVIATIONS * spread):
+            return True
+    return False
 
 
 def grow(x: Array, d: Array, repeats: Repetition | None, peak: int, carrier: float) -> Fit:
@@ -151,17 +173,27 @@ def grow(x: Array, d: Array, repeats: Repetition | None, peak: int, carrier: flo
         fit = refined(fit) if carrier else fit
         if fit.length == most:
             return fit
-        for missed in _missed_paths(fit, peak, most):
+        lags, clear = _surroundings(fit, peak, most)
+        spurious = fit.problem.spurious(fit.dense) / (fit.problem.total or 1)
+        faintest = min(max(spurious, _FAINTEST * fit.explained), _FAINT * fit.explained)
+        least = min(_NOTICEABLE * fit.left, faintest)
+        for missed in _missed_paths(lags, clear):
             span = min(low, missed), max(high, missed)
             wider = _covering(fit, *span, most, fit.length)
-            if _pays(fit, wider, min(_NOTICEABLE * fit.left, _FAINTEST * fit.explained), 1):
+            if _pays(fit, wider, least, 1):
                 low, high = span
                 break
         else:
             # A diffuse tail has no peak. Distortion that repeats with x is fitted by chance too.
             wider = _covering(fit, low, high, most, 2 * fit.length)
             independent = min(len(fit.rows), 4 * repeats.span if repeats else len(fit.rows))
-            if not _pays(fit, wider, _NOTICEABLE * fit.left, 3 * len(fit.rows) / independent):
+            faint = (
+                not repeats
+                and _has_tail(fit, lags, clear)
+                and _pays(fit, wider, least, _TAIL_CAUTION)
+            )
+            caution = 3 * len(fit.rows) / independent
+            if not (faint or _pays(fit, wider, _NOTICEABLE * fit.left, caution)):
                 return fit
         fit = wider
 

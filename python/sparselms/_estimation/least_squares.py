@@ -3,20 +3,30 @@
 import numpy as np
 import scipy.fft
 import scipy.linalg
+import scipy.ndimage
 import scipy.signal
 
 from .._base.options import Array
 from .signals import energy, spectrum
 
 _ITERATIONS = 400
-_TRIFLE_OF_RESIDUAL, _TRIFLE_OF_ECHO = 0.02, 3e-4
-_IN_BAND_TOLERANCE = 0.15  # of a residual that is not white, which a sparse fit may add
+_WHITE = 1.1  # the most that chance makes of a white residual's overlap with x
+_MOST_DISTORTION = 1e-3  # of the echo; a louder residual is mostly noise
+_LINEAR_SHARE = 0.2  # of distortion, that taps can fit
+_FEWEST_IMITATING = 7  # taps that this takes
+_PROFILE_TAPS = 17  # over which the power-delay profile is smoothed
+_PROFILE_PASSES = 2  # each shrinks further; more would also take weak parts of the channel
 _PATHS = 64  # that a sparse fit expects to share the gain
 _MOST_CHOSEN = 192  # taps of a sparse fit
 
 
 def _inner(a: Array, b: Array) -> float:
     return float(np.sum((a.conj() * b).real))
+
+
+def _overlap(x: Array, noise: Array) -> float:
+    """From their spectra: how much more this noise can pass for an echo than white noise could."""
+    return max(float(np.mean(x * noise)), 1)
 
 
 class Problem:
@@ -96,13 +106,16 @@ class Problem:
                 break
         return w
 
-    def _descend(self, w: Array, load: float) -> Array:
-        """Conjugate gradients, preconditioned by x's spectrum."""
+    def _descend(self, w: Array, load: float | Array) -> Array:
+        """Conjugate gradients, preconditioned by x's spectrum. Each tap may have its own load."""
+        least, diagonal = float(np.min(load)), self._power * self.rows
+        scale = np.sqrt((diagonal + least) / (diagonal + load))
         rest, left = self._cross - self._gram(w) - load * w, self.left(w)
+        negligible = min(1e-5, 0.01 * self.length / self.rows)  # beside the noise in the taps
         direction, last, small = np.zeros_like(w), 1.0, 0
         for _ in range(_ITERATIONS):
-            guess = scipy.fft.ifft(scipy.fft.fft(rest, self._size) / (self.spectrum + load))
-            guess = self._own_kind(guess[: self.length])
+            guess = scipy.fft.fft(scale * rest, self._size) / (self.spectrum + least)
+            guess = scale * self._own_kind(scipy.fft.ifft(guess)[: self.length])
             slope = _inner(rest, guess)
             direction, last = guess + slope / last * direction, slope
             product = self._gram(direction) + load * direction
@@ -111,16 +124,28 @@ class Problem:
                 break
             w, rest = w + slope / curvature * direction, rest - slope / curvature * product
             left -= (gain := slope / curvature * slope)
-            small = small + 1 if gain < 1e-5 * max(left, 1e-11 * self.total) else 0
+            small = small + 1 if gain < max(left, 1e-11 * self.total) * negligible else 0
             if small == 5:
                 break
         return w
 
-    def _overlap(self, w: Array) -> float:
-        """How much more the residual can pass for an echo than white noise of its power could."""
+    def _spectra(self, w: Array) -> tuple[Array, Array]:
+        """Of x and of the residual, each with a mean of 1."""
         bands = min(256, self.rows // 16 + 1)
         x, noise = (spectrum(z, bands) + 1e-300 for z in (self._x, self.residual(w)))
-        return max(float(np.mean(x / x.mean() * (noise / noise.mean()))), 1)
+        return x / x.mean(), noise / noise.mean()
+
+    def _spurious(self, left: float, overlap: float) -> float:
+        in_band = max(1 - _WHITE / overlap, 0)
+        return _LINEAR_SHARE * in_band * min(left, _MOST_DISTORTION * (self.total - left))
+
+    def spurious(self, w: Array) -> float:
+        """The energy that taps can explain without being the channel's.
+
+        Distortion and phase noise lie in x's own band, and do not average out as noise does. They
+        would be fitted a little, by large taps that cancel each other.
+        """
+        return self._spurious(self.left(w), _overlap(*self._spectra(w)))
 
     def _sparse(self, load: float, least: float) -> Array:
         """Adds the best tap while it removes ``least``, then drops any that no longer does."""
@@ -164,18 +189,35 @@ class Problem:
             w[chosen] = values
         return w
 
-    def best(self, dense: Array) -> Array:
-        """The sparse fit, unless a dense one is better by more than its extra taps explain.
+    def _shrunk(self, w: Array, noise: float, load: float) -> tuple[Array, Array]:
+        """Takes the taps' own power-delay profile as their prior variance (empirical Bayes), so
+        that those which the channel does not need add little noise. Also gives each tap's load,
+        which is at least ``load``."""
+        w = self._descend(w, load)
+        for _ in range(_PROFILE_PASSES):
+            profile = scipy.ndimage.uniform_filter1d(np.abs(w) ** 2, _PROFILE_TAPS, mode="mirror")
+            loads = load + noise / (profile + 1e-12 * profile.max() + 1e-300)
+            w = self._descend(w, loads)
+        return w, loads
 
-        Distortion and phase noise lie in x's own band. Taken for white noise, they would be
-        fitted a little, by large taps that cancel each other.
+    def best(self, dense: Array) -> Array:
+        """A sparse fit or a shrunk dense one, whichever should be nearer to the noiseless echo.
+
+        That is Mallows' Cp: what a fit leaves, and twice the noise that its taps take in.
         """
-        left, overlap = self.left(dense), self._overlap(dense)
-        spare = max(self.rows - self.length, 1)
-        chance = overlap * left / spare * (8 + 2 * np.log(self.length))
-        trifle = min(_TRIFLE_OF_RESIDUAL * left, _TRIFLE_OF_ECHO * (self.total - left))
-        sparse = self._sparse(self._load(left * overlap, _PATHS), max(chance, trifle))
-        allowed = 1.05 + _IN_BAND_TOLERANCE * (1 - 1 / overlap)
-        if self.left(sparse) <= allowed * left * (self.rows + self.length) / spare:
-            return sparse
-        return self._descend(dense, self._load(left * overlap, self.length))
+        left, (x, colour) = self.left(dense), self._spectra(dense)
+        overlap, variance = _overlap(x, colour), left / max(self.rows - self.length, 1)
+        noise, spurious = overlap * variance, self._spurious(left, overlap)  # the first, of a tap
+        chance = noise * (8 + 2 * np.log(self.length))  # that no tap gains by luck
+        least = max(chance, spurious / _FEWEST_IMITATING)
+        sparse = self._sparse(self._load(left * overlap, _PATHS), least)
+        shrunk, loads = self._shrunk(dense, noise, self._load(left * overlap, self.length))
+
+        # A tap takes in the noise of those bands in which x outweighs its load.
+        relative = loads / (self._power * self.rows)
+        taken = variance * np.mean(
+            [c * np.sum(s / (s + relative)) for s, c in zip(x, colour, strict=True)]
+        )
+        saved = 2 * (taken - noise * np.count_nonzero(sparse))
+        lost = self.left(sparse) - self.left(shrunk)
+        return sparse if lost <= saved + chance / 2 + spurious else shrunk
