@@ -140,3 +140,86 @@ def test_the_table_has_a_line_for_each_burst(equalize, capsys):
     assert main(["equalize", *words.split()]) == 0
     lines = capsys.readouterr().out.splitlines()
     assert "(Hz)" in lines[1] and [line.split()[1] for line in lines[2:]] == ["0", str(len(X))]
+
+
+def received(rng, sent, snr_db, gain=1):
+    """At two samples a symbol, with an echo, after 30 symbols of silence."""
+    pulse = np.convolve(rrc(2), rrc(2))
+    x = scipy.signal.upfirdn(pulse / pulse.max(), np.r_[np.zeros(30), sent * gain], 2)
+    x = x + 0.4 * np.roll(x, 3)
+    noise = gaussian(rng, len(x))
+    return x + 10 ** (-snr_db / 20) * (noise if np.iscomplexobj(x) else noise.real * 2**0.5)
+
+
+def true_snr(burst, sent, first=0):
+    """Of what was written, but for its last symbols, where the signal ends."""
+    y = np.load("y.npy")[burst["first_symbol"] :][: burst["symbols"] - 8 * (first > 0)]
+    return -db(power((y - sent[: len(y)])[first:]))
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "rls", "rl1"])
+@pytest.mark.parametrize(
+    ("name", "points", "period"), [("bpsk", pam(2), 127), ("16qam", qam(16), 400)]
+)
+def test_a_training_that_repeats_with_no_gap(equalize, algorithm, name, points, period):
+    rng = np.random.default_rng(0)
+    known = rng.choice(points, period)
+    x = received(rng, np.tile(known, 10), 30)
+    report = equalize(x, known, name, 2, "--output", "y.npy", "--algorithm", algorithm)
+    assert len(report["bursts"]) == 10 and not report["warnings"]
+    for burst in report["bursts"][:-1]:
+        assert burst["snr_db"] == pytest.approx(true_snr(burst, known), abs=0.1)
+    assert min(burst["snr_db"] for burst in report["bursts"][3:]) > 26
+
+
+@pytest.mark.parametrize("fault", ["dropout", "blast", "noise", "short"])
+@pytest.mark.parametrize("order", [4, 64])
+def test_the_snr_is_that_of_the_written_symbols(equalize, order, fault):
+    rng = np.random.default_rng(0)
+    sent = rng.choice(qam(order), 170 if fault == "short" else 20_000)
+    gain = abs(np.arange(len(sent)) - 11_000) > 100 if fault == "dropout" else 1
+    x = received(rng, sent, 5 if fault == "noise" else 32, gain)
+    x = np.r_[x, 0.025 * gaussian(rng, 500)]
+    if fault == "blast":
+        x[22_000:22_060] += 3 * gaussian(rng, 60)
+    report = equalize(x, sent[:128], f"{order}qam", 2, "--output", "y.npy")
+    (burst,) = report["bursts"]
+    burst["symbols"] = min(burst["symbols"], len(sent))
+    assert burst["snr_db"] == pytest.approx(true_snr(burst, sent, 128), abs=2)
+    assert burst["locked"] == ((order, fault) != (64, "noise"))
+    assert any("lost their lock" in w for w in report["warnings"]) == (
+        fault in ("dropout", "blast")
+    )
+
+
+@pytest.mark.parametrize(("count", "alike"), [(64, 0.75), (256, 0.4), (256, 0.8), (1000, 0.4)])
+@pytest.mark.parametrize(("name", "points"), [("qpsk", QPSK), ("16qam", qam(16))])
+def test_payload_that_is_like_the_training_is_not_trained_on(equalize, name, points, count, alike):
+    rng = np.random.default_rng(1)
+    known = rng.choice(points, count)
+    similar = np.where(rng.random(count) < alike, known, rng.choice(points, count))
+    frame = np.r_[known, rng.choice(points, count + 500), similar, rng.choice(points, count + 500)]
+    report = equalize(received(rng, np.tile(frame, 2), 25), known, name, 2, "--output", "y.npy")
+    assert [burst["first_symbol"] for burst in report["bursts"]] == [0, len(frame)]
+    y = np.load("y.npy")[: 2 * len(frame)]
+    np.testing.assert_allclose(nearest(y, points)[count:], np.tile(frame, 2)[count:])
+    assert "2 weaker match" in report["notes"][0]
+
+
+def test_nor_is_such_a_payload_before_the_first_training(equalize):
+    rng = np.random.default_rng(0)
+    known, other = rng.choice(QPSK, (2, 256))
+    before = np.r_[other, known[:110], other[110:], rng.choice(QPSK, 500)]
+    x = received(rng, np.r_[before, known, rng.choice(QPSK, 500)], 25)
+    report = equalize(x, known)
+    assert len(report["bursts"]) == 1 and report["bursts"][0]["sample"] > 2 * len(before)
+    assert "1 weaker match" in report["notes"][0]
+
+
+def test_a_weak_sender_right_after_a_strong_one_is_still_found(equalize):
+    rng = np.random.default_rng(0)
+    sent = rng.choice(QPSK, 900)
+    strong, weak = received(rng, sent, 30), received(rng, sent, 12)
+    weak += 0.8j * np.roll(weak, 7) - 0.7 * np.roll(weak, 12)
+    bursts = equalize(np.r_[strong[:-40], 0.2 * weak[61:]], sent[:256])["bursts"]
+    assert [burst["locked"] for burst in bursts] == [True, True]

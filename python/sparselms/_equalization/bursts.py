@@ -1,28 +1,22 @@
-"""Runs the equalizer over the bursts, and measures each."""
+"""Runs the equalizer over the bursts."""
 
 import itertools
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from .._base.options import Array
 from .._filters.equalizer import Equalizer
+from .feeder import Feeder
 from .front_end import FrontEnd
+from .meter import Meter
 
 # A training this near to the last one's symbol clock, in symbols, goes on with its taps.
 _SAME_CLOCK = 0.4
 # The status is read after each eighth of a burst so far, but within these limits, in symbols.
-_SHORTEST_PIECE, _LONGEST_PIECE = 32, 4096
+_SHORTEST_PIECE, _LONGEST_PIECE = 32, 256
 _PLOTTED = 4000  # symbols
-
-
-class Reading(NamedTuple):
-    symbol: int
-    snr_db: float
-    carrier_offset: float | None
-    locked: bool
 
 
 @dataclass
@@ -32,35 +26,6 @@ class Burst:
     start: int  # in the front end's samples
     length: int  # in symbols
     new_clock: bool
-    done: int = 0
-    signal: int = 0  # symbols until the output's power has fallen to half for good
-    readings: list[Reading] = field(default_factory=list)
-    _surplus: float = 0
-    _most_surplus: float = 0
-
-    def add(self, symbols: Array, status: dict[str, Any]) -> None:
-        surplus = self._surplus + np.cumsum(np.minimum(np.abs(symbols) ** 2, 2) - 0.5)
-        if surplus.max() >= self._most_surplus:
-            self._most_surplus, self.signal = surplus.max(), self.done + 1 + int(surplus.argmax())
-        self._surplus, self.done = surplus[-1], self.done + len(symbols)
-        self.readings.append(
-            Reading(self.done, status["snr_db"], status.get("carrier_offset"), status["locked"])
-        )
-
-    def summary(self, training: int, limit: int) -> dict[str, Any]:
-        """Means over the payload, or the status at the training's end if there is none."""
-        end = min(max(self.signal, training), self.done, limit or self.done)
-        heard = [reading for reading in self.readings if reading.symbol <= end]
-        payload = [reading for reading in heard if reading.symbol > training] or heard[-1:]
-        times, snrs, offsets, locks = zip(*payload, strict=True)
-        weights = np.diff([training, *times]) if times[0] > training else None
-        noise = np.average(10 ** (-np.array(snrs) / 10), weights=weights)
-        return {
-            "symbols": end,
-            "snr_db": float(-10 * np.log10(noise)),
-            "carrier_offset": None if offsets[0] is None else float(np.median(offsets)),
-            "locked": bool(np.average(locks, weights=weights) > 0.5),
-        }
 
 
 def lay_out(places: list[float], source: FrontEnd) -> list[Burst]:
@@ -79,31 +44,19 @@ class Receiver:
     """Keeps what the plot shows: payload symbols from the start, and the first locked taps."""
 
     def __init__(self, equalizer: Equalizer, source: FrontEnd) -> None:
-        self._equalizer, self._source, settings = equalizer, source, equalizer.settings
-        self._training = len(settings["training"])
-        self._delay: int = settings["decision_delay"]
-        self._limit: int = settings["burst_length"]
+        self._equalizer, self._feeder = equalizer, Feeder(equalizer, source)
+        self._training, self._delay = self._feeder.training, self._feeder.delay
+        self._limit: int = equalizer.settings["burst_length"]
+        points = equalizer.settings["constellation"]
+        self._spacing = min(np.partition(np.abs(points - point), 1)[1] for point in points)
         self._shown: list[Array] = []
         self._shown_count = 0
         self._taps_of: Burst | None = None
         self.taps = equalizer.taps
-        # The equalizer is in single precision, whatever the recording's unit.
-        self._scale = 1.0
 
     @property
     def shown(self) -> Array:
         return np.concatenate([np.empty(0), *self._shown])
-
-    def _feed(self, burst: Burst, first: int, end: int, starts: list[int]) -> Array:
-        """Takes the input that completes symbols ``first`` to ``end``."""
-        sps = self._source.sps
-        begin = burst.start + (first + self._delay) * sps
-        samples = self._source.read(begin, (end - first) * sps) * self._scale
-        inside = [start - begin for start in starts if 0 <= start - begin < len(samples)]
-        if inside and (status := self._equalizer.status)["state"] != "training":
-            # After a gap it may be another sender.
-            self._equalizer.set(reset_on_training=not status["locked"])
-        return self._equalizer.process(samples, inside)[0]
 
     def _cuts(self, burst: Burst) -> Iterator[int]:
         """Among them are the training's end, and where the next one's first sample comes in."""
@@ -114,7 +67,8 @@ class Receiver:
             step = min(max(at // 8, _SHORTEST_PIECE), _LONGEST_PIECE)
             yield (at := min(at + step, *(mark for mark in marks if mark > at)))
 
-    def run(self, bursts: list[Burst], write: Callable[[Array], object]) -> None:
+    def run(self, bursts: list[Burst], write: Callable[[Array], object]) -> list[Meter]:
+        meters = []
         for number, burst in enumerate(bursts):
             # The input runs ahead of the output, and so may reach into later bursts.
             later = bursts[number + 1 : number + 2 + self._delay]
@@ -122,21 +76,21 @@ class Receiver:
                 b.start for b in (burst, *itertools.takewhile(lambda b: not b.new_clock, later))
             ]
             if burst.new_clock:
-                known = self._source.read(burst.start, self._training * self._source.sps)
-                self._scale = 1 / (np.abs(known).max() or 1)
-                self._equalizer.reset()
-                self._feed(burst, -2 * self._delay - 1, 0, starts)
-            kept = []
+                self._feeder.restart(burst.start, starts)
+            meter, kept = Meter(self._training, self._spacing), []
             for first, end in itertools.pairwise(self._cuts(burst)):
-                symbols = self._feed(burst, first, end, starts)
+                symbols, errors = self._feeder.feed(burst.start, first, end, starts)
                 status = self._equalizer.status
-                burst.add(symbols, status)
+                if end <= max(self._limit or end, self._training):
+                    meter.add(symbols, errors, status)
                 write(symbols)
                 if self._shown_count + first < _PLOTTED + self._training:
                     kept.append(symbols)
                 if self._taps_of in (None, burst) and (status["locked"] or end == self._training):
                     self.taps = self._equalizer.taps
                     self._taps_of = burst if status["locked"] else self._taps_of
-            payload = np.concatenate([np.empty(0), *kept])[self._training : burst.signal]
+            payload = np.concatenate([np.empty(0), *kept])[self._training : meter.length]
             self._shown.append(payload[: max(_PLOTTED - self._shown_count, 0)])
             self._shown_count += len(self._shown[-1])
+            meters.append(meter)
+        return meters

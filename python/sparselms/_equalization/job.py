@@ -16,6 +16,7 @@ from .._base.options import Array
 from .._filters.adaptive import FilterWarning
 from .._filters.equalizer import Equalizer
 from . import bursts, constellations
+from .false_matches import without_false
 from .finder import LARGEST_OFFSET, MOST_NEEDED, Finder
 from .front_end import FrontEnd
 
@@ -131,24 +132,36 @@ class Job:
     def _find(self, progress: Callable[[int], object]) -> list[float]:
         training, source = self._training, self.source
         for count in sorted({min(count, len(training)) for count in _SEARCHES}):
-            finder, places, best = Finder(training, count, self._points, source), [], 0.0
+            finder, matches, best = Finder(training, count, self._points, source), [], 0.0
             for match in finder.peaks(progress):
                 best = max(best, match.share)
                 if match.share > finder.needed:
-                    places.append(match.place)
-            if places and finder.needed == MOST_NEEDED:
+                    matches.append(match)
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", FilterWarning)  # the run itself gives them
+                kept = without_false(
+                    matches, finder.needed, training[:count], self._equalizer, source
+                )
+            if not kept:
+                continue
+            if finder.needed == MOST_NEEDED:
                 self._alerts.append("the training is so short that other symbols may match it")
-            if places:
-                return places
+            if false := sorted(set(matches) - set(kept)):
+                self.notes.append(
+                    f"{len(false)} weaker match(es) with the training were taken for payload or "
+                    f"noise, the first at sample {round(false[0].place * source.step)}"
+                )
+            return [match.place for match in kept]
         hint = "Check --sps, the format and the training's symbols"
         if source.is_complex:
             hint += f", and that the carrier is within {LARGEST_OFFSET:.0%} of the symbol rate"
             mirror = Finder(training.conj(), _SEARCHES[0], self._points, source)
             if any(match.share > mirror.needed for match in mirror.peaks()):
                 hint = "Its conjugate is there, so I and Q are swapped in one of the files"
+        lack = "but no equalizer trains on it" if matches else f"and {finder.needed:.0%} is needed"
         raise ValueError(
             f"the training sequence was not found in {self._request.received}: the best match "
-            f"explains {best:.0%} of the power, and {finder.needed:.0%} is needed. {hint}"
+            f"explains {best:.0%} of the power, {lack}. {hint}"
         )
 
     def run(self, progress: Callable[[int], object] = int) -> dict[str, Any]:
@@ -163,12 +176,14 @@ class Job:
             warnings.catch_warnings(record=True) as caught,
         ):
             warnings.simplefilter("always", FilterWarning)
-            receiver.run(found, lambda symbols: (save(symbols), progress(len(symbols) * sps)))
+            meters = receiver.run(
+                found, lambda symbols: (save(symbols), progress(len(symbols) * sps))
+            )
 
         rows = [
             {"sample": round(burst.start * self.source.step), "first_symbol": first}
-            | burst.summary(len(self._training), request.burst_length)
-            for burst, first in zip(found, firsts, strict=False)
+            | meter.summary()
+            for burst, first, meter in zip(found, firsts, meters, strict=False)
         ]
         alerts = self._alerts + list(dict.fromkeys(str(warning.message) for warning in caught))
         if self.source.had_bad_samples:
@@ -179,6 +194,11 @@ class Job:
             alerts.append(
                 f"{unlocked} of {len(rows)} bursts had no lock; check --constellation, or try "
                 "more --taps and --feedback-taps"
+            )
+        if slipped := sum(m.lost_lock and r["locked"] for m, r in zip(meters, rows, strict=True)):
+            alerts.append(
+                f"{slipped} of {len(rows)} bursts lost their lock for a while; the symbols after "
+                "that may be shifted, or turned by a symmetry of the constellation"
             )
         if request.plot:
             from .plot import draw
