@@ -84,6 +84,22 @@ def test_a_setting_is_not_taken_for_a_time_and_a_sample(saved):
     )
 
 
+@pytest.mark.parametrize(("label", "last"), [("10:00:{k:02}", "Summe"), ("ok", "Total")])
+def test_a_spreadsheets_total_is_not_a_sample(saved, label, last):
+    with pytest.raises(ValueError, match=r"line 51.*total"):
+        read(saved(rows(label + ",{i},{q}") + f"{last},2.5,7.0\n"))
+
+
+def test_a_lone_ramp_is_read_with_a_note(saved):
+    assert "not time" in notes(saved("time (s),CH1\n" + rows("{t},")))
+
+
+@pytest.mark.parametrize("layout", ["{i} mV", "{i} V,{q} V", "{t},{i} V", "{i}V,{q}"])
+def test_samples_with_units_are_not_passed_over_as_text(saved, layout):
+    with pytest.raises(ValueError, match=r"no numbers|units"):
+        read(saved(rows(layout)))
+
+
 def test_rows_of_another_layout_are_not_dropped_in_silence(saved):
     path = saved(rows("{i}") + rows("{i},{q}") * 5)
     assert open_recording(path).length == 250 and "before line 51 were not read" in notes(path)

@@ -40,6 +40,11 @@ def is_time(cell: str) -> bool:
     return bool(_TIME.search(cell))
 
 
+def has_unit(cell: str) -> bool:
+    """Whether it is a number with an electrical unit, whose prefix may change from row to row."""
+    return bool(re.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)? ?([pnu\u03bcmk]?[VAW]|dB\w*|%)", cell))
+
+
 def is_comment(text: str) -> bool:
     """A spreadsheet's #N/A or #DIV/0! is a missing value, not a comment."""
     return bool(re.match(r"\s*(%|```|#(?!#|N/A|[A-Z/0]+[!?]))", text))
@@ -74,7 +79,7 @@ def find_delimiter(sample: list[tuple[int, str]], decimal: str | None) -> str:
     def failures(delimiter: str) -> tuple[bool, int]:
         counts = []
         for _, cells in split(sample, delimiter):
-            texts = [cell for cell in cells if as_number(cell) is None]
+            texts = [cell for cell in cells if as_number(cell) is None and not has_unit(cell)]
             stranded = re.findall(r"\d[^\s;|]*", _TIME.sub(" ", " ".join(texts)))
             counts.append((len(cells) - len(texts), len(stranded)))
         numbers, lost = np.median(counts or [(0, 0)], axis=0)

@@ -18,7 +18,7 @@ _ENTRY = re.compile(rb"# name: (\S+)\s+# type: (?:global )?([^\r\n]+)\s+")
 _SIZES = re.compile(rb"# rows: (\d+)\s+# columns: (\d+)|# ndims: \d+\s+([\d ]+)")
 _FIELDS = re.compile(rb"\s*# length: (\d+)")
 _NUMERIC = re.compile(r"(float |u?int(?:8|16|32|64) )?(complex )?(scalar|matrix)")
-_ONE_A_LINE = bytes.maketrans(b"(), \r", b"\n" * 5)
+_ONE_A_LINE = bytes.maketrans(b"(), \t\r", b"\n" * 6)
 
 
 def is_table(path: Path) -> bool:

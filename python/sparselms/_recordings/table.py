@@ -7,7 +7,7 @@ NumPy's parser block by block, and only a block that it refuses is looked at in 
 import collections
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -25,19 +25,14 @@ from .cells import (
     parse_fast,
     split,
 )
+from .header import Header, find_header, looks_like_data, settings_in
 from .lines import BLOCK, Block
 
 _SAMPLED_ROWS = 200
 _LONGEST_HEADER = 64  # rows
 _WITNESSES = 16  # rows of each block, in which commas are checked
 _LONGEST_LINE = 1 << 20  # characters
-_UNIT = re.compile(r"[\[(].*|[mu\u03bcn]?[sVA]|(?i:seconds?|sequence|volts?|amps?|amperes?)")
-
-
-class Header(NamedTuple):
-    names: Sequence[str] = ()  # one for each column, with its unit; or none
-    row: Sequence[str] = ()  # the row above the numbers, even if it does not fit them
-    upper: Sequence[str] = ()  # the row above that
+_SUMMARY = re.compile(r"(?i)(grand )?(total|sum|mean|average)s?:?")
 
 
 @dataclass
@@ -106,55 +101,13 @@ class Table(NamedTuple):
     header: Header
     columns: dict[int, Array]  # the numeric ones, by position
     body: Body
-    texts: list[int]  # the other columns, if they hold more than an oscilloscope's settings
+    texts: dict[int, str]  # a cell of each other column, but for an oscilloscope's settings
     settings: dict[str, str]  # the cell after each label, above the numbers or beside them
     notes: list[str]
 
 
-def _header(rows: list[Row], first: int, body: Body) -> tuple[Header, int]:
-    """The names above the first row of numbers, and the row where the data then starts."""
-    width = body.width
-    pandas = (["0"], ["0", "1"], ["", "0"], ["", "0", "1"])  # its default names
-    decimals = [any("." in cell for cell in cells) for _, cells in rows[first + 1 : first + 9]]
-    if rows[first][1] in pandas and len(decimals) == 8 and all(decimals):
-        first += 1
-    above = [[cell.lstrip("#% ") for cell in cells] for _, cells in rows[max(first - 2, 0) : first]]
-    above = [cells[1:] if len(cells) > width and not cells[0] else cells for cells in above]
-    if not above or re.fullmatch(r"columns: \d+", " ".join(above[-1]).strip()):  # Octave's
-        return Header(), first
-    upper, lower = above[0] if len(above) == 2 else [], above[-1]
-    # An oscilloscope may put its time base in both rows, to the right of the samples.
-    titles, units = upper[:width], lower[:width]
-    wordy = all(as_number(cell) is None for cell in units)
-    if len(upper) == len(lower) >= width and wordy and all(as_number(c) is None for c in titles):
-        known = [bool(_UNIT.fullmatch(cell)) for cell in units]
-        short = all(re.fullmatch(r"[\[(]?\S{0,5}", cell) for cell in units)
-        if all(known) or (short and (len(set(units)) < width or any(c[:1] in "[(" for c in units))):
-            names = [f"{name} {unit}" for name, unit in zip(titles, units, strict=True)]
-            return Header(names, lower, upper), first
-    if body.delimiter == " " and 0 < width - len(lower) < body.numeric[0]:
-        lower = lower[:1] * (width - len(lower)) + lower  # one name for a date and its time
-    if len(lower) != width:
-        return Header((), lower, upper), first
-    if not (wordy or is_comment(rows[first - 1][1][0]) or lower in pandas):
-        # A damaged row of data, which is then refused; or else a setting.
-        return Header(), first - (None in body.values(lower))
-    return Header(lower, lower, upper), first
-
-
-def _looks_like_data(cells: list[str]) -> bool:
-    first = next(cell for cell in cells if cell)
-    numbers = any(as_number(cell) is not None for cell in cells)
-    return numbers and not is_comment(first) and (as_number(first) is not None or is_time(first))
-
-
-def _settings(rows: list[Row]) -> dict[str, str]:
-    return {
-        label.lower(): value
-        for _, cells in rows
-        for label, value in itertools.pairwise(cells)
-        if label[:1].isalpha() and value
-    }
+def _is_timed(cells: list[str], times: list[int]) -> bool:
+    return all(re.search(r"\d", cells[i]) for i in times)
 
 
 def _last_lines(blocks: list[Block]) -> list[tuple[int, str]]:
@@ -203,8 +156,13 @@ def parse(blocks: list[Block], decimal: str | None) -> Table:
     if not numeric:
         raise ValueError("it holds no numbers")
     body = Body(blocks, delimiter, width, list(numeric))
-    typical = next(cells for shape, cells in layouts if shape == (width, numeric))
+    alike = [cells for shape, cells in layouts if shape == (width, numeric)]
+    typical = alike[len(alike) // 2]
     times = [i for i, cell in enumerate(typical) if is_time(cell)]
+    if any(_SUMMARY.fullmatch(cell) for cell in set(alike[0]) - set(typical)) or not _is_timed(
+        alike[0], times
+    ):
+        raise ValueError(f"line {last[-1][0]}: it looks like a total, and not a sample; remove it")
 
     places = (
         (k, place, row)
@@ -217,23 +175,25 @@ def parse(blocks: list[Block], decimal: str | None) -> Table:
         near.append(entry)
         cells = entry[2][1]
         # A setting such as "Gain,20" has the layout of a time and a sample.
-        if None not in body.values(cells) and all(re.search(r"\d", cells[i]) for i in times):
+        if None not in body.values(cells) and _is_timed(cells, times):
             break
-        doubtful |= _looks_like_data(cells) or (
+        doubtful |= looks_like_data(cells) or (
             len(near) == near.maxlen and not is_comment(cells[0])
         )
     start = [*near, *itertools.islice(places, 8)]
     rows = [row for _, _, row in start]
-    header, first = _header(rows, len(near) - 1, body)
+    header, first = find_header(rows, len(near) - 1, width, body.numeric, delimiter)
     k, place, (number, cells) = start[first]
     body.blocks = [
         Block(blocks[k].text.split("\n", place)[-1], number, blocks[k].step),
         *blocks[k + 1 :],
     ]
-    columns, settings = body.columns(decimal), _settings(rows)
+    columns, settings = body.columns(decimal), settings_in(rows)
     beside = "record length" in settings  # Tektronix
-    texts = [
-        i for i in range(width) if i not in columns and (typical[i] or (cells[i] and not beside))
-    ]
+    texts = {
+        i: cell
+        for i, cell in enumerate(typical)
+        if i not in columns and (cell or (cells[i] and not beside))
+    }
     skipped = f"the lines before line {number} were not read, as they lack the layout of the rest"
     return Table(header, columns, body, texts, settings, [skipped] * doubtful)

@@ -11,6 +11,7 @@ from .._base.options import Array
 from . import lines
 from .arrays import from_array
 from .base import Recording
+from .cells import has_unit
 from .channel_choice import joined, listed
 from .table import Table, parse
 
@@ -162,6 +163,11 @@ def _guessed(table: Table, axes: list[int], apart: bool) -> list[list[int]]:
     rest = [i for i in table.columns if i not in axes]
     if pair := _named_i_and_q(table, rest):
         return [pair]
+    for i, cell in table.texts.items():
+        if has_unit(cell):
+            raise ValueError(
+                f"column {i + 1} has units in its cells, as in {cell!r}; save it without"
+            )
     promised = [cell.lower() for cell in table.header.row]
     if (
         not table.header.names
@@ -203,7 +209,8 @@ def _guess_notes(table: Table, axes: list[int], chosen: list[int]) -> list[str]:
     if guessed := [i for i in axes if not is_stated(i)]:
         notes.append(f"column {called(guessed)} rises steadily, and was taken for time; {cure}")
     first = chosen[0]
-    if len(chosen) == 2 and not (axes or table.header.names) and _is_sorted(table.columns[first]):
+    could_be_time = _is_sorted if len(chosen) == 2 else _runs_like_time
+    if not (axes or table.header.names) and could_be_time(table.columns[first]):
         notes.append(f"column {first + 1} is sorted, but was taken for samples, not time; {cure}")
     if unread := sorted({*table.columns, *table.texts} - {*axes, *chosen}):
         notes.append(f"column(s) {called(unread)} were not read; rows count as evenly spaced")
