@@ -172,6 +172,21 @@ def test_a_training_that_repeats_with_no_gap(equalize, algorithm, name, points, 
     assert min(burst["snr_db"] for burst in report["bursts"][3:]) > 26
 
 
+@pytest.mark.parametrize(("echo", "ppm"), [(1, 0), (0, -300)])
+def test_such_a_stream_keeps_its_count_of_symbols(equalize, echo, ppm):
+    """Of two equal paths now one is the stronger, and now the other."""
+    rng = np.random.default_rng(0)
+    known = 2.0 * scipy.signal.max_len_seq(8)[0] - 1
+    x = np.repeat(np.tile(known, 30), 16).astype(float)
+    x = scipy.signal.lfilter(np.hanning(17) / 8, 1, x + echo * np.roll(x, 32))[300:]
+    x = np.interp(np.arange(0, len(x), 8 * (1 + 1e-6 * ppm)), np.arange(len(x)), x)
+    report = equalize(x + 0.1 * rng.normal(size=len(x)), known, "bpsk", 2, "--output", "y.npy")
+    y = np.load("y.npy")
+    true = -db(power((y - np.resize(known, len(y)))[510:-50]))
+    assert np.median([burst["snr_db"] for burst in report["bursts"]]) == pytest.approx(true, abs=1)
+    np.testing.assert_array_equal(np.sign(y[510:-50]), np.resize(known, len(y))[510:-50])
+
+
 @pytest.mark.parametrize("fault", ["dropout", "blast", "noise", "short"])
 @pytest.mark.parametrize("order", [4, 64])
 def test_the_snr_is_that_of_the_written_symbols(equalize, order, fault):

@@ -28,14 +28,29 @@ class Burst:
     new_clock: bool
 
 
-def lay_out(places: list[float], source: FrontEnd) -> list[Burst]:
+def _repeats_with_no_gap(places: list[float], period: int, reach: float) -> bool:
+    """In symbols. The strongest path may change from one match to the next, and some be missed."""
+    steps = np.diff(places)
+    periods = np.round(steps / period)
+    slips = steps - period * periods
+    near = len(steps) and periods.min() == 1 and np.abs(slips).max() <= min(reach, period / 4)
+    return bool(near and abs(slips.sum()) < periods.sum() / 2)
+
+
+def lay_out(places: list[float], source: FrontEnd, training: int, delay: int) -> list[Burst]:
+    """``training`` is its length, and ``delay`` the equalizer's, in symbols."""
     sps, bursts = source.sps, list[Burst]()
+    # Then it is known how many symbols lie between the matches, and the taps follow the paths.
+    gapless = _repeats_with_no_gap([place / sps for place in places], training, 2 * delay)
+    unit, slack = (training, max(delay / 2, _SAME_CLOCK)) if gapless else (1, _SAME_CLOCK)
     for place in places:
-        steps = (place - bursts[-1].start) / sps if bursts else 0.5
-        same = abs(steps - round(steps)) < _SAME_CLOCK
-        start = bursts[-1].start + round(steps) * sps if same else round(place)
+        start, same = round(place), False
         if bursts:
-            bursts[-1].length = round(steps)
+            last = bursts[-1]
+            steps = (place - last.start) / sps
+            last.length = unit * round(steps / unit)
+            if same := abs(steps - last.length) < slack:
+                start = last.start + last.length * sps
         bursts.append(Burst(start, max(-((start - source.length) // sps), 1), not same))
     return bursts
 

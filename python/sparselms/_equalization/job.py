@@ -167,7 +167,8 @@ class Job:
     def run(self, progress: Callable[[int], object] = int) -> dict[str, Any]:
         """``progress`` hears how many more samples are done, in each of two passes."""
         request, sps = self._request, self.source.sps
-        found = bursts.lay_out(self._find(progress), self.source)
+        delay = self._equalizer.settings["decision_delay"]
+        found = bursts.lay_out(self._find(progress), self.source, len(self._training), delay)
         firsts = [0, *itertools.accumulate(burst.length for burst in found)]
         receiver = bursts.Receiver(self._equalizer, self.source)
         writer = self._writer(firsts[-1])

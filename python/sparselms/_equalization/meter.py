@@ -40,9 +40,7 @@ class Meter:
         # Far outside the constellation, the nearest point is no likelier than any other.
         noise = np.where(noise > self._spacing**2, np.maximum(noise, power - 1), noise)
         most = self._spacing**2 / _SURE if status["locked"] or self._locked else 0
-        if (
-            self._locked and not status["locked"]
-        ):  # the status is not of the symbols before the loss
+        if self._locked and not status["locked"]:  # it tells nothing of the time before
             most = max(most, _UNUSUAL * self._usual)
         sure = scipy.ndimage.uniform_filter1d(noise, _END_DOUBT) < most
         if not sure.all():  # a wrong decision hides its error, which the status allows for
@@ -69,16 +67,11 @@ class Meter:
             sums[:, 2] = sums[:, 0] * status["locked"]  # its lock is the one at its end
             self._at_training_end = sums[-1].copy()
         self._recent, self._surplus = sums[-_END_DOUBT:].copy(), surplus[-1]
-        self._done, self._losses, self._locked = (
-            self._done + count,
-            status["losses"],
-            status["locked"],
-        )
+        self._done += count
+        self._losses, self._locked = status["losses"], status["locked"]
         self._usual = float(rows[:, 1].mean())
-        due = (
-            self._done < self._training + _OFFSET_INTERVAL or self._done % _OFFSET_INTERVAL < count
-        )
-        if due and "carrier_offset" in status:
+        early = self._done < self._training + _OFFSET_INTERVAL
+        if "carrier_offset" in status and (early or self._done % _OFFSET_INTERVAL < count):
             self._offsets.append((self._done, status["carrier_offset"]))
 
     def _measured(self) -> Array:

@@ -1,4 +1,4 @@
-"""WAV. The readers of Python, SciPy and libsndfile take one data chunk, and trust its header."""
+"""WAV. SciPy and libsndfile refuse a killed recorder's files, and neither reads a KiwiSDR's."""
 
 import struct
 from pathlib import Path
