@@ -95,7 +95,11 @@ try_sdist() {
     with_pip dist/*.tar.gz
 }
 
-try_git() { with_pip "git+file://$work/source"; }
+try_git() {
+    with_pip "git+file://$work/source"
+    quietly venv/bin/pip install --ignore-installed "numpy>=2" scipy # as another package may do
+    identifies venv/bin/python blocks
+}
 
 try_plain() {
     new_venv

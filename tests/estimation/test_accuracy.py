@@ -16,12 +16,12 @@ PROFILES = {
 }
 
 
-def excess_db(profile, snr_db, dtype, band=(1,), noise_band=(1,)):
+def excess_db(profile, snr_db, dtype, band=(1,), noise_band=(1,), period=COUNT + LENGTH):
     """The error against the noiseless echo, over that of least squares which is told the window.
     The recording starts in mid-stream."""
     rng = np.random.default_rng(0)
     taps = profile * gaussian(rng, LENGTH, dtype)
-    x = scipy.signal.lfilter(band, 1, gaussian(rng, COUNT + LENGTH, dtype))
+    x = scipy.signal.lfilter(band, 1, np.resize(gaussian(rng, period, dtype), COUNT + LENGTH))
     rows = np.lib.stride_tricks.sliding_window_view(x, LENGTH)[1:, ::-1].copy()
     echo = np.convolve(x, taps)[LENGTH : COUNT + LENGTH]
     noise = scipy.signal.lfilter(noise_band, 1, gaussian(rng, COUNT, dtype))
@@ -50,6 +50,10 @@ def test_on_band_limited_input(snr_db, in_band):
     assert (
         excess_db(PROFILES["decaying"], snr_db, "complex128", band, band if in_band else (1,)) < 1.5
     )
+
+
+def test_on_a_sounding_signal_that_repeats():
+    assert excess_db(PROFILES["a path and a faint tail"], 0, "complex128", period=4000) < 1.5
 
 
 @pytest.mark.parametrize("snr_db", [0, 30])

@@ -187,11 +187,7 @@ def grow(x: Array, d: Array, repeats: Repetition | None, peak: int, carrier: flo
             # A diffuse tail has no peak. Distortion that repeats with x is fitted by chance too.
             wider = _covering(fit, low, high, most, 2 * fit.length)
             independent = min(len(fit.rows), 4 * repeats.span if repeats else len(fit.rows))
-            faint = (
-                not repeats
-                and _has_tail(fit, lags, clear)
-                and _pays(fit, wider, least, _TAIL_CAUTION)
-            )
+            faint = _has_tail(fit, lags, clear) and _pays(fit, wider, least, _TAIL_CAUTION)
             caution = 3 * len(fit.rows) / independent
             if not (faint or _pays(fit, wider, _NOTICEABLE * fit.left, caution)):
                 return fit
