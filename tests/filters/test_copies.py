@@ -112,3 +112,22 @@ def test_a_pickle_has_a_version_and_only_public_names(monkeypatch):
     monkeypatch.undo()
     with pytest.raises(ValueError, match="version 2"):
         pickle.loads(later)
+
+
+def test_the_state_in_a_pickle_of_version_1_is_read():
+    f = Filter.__new__(Filter)
+    f.__setstate__(
+        {
+            "version": 1,
+            "algorithm": "lms",
+            "num_taps": 2,
+            "dtype": "float32",
+            "settings": {"mu": 0.25, "track_dc": True, "taps": None},
+            "initial_taps": None,
+            "taps": np.array([0.5, -1], complex),
+            "status": {"dc_real": 0.125},
+            "attributes": {},
+        }
+    )
+    assert f.taps.tolist() == [0.5, -1] and f.settings["mu"] == 0.25
+    assert f.status["dc_real"] == 0.125

@@ -71,7 +71,11 @@ class Adaptive:
                 "taps": self._core.stored_taps(),
                 "status": self._core.status(),
                 "attributes": {n: v for n, v in vars(self).items() if n not in self._REMADE},
-            }
+            } | self._stream_state()
+
+    def _stream_state(self) -> dict[str, Any]:
+        """What a copy needs to go on with the same stream."""
+        return {}
 
     def _remake(self, state: dict[str, Any], make: Callable[..., None]) -> None:
         """``make`` is our own class's ``__init__``, since a user's subclass may take anything."""

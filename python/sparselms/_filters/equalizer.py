@@ -46,8 +46,8 @@ class Equalizer(Adaptive):
         self._chunk = min(self._chunk, _MOST_PER_CALL)
         self._forget()
 
-    def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"partial_symbol": self._rest.copy(), "begun": self._begun}
+    def _stream_state(self) -> dict[str, Any]:
+        return {"partial_symbol": self._rest.copy(), "begun": self._begun}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._remake(state, Equalizer.__init__)
