@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import Filter, __version__, _core
+from .. import __version__, _core
 from .._base import installation
 from .._base.installation import BLOCK_FILES, BLOCKS, PACKAGE, REINSTALL, SITE, ask
 from .._base.registration import Registration
+from .._filters.filter import Filter
 
 _REGISTER = "sparselms grc --register"
 _TRY_BLOCKS = """
