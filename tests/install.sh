@@ -98,7 +98,12 @@ try_sdist() {
 try_git() {
     with_pip "git+file://$work/source"
     quietly venv/bin/pip install --ignore-installed "numpy>=2" scipy # as another package may do
-    identifies venv/bin/python blocks
+    identifies venv/bin/python
+    if fails as_user venv/bin/python "$root/tests/known_channel.py" blocks; then
+        said "compiled using NumPy 1" # Debian 12's GNU Radio itself refuses
+        fails as_user venv/bin/sparselms doctor
+        said "pip uninstall numpy"
+    fi
 }
 
 try_plain() {
