@@ -37,11 +37,11 @@ class _Trial:
         if not self._feeder:
             self._feeder = Feeder(copy.copy(self._fresh), self._source)
             self._feeder.restart(self._start, [self._start])
-        symbols = errors = np.empty(0)
+        piece: tuple[Array, Array] = np.empty(0), np.empty(0)
         while self._done < end:
             first, self._done = self._done, min(self._done + _PIECE, end)
-            symbols, errors = self._feeder.feed(self._start, first, self._done, [self._start])
-        return self._feeder, symbols, errors
+            piece = self._feeder.feed(self._start, first, self._done, [self._start])
+        return self._feeder, piece[0], piece[1]
 
     def trains(self) -> bool:
         feeder = self._run(0)[0]
