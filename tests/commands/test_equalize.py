@@ -221,6 +221,19 @@ def test_payload_that_is_like_the_training_is_not_trained_on(equalize, name, poi
     assert "2 weaker match" in report["notes"][0]
 
 
+@pytest.mark.parametrize("gap", [2, 6, 40])
+def test_a_training_right_after_such_a_payload_is_kept(equalize, gap):
+    """An echo has grown since the first training, so the second matches less well."""
+    rng = np.random.default_rng(0)
+    known = rng.choice(QPSK, 128)
+    similar = np.where(rng.random(128) < 0.7, known, rng.choice(QPSK, 128))
+    before = np.r_[known, rng.choice(QPSK, 900), similar, rng.choice(QPSK, gap)]
+    x = received(rng, np.r_[before, known, rng.choice(QPSK, 600)], 30)
+    x += 0.6j * np.clip(np.arange(len(x)) / 1200 - 0.5, 0, 1) * np.roll(x, 6)
+    bursts = equalize(x, known)["bursts"]
+    assert [burst["first_symbol"] for burst in bursts] == [0, len(before)]
+
+
 def test_nor_is_such_a_payload_before_the_first_training(equalize):
     rng = np.random.default_rng(0)
     known, other = rng.choice(QPSK, (2, 256))

@@ -5,6 +5,8 @@ own scrambler, idle, or hold a part of the training. So the equalizer tries each
 """
 
 import copy
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.signal
@@ -29,36 +31,36 @@ class _Trial:
 
     def __init__(self, equalizer: Equalizer, source: FrontEnd, match: Match) -> None:
         self._fresh, self._source, self._start = equalizer, source, round(match.place)
-        self._feeder: Feeder | None = None
         self._done = 0
+        # The last symbols and their errors. Those around two matches may overlap.
+        self._recent: Array = np.empty((2, 0))
 
-    def _run(self, end: int) -> tuple[Feeder, Array, Array]:
-        """Goes on to this symbol, and gives the last piece's symbols and errors."""
-        if not self._feeder:
-            self._feeder = Feeder(copy.copy(self._fresh), self._source)
-            self._feeder.restart(self._start, [self._start])
-        piece: tuple[Array, Array] = np.empty(0), np.empty(0)
+    @cached_property
+    def _feeder(self) -> Feeder:
+        """Made at first use, since most matches are never in doubt."""
+        feeder = Feeder(copy.copy(self._fresh), self._source)
+        feeder.restart(self._start, [self._start])
+        return feeder
+
+    def _run(self, end: int) -> dict[str, Any]:
+        """Goes on to this symbol, and gives the status."""
         while self._done < end:
             first, self._done = self._done, min(self._done + _PIECE, end)
             piece = self._feeder.feed(self._start, first, self._done, [self._start])
-        return self._feeder, piece[0], piece[1]
+            self._recent = np.hstack([self._recent[:, -_PIECE:], piece])
+        return self._feeder.equalizer.status
 
     def trains(self) -> bool:
-        feeder = self._run(0)[0]
-        self._run(feeder.training)
-        return bool(feeder.equalizer.status["snr_db"] > _LEAST_SNR_DB)
+        return bool(self._run(self._feeder.training)["snr_db"] > _LEAST_SNR_DB)
 
     def decodes_other(self, match: Match, known: Array) -> bool:
         """Whether it keeps its lock across this later match, and finds other symbols there."""
-        feeder = self._run(0)[0]
         # The strongest path there may be another of those within the taps.
-        at, reach = round((match.place - self._start) / self._source.sps), feeder.delay + 1
-        self._run(at - reach)
-        before = feeder.equalizer.status
-        _, symbols, errors = self._run(at + len(known) + reach)
-        after = feeder.equalizer.status
+        at, reach = round((match.place - self._start) / self._source.sps), self._feeder.delay + 1
+        before, after = self._run(at - reach), self._run(at + len(known) + reach)
         if not (before["locked"] and after["locked"] and before["losses"] == after["losses"]):
             return False
+        symbols, errors = self._recent[:, -(len(known) + 2 * reach) :]
         fits = (
             np.abs(scipy.signal.correlate(symbols, known, "valid")) ** 2
             / np.vdot(known, known).real
