@@ -207,6 +207,17 @@ def test_the_snr_is_that_of_the_written_symbols(equalize, order, fault):
     )
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_symbols_that_a_drifting_clock_has_shifted_are_warned_of(equalize, seed):
+    """The lock fades slowly as the paths leave the taps, and comes back at another delay."""
+    rng = np.random.default_rng(seed)
+    sent = rng.choice(qam(16), 40_000)
+    x = scipy.signal.resample_poly(received(rng, sent, 28), 2500, 2501)
+    report = equalize(x, sent[:96], "16qam", 2, "--output", "y.npy")
+    assert db(power(np.load("y.npy")[35_000:39_000] - sent[35_000:39_000])) > -3
+    assert any("lock" in warning for warning in report["warnings"])
+
+
 @pytest.mark.parametrize(("count", "alike"), [(64, 0.75), (256, 0.4), (256, 0.8), (1000, 0.4)])
 @pytest.mark.parametrize(("name", "points"), [("qpsk", QPSK), ("16qam", qam(16))])
 def test_payload_that_is_like_the_training_is_not_trained_on(equalize, name, points, count, alike):

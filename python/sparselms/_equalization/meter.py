@@ -27,6 +27,7 @@ class Meter:
         self._training, self._spacing = training, spacing
         self.length = 0  # in symbols: until the output's power has fallen to half for good
         self._done, self._losses, self._locked, self._usual = 0, 0, False, 1.0
+        self._was_clean = False  # whether it has had a lock with hardly a wrong decision
         self._surplus = self._most_surplus = 0.0
         # A row has sums from the start: of symbols, noise, locked symbols and losses of lock.
         self._recent = np.zeros((_END_DOUBT, 4))
@@ -55,7 +56,10 @@ class Meter:
             rows[:, 1] = np.abs(errors).astype(float) ** 2
         else:
             rows[:, 1], rows[:, 2] = self._judge(symbols, errors, status)
-            rows[-1, 3] = status["losses"] - self._losses
+            # The equalizer counts only a sudden loss, but a lock that fades away shifts too.
+            faded = self._was_clean and self._locked and not status["locked"]
+            rows[-1, 3] = faded or status["losses"] > self._losses
+            self._was_clean |= status["locked"] and _SURE * rows[:, 1].mean() < self._spacing**2
         sums = np.r_[self._recent, self._recent[-1] + np.cumsum(rows, axis=0)]
 
         surplus = self._surplus + np.cumsum(np.minimum(np.abs(symbols) ** 2, 2) - 0.5)
