@@ -13,7 +13,7 @@ class Feeder:
     """Places count in the front end's samples, and symbols from the training at ``start``."""
 
     def __init__(self, equalizer: Equalizer, source: FrontEnd) -> None:
-        self.equalizer, self.source, settings = equalizer, source, equalizer.settings
+        self.equalizer, self._source, settings = equalizer, source, equalizer.settings
         self.training = len(settings["training"])
         self.delay: int = settings["decision_delay"]
         # The equalizer is in single precision, whatever the recording's unit.
@@ -21,7 +21,7 @@ class Feeder:
 
     def restart(self, start: int, trainings: Sequence[int]) -> None:
         """Begins afresh, and runs up to symbol 0."""
-        known = self.source.read(start, self.training * self.source.sps)
+        known = self._source.read(start, self.training * self._source.sps)
         self._scale = 1 / (np.abs(known).max() or 1)
         self.equalizer.reset()
         self.feed(start, -2 * self.delay - 1, 0, trainings)
@@ -30,9 +30,9 @@ class Feeder:
         self, start: int, first: int, end: int, trainings: Sequence[int]
     ) -> tuple[Array, Array]:
         """Gives the soft symbols ``first`` to ``end``, and their errors."""
-        sps = self.source.sps
+        sps = self._source.sps
         begin = start + (first + self.delay) * sps
-        samples = self.source.read(begin, (end - first) * sps) * self._scale
+        samples = self._source.read(begin, (end - first) * sps) * self._scale
         inside = [place - begin for place in trainings if 0 <= place - begin < len(samples)]
         if inside:  # after a gap it may be another sender
             status = self.equalizer.status

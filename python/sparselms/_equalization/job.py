@@ -50,7 +50,7 @@ class Job:
         if request.rrc is not None:
             options.within("--rrc", request.rrc, 0.01, 1)
         received = self._received = _recordings.open_recording(request.received, **request.reading)
-        self.notes = list(received.notes)
+        self.notes, self._late_notes = list(received.notes), list[str]()
         self._rate = received.sample_rate
         if request.sample_rate is not None:
             self._rate = options.positive("--sample-rate", request.sample_rate)
@@ -147,7 +147,7 @@ class Job:
             if finder.needed == MOST_NEEDED:
                 self._alerts.append("the training is so short that other symbols may match it")
             if false := sorted(set(matches) - set(kept)):
-                self.notes.append(
+                self._late_notes.append(
                     f"{len(false)} weaker match(es) with the training were taken for payload or "
                     f"noise, the first at sample {round(false[0].place * source.step)}"
                 )
@@ -213,6 +213,6 @@ class Job:
             "feedback_taps": self._feedback,
             "symbol_rate": self._rate and self._rate / request.sps,
             "bursts": rows,
-            "notes": self.notes,
+            "notes": self.notes + self._late_notes,
             "warnings": alerts,
         }

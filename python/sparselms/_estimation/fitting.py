@@ -174,7 +174,7 @@ def grow(x: Array, d: Array, repeats: Repetition | None, peak: int, carrier: flo
         if fit.length == most:
             return fit
         lags, clear = _surroundings(fit, peak, most)
-        spurious = fit.problem.spurious(fit.dense) / (fit.problem.total or 1)
+        spurious = fit.problem.spurious(fit.dense, fit.residual) / (fit.problem.total or 1)
         faintest = min(max(spurious, _FAINTEST * fit.explained), _FAINT * fit.explained)
         least = min(_NOTICEABLE * fit.left, faintest)
         for missed in _missed_paths(lags, clear):

@@ -129,23 +129,23 @@ class Problem:
                 break
         return w
 
-    def _spectra(self, w: Array) -> tuple[Array, Array]:
+    def _spectra(self, residual: Array) -> tuple[Array, Array]:
         """Of x and of the residual, each with a mean of 1."""
         bands = min(256, self.rows // 16 + 1)
-        x, noise = (spectrum(z, bands) + 1e-300 for z in (self._x, self.residual(w)))
+        x, noise = (spectrum(z, bands) + 1e-300 for z in (self._x, residual))
         return x / x.mean(), noise / noise.mean()
 
     def _spurious(self, left: float, overlap: float) -> float:
         in_band = max(1 - _WHITE / overlap, 0)
         return _LINEAR_SHARE * in_band * min(left, _MOST_DISTORTION * (self.total - left))
 
-    def spurious(self, w: Array) -> float:
+    def spurious(self, w: Array, residual: Array) -> float:
         """The energy that taps can explain without being the channel's.
 
         Distortion and phase noise lie in x's own band, and do not average out as noise does. They
         would be fitted a little, by large taps that cancel each other.
         """
-        return self._spurious(self.left(w), _overlap(*self._spectra(w)))
+        return self._spurious(self.left(w), _overlap(*self._spectra(residual)))
 
     def _sparse(self, load: float, least: float) -> Array:
         """Adds the best tap while it removes ``least``, then drops any that no longer does."""
@@ -205,7 +205,7 @@ class Problem:
 
         That is Mallows' Cp: what a fit leaves, and twice the noise that its taps take in.
         """
-        left, (x, colour) = self.left(dense), self._spectra(dense)
+        left, (x, colour) = self.left(dense), self._spectra(self.residual(dense))
         overlap, variance = _overlap(x, colour), left / max(self.rows - self.length, 1)
         noise, spurious = overlap * variance, self._spurious(left, overlap)  # the first, of a tap
         chance = noise * (8 + 2 * np.log(self.length))  # that no tap gains by luck

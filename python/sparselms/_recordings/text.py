@@ -104,11 +104,10 @@ def _axes(table: Table) -> list[int]:
         return [first] if alone and _is_sorted(table.columns[first]) else []
     named = [i for i in table.columns if _is_named_time(table, i)]
     rest = [i for i in table.columns if i not in named]
-    if _named_i_and_q(table, rest) or len(rest) == 1:
-        # They are the samples, whatever their values.
-        doubtful = [i for i in rest if i not in (_named_i_and_q(table, rest) or rest)]
-    else:
-        doubtful = rest if len(others) > 1 else [first]  # of two columns, time is the first
+    samples = rest if len(rest) == 1 else _named_i_and_q(table, rest)  # whatever their values
+    doubtful = [i for i in rest if i not in samples]
+    if len(doubtful) == len(table.columns) == 2:  # of two columns, time is the first
+        doubtful = [first]
     return sorted(named + [i for i in doubtful if _runs_like_time(table.columns[i])])
 
 

@@ -61,15 +61,14 @@ def run(arguments: argparse.Namespace) -> int:
     given = vars(arguments)
     given["reading"] = {name: given[name] for name in reading.OPTIONS}
     work = job.Job(job.Request(**{name: given[name] for name in job.Request._fields}))
-    early = list(work.notes)
-    for note in early:
+    for note in work.notes:
         print(f"sparselms: note: {note}", file=sys.stderr)
     with tqdm(
         total=2 * work.source.length, unit="S", unit_scale=True, delay=1, leave=False, disable=None
     ) as bar:
         report = work.run(bar.update)
     print(json.dumps(report) if arguments.json else _text(report))
-    for note in report["notes"][len(early) :]:
+    for note in report["notes"][len(work.notes) :]:
         print(f"sparselms: note: {note}", file=sys.stderr)
     for warning in report["warnings"]:
         print(f"sparselms: warning: {warning}", file=sys.stderr)
