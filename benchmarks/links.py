@@ -105,8 +105,7 @@ class Link(NamedTuple):
             sps=self.sps,
             feedback_taps=self.feedback,
             constellation=self.points,
-            training=self.sent[: self.training],
-            **settings,
+            **{"training": self.sent[: self.training]} | settings,
         )
 
     def equalize(self, algorithm: str = "auto", **settings: Any) -> Array:

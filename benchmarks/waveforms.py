@@ -4,13 +4,13 @@ A waveform takes a generator and a number of samples. It has unit power, starts 
 of its stream, and draws whatever its name leaves open, such as a tone's frequency.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.interpolate
 import scipy.signal
 from numpy.random import Generator
 from numpy.typing import NDArray
@@ -42,13 +42,25 @@ def convolve(x: Array, taps: Array) -> Array:
 
 
 def drifted(z: Array, ppm: float | Array) -> Array:
-    """As many samples of z, by a clock that is so much slower. z may fill 90% of the band."""
-    fine = scipy.signal.resample_poly(
-        np.r_[z, np.zeros(64)], 8, 1, window=scipy.signal.firwin(1025, 1 / 8, window=("kaiser", 10))
-    )
+    """As many samples of z, by a clock that is so much slower. z may fill 90% of the band.
+
+    It is interpolated by 8, and then by a polynomial through the six nearest points.
+    """
+    pulse = np.pad(8 * scipy.signal.firwin(1025, 1 / 8, window=("kaiser", 10)), (0, 7))
+    phases = [scipy.signal.oaconvolve(np.pad(z, (0, 65)), pulse[k::8]) for k in range(8)]
     steps = 1 + 1e-6 * np.broadcast_to(ppm, len(z))
-    spline = scipy.interpolate.CubicSpline(np.arange(len(fine)) / 8, fine)
-    return np.asarray(spline(np.minimum(np.cumsum(steps) - steps[0], len(z) + 63)))
+    times = 512 + 8 * np.minimum(np.cumsum(steps) - steps[0], len(z) + 63)
+    fine, whole, nodes = np.transpose(phases).ravel(), times.astype(int), range(-2, 4)
+    offsets = {k: times - whole - k for k in nodes}
+    weights = [math.prod(offsets[j] / (k - j) for j in nodes if j != k) for k in nodes]
+    return np.asarray(sum(w * fine[whole + k] for k, w in zip(nodes, weights, strict=True)))
+
+
+def rays(frequencies: Array, gains: Array, count: int) -> Array:
+    """The sum of tones with these complex gains. Frequencies are in cycles a sample."""
+    size = math.isqrt(count) + 1
+    turns = 2j * np.pi * np.outer(np.arange(size), frequencies)
+    return np.asarray((gains * np.exp(size * turns)) @ np.exp(turns).T).ravel()[:count]
 
 
 def amplified(x: Array) -> Array:
@@ -209,8 +221,7 @@ def paths(
 def fading(rng: Generator, count: int, doppler: float) -> Array:
     """A gain of unit power, from rays that come from all around."""
     shifts = doppler * np.cos(rng.uniform(0, 2 * np.pi, 12))
-    cycles = np.outer(np.arange(count), shifts) + rng.random(len(shifts))
-    return np.asarray(np.exp(2j * np.pi * cycles).sum(axis=1) / np.sqrt(len(shifts)))
+    return rays(shifts, np.exp(2j * np.pi * rng.random(12)) / np.sqrt(12), count)
 
 
 def link(
@@ -239,3 +250,17 @@ def link(
     echo = np.sum(echoes or [convolve(sent, taps)], axis=0)[num_taps:]
     noise = gaussian(rng, count, is_complex) * np.sqrt(power(echo) * 10 ** (-snr_db / 10))
     return Link(x[num_taps:], echo, noise, taps, delays)
+
+
+def two_clocks(
+    name: str,
+    num_taps: int,
+    snr_db: float,
+    count: int,
+    ppm: Any,
+    is_complex: bool = True,
+    seed: Any = 5,
+) -> tuple[Array, Array, Array]:
+    """x, with some to spare; and the echo and the noise on d's clock."""
+    own = link(name, num_taps, snr_db, count + count // 1000 + 100, seed, is_complex)
+    return own.x, drifted(own.echo, np.resize(ppm, len(own.x)))[:count], own.noise[:count]

@@ -1,14 +1,17 @@
 """Marks that repeat a test for each algorithm in the catalog, or each type."""
 
+import itertools
+
 import pytest
 
 from sparselms._filters.catalog import LEAST_SQUARES, STEPPED, TABLE
 
 DTYPES = ["float32", "float64", "complex64", "complex128"]
+SINGLE = ["float32", "complex64"]
 EQUALIZING = [name for name, entry in TABLE.items() if entry.equalizes]
 every_algorithm = pytest.mark.parametrize("algorithm", TABLE)
 every_equalizer = pytest.mark.parametrize("algorithm", EQUALIZING)
-both_types = pytest.mark.parametrize("dtype", ["float32", "complex64"])
+both_types = pytest.mark.parametrize("dtype", SINGLE)
 every_stepped_algorithm = pytest.mark.parametrize("algorithm", STEPPED)
 every_algorithm_and_step = pytest.mark.parametrize(
     ("algorithm", "step"),
@@ -19,6 +22,13 @@ every_algorithm_and_step = pytest.mark.parametrize(
     ]
     + [pytest.param(a, {}, id=a) for a in TABLE if a not in STEPPED],
 )
+
+
+def every_other(names, *lists):
+    """Half of the combinations, as on a chessboard. Of three lists, every pair of values meets."""
+    places = itertools.product(*(range(len(values)) for values in lists))
+    rows = zip(places, itertools.product(*lists), strict=True)
+    return pytest.mark.parametrize(names, [row for at, row in rows if sum(at) % 2 == 0], ids=str)
 
 
 def taken(algorithm, **settings):

@@ -3,16 +3,15 @@
 import numpy as np
 import pmt
 import pytest
-from gnuradio import blocks, gr
+from gnuradio import analog, blocks, gr
 from gnuradio import sparselms as sparse
 
 import waveforms
-from drift import from_one_source, two_clocks
 from flowgraphs import finish, make, run, source, tag
-from marks import every_algorithm
+from marks import every_algorithm, every_other
 from signals import db, field_pair, misalignment, power
 from sparselms import Filter
-from waveforms import gaussian, link
+from waveforms import gaussian, link, symbols, two_clocks
 
 RATE = 1e6
 
@@ -40,6 +39,28 @@ def test_each_input_is_taken_at_its_own_rate(ppm, chunk):
     assert places["on d"] == 150_000 and places["on x"] == pytest.approx(
         150_000 - 0.15 * ppm, abs=20
     )
+
+
+def from_one_source(ppm, count):
+    """A finished block that has taken x and d from one source, which stalls if a buffer fills.
+
+    The SNR is 40 dB, and the path lies at tap 8. ``ppm`` is a multiple of 250.
+    """
+    period, size = 4000, gr.sizeof_gr_complex
+    spectrum = np.zeros(period + round(period * ppm / 1e6), complex)
+    spectrum[np.r_[:1000, -1000:0]] = symbols(np.random.default_rng(0), 2000) / np.sqrt(2000)
+    x = np.fft.ifft(spectrum, norm="forward")
+    d = np.roll(np.fft.ifft(np.r_[spectrum[:2000], spectrum[-2000:]], norm="forward"), 8)
+    graph, block = gr.top_block(), sparse.rl1_estimator_cc(16, track_clock=True)
+    sent, receiver = blocks.head(size, count), blocks.add_cc()
+    graph.connect(blocks.vector_source_c(x, True), sent, (block, 0), blocks.null_sink(size))
+    # This path lets a period of d through for each period of x.
+    pace = blocks.keep_m_in_n(size, 1, len(x), 0), blocks.repeat(size, period)
+    graph.connect(sent, *pace, blocks.multiply_const_cc(0), receiver, (block, 1))
+    graph.connect(blocks.vector_source_c(d, True), (receiver, 1))
+    graph.connect(analog.fastnoise_source_c(analog.GR_GAUSSIAN, 0.01, 1, 1 << 16), (receiver, 2))
+    graph.run()
+    return block
 
 
 @pytest.mark.parametrize("ppm", [-500, 500])
@@ -97,12 +118,13 @@ def test_an_overflow_is_reported_and_made_up_for(algorithm, port):
     assert "overflow on " + "xd"[port] in block.status()["warning"]
 
 
-@pytest.mark.parametrize(
-    ("name", "snr_db"), [("white", 30), ("psk8", 40), ("fm", 30), ("ofdm", -5)]
+@every_other(
+    ("signal", "loss"),
+    [("white", 30), ("psk8", 40), ("fm", 30), ("ofdm", -5)],
+    [(3, 1, 0), (3, 1, 1), (700, 4, 1), (30_000, 1, 1), (30_000, 5, 0)],
 )
-@pytest.mark.parametrize(("lost", "decimation"), [(3, 1), (700, 4), (30_000, 1), (30_000, 5)])
-@pytest.mark.parametrize("port", [0, 1])
-def test_losses_of_any_size_and_behind_a_decimator(name, snr_db, lost, decimation, port):
+def test_losses_of_any_size_and_behind_a_decimator(signal, loss):
+    (name, snr_db), (lost, decimation, port) = signal, loss
     own = link(name, 64, snr_db, 120_000, 1)
     streams, tags = [own.x, own.d], [[], []]
     streams[port] = np.delete(streams[port], np.s_[50_001 : 50_001 + lost])

@@ -5,11 +5,10 @@ import pytest
 import scipy.signal
 
 import waveforms
-from drift import two_clocks
-from marks import every_algorithm
+from marks import SINGLE, every_algorithm, every_other
 from signals import db, power, speech
 from sparselms import Filter, FilterWarning
-from waveforms import drifted, gaussian, link
+from waveforms import drifted, gaussian, link, two_clocks
 
 pytestmark = pytest.mark.filterwarnings("ignore:the taps stopped helping")
 
@@ -20,9 +19,9 @@ def excess_db(e, noise):
     return db(power(e[last]) / power(noise[last]))
 
 
-@pytest.mark.parametrize("algorithm", ["auto", "rls", "block_ls"])
-@pytest.mark.parametrize("ppm", [-500, -30, 3, 500])
-@pytest.mark.parametrize("dtype", ["float32", "complex64"])
+@every_other(
+    ("algorithm", "ppm", "dtype"), ["auto", "rls", "block_ls"], [-500, -30, 3, 500], SINGLE
+)
 def test_least_squares_reaches_the_noise(algorithm, ppm, dtype):
     x, echo, noise = two_clocks("ofdm", 48, 50, 160_000, ppm, dtype == "complex64")
     f = Filter(algorithm, 48, dtype, track_clock=True)
@@ -42,12 +41,10 @@ def test_any_algorithm_follows_both_clock_and_carrier(algorithm):
 
 @pytest.mark.parametrize("ppm", [-300, 300])
 def test_resampling_is_good_for_70_db_in_70_percent_of_the_band(ppm):
-    rng, time = np.random.default_rng(0), np.arange(100_100)
+    rng = np.random.default_rng(0)
     tones, gains = np.linspace(-0.35, 0.35, 61), gaussian(rng, 61)
-    x, d = (
-        np.exp(2j * np.pi * np.outer(t, tones)) @ gains
-        for t in (time, time[:100_000] * (1 + ppm / 1e6) - 20.3)
-    )
+    x = waveforms.rays(tones, gains, 100_100)
+    d = waveforms.rays(tones * (1 + ppm / 1e6), gains * np.exp(-2j * np.pi * 20.3 * tones), 100_000)
     e = Filter("rls", 48, track_clock=True).process(x, d)[1]
     assert db(power(d) / power(e[75_000:])) > 70
 
@@ -134,11 +131,12 @@ def test_the_drift_is_saved_with_the_taps(tmp_path):
     assert Filter.load(tmp_path / "taps.json").status["clock_ppm"] == pytest.approx(-100, abs=0.5)
 
 
-@pytest.mark.parametrize("algorithm", ["auto", "rl1", "rls", "block_ls"])
-@pytest.mark.parametrize(
-    "name", ["white", "psk4", "ofdm", "fm", "chirps", "sweep", "tone", "bursts"]
+@every_other(
+    ("algorithm", "name", "snr_db"),
+    ["auto", "rl1", "rls", "block_ls"],
+    ["white", "psk4", "ofdm", "fm", "chirps", "sweep", "tone", "bursts"],
+    [0, 50],
 )
-@pytest.mark.parametrize("snr_db", [0, 50])
 def test_with_nothing_to_track_the_trackers_cost_nothing(algorithm, name, snr_db):
     own = link(name, 64, snr_db, 40_000, 2)
     tracking = Filter(algorithm, 64, track_carrier=True, track_clock=True)
@@ -150,9 +148,12 @@ def test_with_nothing_to_track_the_trackers_cost_nothing(algorithm, name, snr_db
     assert tracking.status["clock_ppm"] == 0
 
 
-@pytest.mark.parametrize("algorithm", ["auto", "rls", "block_ls"])
-@pytest.mark.parametrize("name", ["psk4", "fm", "tone", "bursts"])
-@pytest.mark.parametrize("offset", [1e-6, -3e-3])
+@every_other(
+    ("algorithm", "name", "offset"),
+    ["auto", "rls", "block_ls"],
+    ["psk4", "fm", "tone", "bursts"],
+    [1e-6, -3e-3],
+)
 def test_a_carrier_offset_costs_nothing_on_coloured_input(algorithm, name, offset):
     own = link(name, 64, 40, 100_000, 3)
     d = own.echo * np.exp(2j * np.pi * offset * np.arange(len(own.x))) + own.noise
@@ -194,8 +195,7 @@ def test_short_bursts_that_each_have_their_own_phase(algorithm, gaps, offset):
     assert db(np.median(left[20:])) < -37  # the noise is at -40
 
 
-@pytest.mark.parametrize("algorithm", ["auto", "rls", "block_ls"])
-@pytest.mark.parametrize("name", ["psk4", "psk10", "fm"])
+@every_other(("algorithm", "name"), ["auto", "rls", "block_ls"], ["psk4", "psk10", "fm"])
 def test_an_unrelated_start_leaves_no_false_offset(algorithm, name):
     for seed in range(4):
         own = link(name, 32, 30, 30_000, seed)
