@@ -45,6 +45,7 @@ endforeach()
 function(add_extension name source package library)
     pybind11_add_module(${name} NO_EXTRAS bindings/${source})
     target_link_libraries(${name} PRIVATE ${library})
+    target_compile_options(${name} PRIVATE -O1) # they only pass calls on
     set_target_properties(${name} PROPERTIES
         LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/${package}
         INSTALL_RPATH_USE_LINK_PATH ON)

@@ -10,6 +10,8 @@ target_link_libraries(gnuradio-sparselms
     PUBLIC gnuradio::gnuradio-runtime gnuradio::gnuradio-digital
     PRIVATE sparselms-core nlohmann_json::nlohmann_json)
 set_target_properties(gnuradio-sparselms PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)
+# As one unit they parse GNU Radio's headers, and compile what they share, once.
+set_target_properties(gnuradio-sparselms PROPERTIES UNITY_BUILD ON)
 
 if(SKBUILD) # a wheel cannot hold the links of a versioned library
     install(TARGETS gnuradio-sparselms DESTINATION gnuradio/sparselms)

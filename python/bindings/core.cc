@@ -3,9 +3,7 @@
 
 #include "filters/equalizer.h"
 #include "filters/estimator.h"
-#include "inputs/interpolator.h"
-
-#include <numeric>
+#include "inputs/resample.h"
 
 namespace sparselms::python {
 namespace {
@@ -98,30 +96,33 @@ void bind_estimator(py::module_& m, const std::string& type)
                  Supply<S> supply = from_column(x, first);
                  self.queue(supply);
              })
-        .def("trace", [](E& self, const Array<S>& x, const Array<S>& d,
-                         const Array<S>& truth, const std::vector<Numbers>& supports,
-                         const Array<double>& distance, const Array<double>& error) {
-            // One row of each input is one run, from the filter's initial taps.
-            const auto runs = std::size_t(d.shape(0)), count = std::size_t(d.shape(1)),
-                       n = self.settings().num_taps();
-            const auto last = Array<S>::empty({runs, n}),
-                       before_last = Array<S>::empty({runs, n});
-            S *taps = last.mutable_data(), *previous = before_last.mutable_data();
-            double *distances = distance.mutable_data(), *errors = error.mutable_data();
-            without_gil([&] {
-                for (std::size_t r = 0; r < runs; ++r) {
-                    if (!supports.empty())
-                        self.configure({{"support", supports[r]}});
-                    self.reset();
-                    self.trace(x.data() + r * (count + n - 1), d.data() + r * count,
-                               Numbers(truth.data() + r * n, truth.data() + (r + 1) * n),
-                               distances, errors, count);
-                    self.read_taps(taps + r * n, TapsOf::next_output);
-                    self.read_taps(previous + r * n, TapsOf::last_output);
-                }
-            });
-            return py::make_tuple(last.object(), before_last.object());
-        });
+        .def("learning_curve",
+             [](E& self, const Array<S>& x, const Array<S>& d, const Array<S>& truth,
+                const std::vector<Numbers>& supports, const Array<double>& distance,
+                const Array<double>& error) {
+                 // One row of each input is one run, from the filter's initial taps.
+                 const auto runs = std::size_t(d.shape(0)), count = std::size_t(d.shape(1)),
+                            n = self.settings().num_taps();
+                 const auto last = Array<S>::empty({runs, n}),
+                            before_last = Array<S>::empty({runs, n});
+                 S *taps = last.mutable_data(), *previous = before_last.mutable_data();
+                 double *distances = distance.mutable_data(),
+                        *errors = error.mutable_data();
+                 without_gil([&] {
+                     for (std::size_t r = 0; r < runs; ++r) {
+                         if (!supports.empty())
+                             self.configure({{"support", supports[r]}});
+                         self.reset();
+                         self.learning_curve(
+                             x.data() + r * (count + n - 1), d.data() + r * count,
+                             Numbers(truth.data() + r * n, truth.data() + (r + 1) * n),
+                             distances, errors, count);
+                         self.read_taps(taps + r * n, TapsOf::next_output);
+                         self.read_taps(previous + r * n, TapsOf::last_output);
+                     }
+                 });
+                 return py::make_tuple(last.object(), before_last.object());
+             });
 }
 
 template <class S>
@@ -147,24 +148,11 @@ void bind_filters(py::module_& m, const std::string& type)
     bind_equalizer<S>(m, type);
 }
 
-//! x at first + k step. Each instant must have half a window of x on either side.
-py::object resample(const Array<std::complex<double>>& x, double first, double step,
-                    std::size_t count)
+py::object resample_array(const Array<std::complex<double>>& x, double first, double step,
+                          std::size_t count)
 {
-    constexpr std::size_t length = Interpolator<double>::length, half = length / 2;
-    if (!(first >= half && step > 0 &&
-          first + step * double(count) + half + 1 < double(x.size())))
-        throw std::invalid_argument("there are too few samples to resample");
     const auto result = Array<std::complex<double>>::empty({count});
-    auto* out = result.mutable_data();
-    for (std::size_t k = 0; k < count; ++k) {
-        const double instant = first + step * double(k);
-        const auto end = std::size_t(instant) + half;
-        double weights[length];
-        Interpolator<double>::weights(double(end) - instant, weights);
-        out[k] = std::inner_product(weights, weights + length, x.data() + end + 1 - length,
-                                    std::complex<double>());
-    }
+    resample(x.data(), std::size_t(x.size()), first, step, result.mutable_data(), count);
     return result.object();
 }
 
@@ -185,7 +173,7 @@ PYBIND11_MODULE(_core, m)
     bind_filters<double>(m, "float64");
     bind_filters<std::complex<float>>(m, "complex64");
     bind_filters<std::complex<double>>(m, "complex128");
-    m.def("resample", &resample);
+    m.def("resample", &resample_array);
     m.def("simd_targets", &simd_targets);
     m.def("select_simd_target", &select_simd_target);
 }

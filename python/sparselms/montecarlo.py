@@ -183,7 +183,7 @@ def _run_batch(
             settings.setdefault("basis", scenario.basis)
         f = InternalFilter(algorithm, n, dtype, **settings)
         told = supports.tolist() if algorithm == "oracle" and "support" not in settings else []
-        sums, warned = f.trace(x.astype(dtype), d.astype(dtype), truth, told)
+        sums, warned = f.learning_curve(x.astype(dtype), d.astype(dtype), truth, told)
         results[name] = Result(*sums, truth)
         messages |= {f"{name}: {message}" for message in warned}
     return results, messages

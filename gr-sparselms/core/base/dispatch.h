@@ -12,8 +12,10 @@
 
 // Scalable vectors (SVE, RVV) cannot be members of a struct, and the other x86 variants
 // would add build time but no speed.
-#define HWY_DISABLED_TARGETS                                                               \
-    (~(HWY_AVX3 | HWY_AVX2 | HWY_SSE4 | SPARSELMS_NEON | SPARSELMS_PLAIN))
+#ifndef SPARSELMS_X86 // a build for one machine names its best
+#define SPARSELMS_X86 (HWY_AVX3 | HWY_AVX2 | HWY_SSE4)
+#endif
+#define HWY_DISABLED_TARGETS (~(SPARSELMS_X86 | SPARSELMS_NEON | SPARSELMS_PLAIN))
 
 // Highway 0.16 has neither EMU128 nor interleaved loads.
 #ifdef SPARSELMS_OLD_HIGHWAY
@@ -54,7 +56,7 @@
 #ifdef SPARSELMS_SAMPLES
 #define SPARSELMS_INSTANTIATE(Table) template class Table<SPARSELMS_SAMPLES>
 #else
-#define SPARSELMS_INSTANTIATE SPARSELMS_FOR_ALL_SAMPLES
+#define SPARSELMS_INSTANTIATE SPARSELMS_FOR_FOUR_SAMPLES
 #define SPARSELMS_SAMPLES float, double, std::complex<float>, std::complex<double>
 #endif
 

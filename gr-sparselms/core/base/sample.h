@@ -1,6 +1,8 @@
 // What lets real and complex filters share one source.
 #pragma once
 
+#include "base/check.h"
+
 #include <cmath>
 #include <complex>
 #include <cstdint>
@@ -65,8 +67,21 @@ inline constexpr double pi = 3.14159265358979323846;
 } // namespace sparselms
 
 //! Instantiates a class template for the four sample types.
-#define SPARSELMS_FOR_ALL_SAMPLES(Class)                                                   \
+#define SPARSELMS_FOR_FOUR_SAMPLES(Class)                                                  \
     template class Class<float>;                                                           \
     template class Class<double>;                                                          \
     template class Class<std::complex<float>>;                                             \
     template class Class<std::complex<double>>
+
+// The same, and the same with a macro. The sanitized build has one type, to build soon.
+#ifdef SPARSELMS_ONE_SAMPLE
+#define SPARSELMS_FOR_ALL_SAMPLES(Class) template class Class<std::complex<float>>
+#define SPARSELMS_EACH_SAMPLE(MACRO) MACRO(std::complex<float>)
+#else
+#define SPARSELMS_FOR_ALL_SAMPLES SPARSELMS_FOR_FOUR_SAMPLES
+#define SPARSELMS_EACH_SAMPLE(MACRO)                                                       \
+    MACRO(float);                                                                          \
+    MACRO(double);                                                                         \
+    MACRO(std::complex<float>);                                                            \
+    MACRO(std::complex<double>)
+#endif

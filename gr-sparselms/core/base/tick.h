@@ -41,8 +41,10 @@ struct TickLog {
             error[first + i] = power(e[i]);
             energy[first + i] = window[i].energy();
         }
-        if (first + count == tick_length)
+        if (first + count >= tick_length) {
+            SPARSELMS_ASSERT(first + count == tick_length);
             last_tick = mean(tick_length);
+        }
     }
 
     //! Entries from `count` on must be zero.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "base/trace.h"
 #include "engines/run.h"
 #include "engines/section.h"
 
@@ -45,6 +46,8 @@ public:
     //! Whether the taps may follow a turn of the channel within a tick.
     virtual bool agile() const { return false; }
     virtual void expect(Targets) {} //!< holds until the next call
+    //! Records its inner signals. It is called after each tick of a traced filter.
+    virtual void trace_state() const {}
 
     //! Pushes frames that have no target into input().
     virtual void skip(const S* x, std::size_t count)

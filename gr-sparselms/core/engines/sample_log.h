@@ -66,6 +66,7 @@ public:
     //! push() and mark() for frames that follow a marked() one.
     void append(const S* x, const S* targets, std::size_t count)
     {
+        SPARSELMS_ASSERT(count == 0 || marked());
         const auto extend = [](std::vector<S>& list, const S* more, std::size_t size) {
             list.resize(list.size() + size); // insert() copies complex numbers one by one
             std::memcpy(list.data() + list.size() - size, more, size * sizeof(S));
@@ -76,7 +77,11 @@ public:
     }
 
     //! Removes the oldest frames. At least lead() must stay.
-    void drop(std::size_t count) { erase(0, count); }
+    void drop(std::size_t count)
+    {
+        SPARSELMS_ASSERT(count + d_lead <= size());
+        erase(0, count);
+    }
 
     //! Keeps only the last lead() frames, and none of their targets.
     void forget()
@@ -96,6 +101,7 @@ private:
 
     void erase(std::size_t first, std::size_t count)
     {
+        SPARSELMS_ASSERT(first + count <= size());
         const auto from = [&](auto& list, std::size_t width) {
             list.erase(list.begin() + first * width,
                        list.begin() + (first + count) * width);

@@ -60,8 +60,8 @@ void Equalizer<S>::clear()
     const bool tagged = !d_settings.text("training_tag").empty();
     const bool training_due =
         d_training.size() && (tagged || d_symbol == 0 || !d_starts.empty());
-    d_in_burst = d_rounds = d_seen = d_hold = d_quiet = 0;
-    d_clean = d_repeating = d_level_leapt = false;
+    d_in_burst = d_rounds = d_seen = d_hold = 0;
+    d_clean = d_repeating = false;
     d_trainings = d_losses = 0;
     d_level = d_usual_error = 0;
     d_feedback_scale = 1;
@@ -105,6 +105,7 @@ template <class S>
 void Equalizer<S>::process(const S* samples, S* outputs, S* errors, std::size_t symbols)
 {
     const FlushDenormals flush;
+    const trace::Scope tracing(this->d_trace, d_symbol);
     for (std::size_t k = 0; k < symbols; ++k, ++d_symbol, samples += d_sps) {
         while (d_cruises && (d_cruise.count || d_supervisor.place_in_tick() == 0)) {
             const std::size_t count =
@@ -123,7 +124,7 @@ void Equalizer<S>::process(const S* samples, S* outputs, S* errors, std::size_t 
         if (d_state == State::training)
             review_training();
         else if (d_scouting)
-            follow_scout(samples, outputs[k], error);
+            follow_scout(samples, outputs[k]);
     }
 }
 
@@ -131,6 +132,7 @@ void Equalizer<S>::process(const S* samples, S* outputs, S* errors, std::size_t 
 template <class S>
 void Equalizer<S>::replay(const Numbers& taps, std::size_t symbols)
 {
+    trace::event("equalizer", "training run again");
     load_taps(taps);
     d_lock.restart();
     d_usual_error = 0;
@@ -138,6 +140,7 @@ void Equalizer<S>::replay(const Numbers& taps, std::size_t symbols)
     load_window(samples);
     feed_back(d_fed_before_training);
     samples += d_forward_taps;
+    SPARSELMS_ASSERT(d_training.recording() && symbols <= d_training.size());
     for (d_in_burst = 0; d_in_burst < symbols;) {
         for (std::size_t i = 0; i < d_sps; ++i)
             push(*samples++);
@@ -267,13 +270,9 @@ S Equalizer<S>::limit(S error)
 //! Whether nothing was sent in place of this symbol. A strong echo makes one wrong decision
 //! cause the next for good, so a pause must be fed back as zeros.
 template <class S>
-bool Equalizer<S>::in_pause(const S& output)
+bool Equalizer<S>::in_pause(const S& output) const
 {
-    const bool quiet =
-        d_state == State::lost && 8 * d_forward.energy() < d_level * double(d_forward_taps);
-    // The input comes back before its first symbol is due.
-    d_quiet = quiet ? d_forward_taps / d_sps + 1 : d_quiet - (d_quiet > 0);
-    return quiet || ((d_quiet || d_clean) && 4 * power(output) < d_points.least_power);
+    return d_clean && 4 * power(output) < d_points.least_power;
 }
 
 //! Whether this output shows the carrier's phase.
@@ -281,13 +280,11 @@ template <class S>
 bool Equalizer<S>::steers(bool doubtful) const
 {
     // Taps that are held for good get no scout to set their gain right.
-    if (doubtful && (d_level_leapt || d_lock.odd_level()))
+    if (doubtful && d_lock.odd_level())
         return (d_after == After::frozen || this->d_frozen) && d_state == State::lost &&
                d_lock.like_symbols();
     if (!d_carrier.automatic())
         return true;
-    if (d_state == State::training && !d_lock.formed())
-        return false;
     // Constant modulus has no use for the phase, unless a training has fixed it.
     const bool open = d_after == After::cma && d_state == State::blind && !d_trainings;
     return d_carrier.turning() || !(this->d_frozen || open);
@@ -358,6 +355,8 @@ void Equalizer<S>::step(S& soft, S& miss)
     ++d_in_burst;
     if (round_over)
         end_round(1);
+    if (d_supervisor.place_in_tick() == 0 && trace::on())
+        trace_state();
     soft = output;
     miss = error;
 }
@@ -432,9 +431,8 @@ void Equalizer<S>::take_over(const Numbers& taps, const Options& status)
 }
 
 template <class S>
-Options Equalizer<S>::status() const
+const char* Equalizer<S>::state_name() const
 {
-    Options status = Filter<S>::status();
     const bool cma = d_after == After::cma && d_blind_gain.settled();
     const char* states[]{"never trained",
                          !d_signal && d_seen ? "no signal"
@@ -446,11 +444,39 @@ Options Equalizer<S>::status() const
                                                     : "decision",
                          d_signal ? "lost" : "no signal",
                          "between bursts"};
-    status["state"] = std::string(states[int(d_state)]);
+    return states[int(d_state)];
+}
+
+template <class S>
+bool Equalizer<S>::locked() const
+{
+    return d_lock.locked() && d_signal && !d_watch.feeding() && d_state != State::lost &&
+           d_state != State::idle;
+}
+
+template <class S>
+void Equalizer<S>::trace_state() const
+{
+    trace::state("equalizer: state", state_name());
+    trace::state("equalizer: lock", locked() ? "locked" : "none");
+    trace::state("equalizer: decisions", d_watch.feeding() ? "fed by themselves"
+                                         : d_repeating     ? "repeating"
+                                                           : "random");
+    trace::state("equalizer: blind reacquisition", d_scouting ? "running" : "off");
+    trace::level("equalizer: SNR", "estimate", d_lock.snr());
+    if (d_carrier.enabled())
+        trace::value("carrier offset, cycles a symbol", "loop",
+                     -d_carrier.frequency() / (2 * pi));
+}
+
+template <class S>
+Options Equalizer<S>::status() const
+{
+    Options status = Filter<S>::status();
+    status["state"] = std::string(state_name());
     status["trainings"] = d_trainings;
     status["trained"] = d_trainings > 0;
-    status["locked"] = d_lock.locked() && d_signal && !d_watch.feeding() &&
-                       d_state != State::lost && d_state != State::idle;
+    status["locked"] = locked();
     status["losses"] = d_losses;
     status["snr_db"] = d_watch.feeding() ? 0 : 10 * std::log10(d_lock.snr());
     if (d_carrier.enabled())

@@ -75,10 +75,12 @@ private:
     [[gnu::always_inline]] inline bool follow_level();
     void match_feedback();
     [[gnu::always_inline]] inline S limit(S error);
-    [[gnu::always_inline]] inline bool in_pause(const S& output);
+    [[gnu::always_inline]] inline bool in_pause(const S& output) const;
     [[gnu::always_inline]] inline bool steers(bool doubtful) const;
     [[gnu::always_inline]] inline void step(S& output, S& error);
     void enter(State state);
+    const char* state_name() const;
+    bool locked() const;
     void read_interleaved(S* taps, TapsOf which) const;
     void load_taps(const Numbers& taps);
     void show_feedback_taps();
@@ -106,13 +108,14 @@ private:
 
     // recovery.cc
     void end_round(std::size_t rounds);
+    void trace_state() const;
     Snapshot snapshot_taps() const;
     void keep_good_taps();
     void judge_noise();
     void lose_lock();
     void restore_good_taps();
-    void start_scout(bool from_good_taps);
-    void follow_scout(const S* samples, const S& own, const S& error);
+    void start_scout();
+    void follow_scout(const S* samples, const S& own);
 
     const Constellation d_points;
     const Slicer<S> d_slicer{d_points};
@@ -136,18 +139,17 @@ private:
     std::set<std::uint64_t> d_starts;
     std::uint64_t d_symbol = 0, d_in_burst = 0;
     std::int64_t d_trainings = 0, d_losses = 0;
-    std::size_t d_seen = 0, d_hold = 0, d_quiet = 0;
+    std::size_t d_seen = 0, d_hold = 0;
     bool d_clean = false; // whether the noise is too weak to look like a pause
-    bool d_signal = true, d_level_leapt = false;
+    bool d_signal = true;
     double d_level = 0, d_usual_error = 0;
     T d_feedback_scale = 1;
     SymbolCarrier d_carrier;
 
     Training<S> d_training{d_settings};
     Snapshot d_before_training;
-    Numbers d_fed_before_training;  // as fed_back() gives them
-    bool d_fresh_frequency = false; // whether this training found it
-    bool d_training_calm = false;   // it began with a lock, and has had no surge
+    Numbers d_fed_before_training; // as fed_back() gives them
+    bool d_training_calm = false;  // it began with a lock, and has had no surge
     BlindGain d_blind_gain{(d_forward_taps + d_sps - 1) / d_sps};
     BlindPhase d_blind_phase{d_points};
 
@@ -159,12 +161,11 @@ private:
     std::uint64_t d_rounds = 0;
     //! A blind equalizer that looks for the signal while this one has no lock.
     std::unique_ptr<Equalizer> d_scout;
-    bool d_scouting = false, d_scout_had_good_taps = false, d_is_scout = false;
+    bool d_scouting = false, d_is_scout = false;
     struct {
         int symbols;
-        double own, scout;            // sums of the errors
-        std::complex<double> product; // of the outputs
-    } d_race{};
+        std::complex<double> product; // of its output and this one's
+    } d_handover{};
     struct {
         S symbols[tick_length], errors[tick_length];
         std::size_t count;

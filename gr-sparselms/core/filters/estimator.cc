@@ -108,7 +108,6 @@ template <class S>
         d_guard.fallback(d_copy.data());
         d_supervisor.replace_taps({d_copy.begin(), d_copy.end()});
         d_carrier.forget_taps();
-        d_carrier.restore();
     }
     if (requests.copy_taps) {
         d_engine.read_taps(d_copy.data(), TapsOf::last_output);
@@ -156,6 +155,7 @@ template <class F>
 template <class S>
 void Estimator<S>::relevel()
 {
+    trace::event("terms", "rescaled for a new level");
     const Numbers taps =
         d_terms->relevel(engine_taps(TapsOf::next_output),
                          this->d_frozen ? 0 : powers().smooth().error + 1e-300);
@@ -173,6 +173,7 @@ template <class S>
 void Estimator<S>::process(Supply<S>& x, const S* d, S* y, S* e, std::size_t count)
 {
     const FlushDenormals flush;
+    const trace::Scope tracing(this->d_trace, d_position);
     for (std::size_t done = 0; done < count;) {
         const std::size_t n =
             std::min(count - done, tick_length - d_supervisor.place_in_tick());
@@ -181,6 +182,7 @@ void Estimator<S>::process(Supply<S>& x, const S* d, S* y, S* e, std::size_t cou
             run(rows, d + first, y + first, e ? e + first : d_unused, frames);
         });
         done += n;
+        d_position += n;
     }
 }
 
@@ -218,6 +220,21 @@ template <class S>
             d_engine.doubt_taps();
         d_queue.set_drift(d_clock->drift());
     }
+    if (trace::on())
+        trace_trackers();
+}
+
+template <class S>
+void Estimator<S>::trace_trackers() const
+{
+    if (d_dc.enabled)
+        trace::level("signal power", "DC offset", power(d_dc.offset()));
+    if (d_carrier.enabled()) {
+        trace::value("carrier offset, cycles a sample", "loop", carrier() / (2 * pi));
+        trace::state("carrier loop", d_carrier.awake() ? "running" : "at rest");
+    }
+    if (d_clock)
+        trace::value("clock drift, ppm", "resampler", 1e6 * drift());
 }
 
 template <class S>
@@ -339,11 +356,12 @@ void Estimator<S>::skip(Supply<S>& x, std::size_t count)
     if (d_clock)
         d_clock->forget_channel();
     d_carrier.skip(count);
+    d_position += count;
 }
 
 template <class S>
-void Estimator<S>::trace(const S* x, const S* d, const Numbers& truth, double* distance,
-                         double* error, std::size_t count)
+void Estimator<S>::learning_curve(const S* x, const S* d, const Numbers& truth,
+                                  double* distance, double* error, std::size_t count)
 {
     const FlushDenormals flush;
     const Section<S>& section = d_engine.sections()[0];

@@ -54,8 +54,8 @@ public:
     //! Like process() with one row and no guard, but adds the squared distance from `truth`
     //! of the taps that filtered each sample to `distance`, and the squared error to
     //! `error`. `x` starts with num_taps - 1 samples more, which only fill the regressor.
-    void trace(const S* x, const S* d, const Numbers& truth, double* distance,
-               double* error, std::size_t count);
+    void learning_curve(const S* x, const S* d, const Numbers& truth, double* distance,
+                        double* error, std::size_t count);
 
 private:
     using Filter<S>::d_settings, Filter<S>::d_supervisor, Filter<S>::d_engine;
@@ -81,6 +81,7 @@ private:
     void load_taps(const Numbers& taps);
     void restart_guard(const Numbers& taps);
     void obey_guard();
+    void trace_trackers() const;
     bool adapting() const { return d_gate && !this->d_frozen && d_hold == 0; }
 
     const std::size_t d_length = d_settings.num_taps(), d_inputs = d_settings.inputs(),
@@ -90,6 +91,7 @@ private:
     std::optional<Terms<S>> d_terms;
     S d_unused[tick_length], d_targets[tick_length];
     std::size_t d_hold = 0;
+    std::uint64_t d_position = 0; // samples of d since it was made, for the trace
     bool d_gate = true;
     bool d_ran_away = false; // the taps have, in a run whose DC step is pending
     DcTracker<S> d_dc{d_engine};

@@ -94,6 +94,8 @@ public:
         std::vector<std::string> warnings;
         if (auto warning = d_supervisor.take_warning(); !warning.empty())
             warnings.push_back(std::move(warning));
+        if (auto warning = d_trace.take_warning(); !warning.empty())
+            warnings.push_back(std::move(warning));
         if (tenfold(d_bad_samples, d_reported_bad_samples)) {
             warnings.push_back("skipped NaN or infinite input: " +
                                std::to_string(d_bad_samples) + " so far");
@@ -128,6 +130,10 @@ protected:
     virtual void clear() = 0;
 
     Settings d_settings;
+    trace::Recorder d_trace{
+        d_settings.algorithm().name +
+        (d_settings.structure() == Structure::equalizer ? " equalizer " : " estimator ") +
+        std::to_string(d_settings.total_taps()) + " taps"};
     Supervisor<S> d_supervisor;
     Engine<S>& d_engine = d_supervisor.engine();
     Numbers d_initial_taps;

@@ -22,7 +22,6 @@ Supervisor<S>::Supervisor(const Settings& settings)
 template <class S>
 void Supervisor<S>::configure(const Settings& settings)
 {
-    d_fixed_step = settings.fixed_step();
     d_check.configure(settings);
     d_engine->configure(settings);
     apply_scale();
@@ -32,6 +31,7 @@ template <class S>
 std::size_t Supervisor<S>::run(const S* x, const S* d, S* y, S* e, std::size_t count,
                                bool adapting, std::optional<Decider<S>> decider)
 {
+    SPARSELMS_ASSERT(place_in_tick() + count <= tick_length);
     count = d_kernels.count_finite(x, decider ? x : d, count);
     if (count == 0)
         return 0;
@@ -58,6 +58,7 @@ template <class S>
 void Supervisor<S>::recover(double energy, std::uint64_t sample)
 {
     ++d_failures;
+    trace::event("supervisor", "taps cleared: they ran away");
     set_taps({});
     d_check.diagnose(energy, sample);
     apply_scale();
@@ -70,9 +71,6 @@ void Supervisor<S>::end_tick(const Powers& mean)
     d_last_adapted = std::exchange(d_adapted, false);
     const bool adapted = d_last_adapted && mean.energy > 0, halted = d_check.halted();
     if (adapted) {
-        // Taps that were fitted to noise before the signal came are worse than none.
-        if (!d_fixed_step && !d_powers.trusted_gain() && mean.error > 4 * mean.desired)
-            replace_taps({});
         const std::size_t ticks = (d_powers.trusted_gain() ? 4 : 1) * d_norm_ticks;
         if ((d_samples & (ticks * tick_length - 1)) == 0)
             d_gain = d_engine->norm();
@@ -82,11 +80,20 @@ void Supervisor<S>::end_tick(const Powers& mean)
     d_check.end_tick(mean, adapted, d_samples);
     if (halted)
         apply_scale();
+    if (trace::on()) {
+        trace::level("signal power", "x", mean.energy / double(d_taps));
+        trace::level("signal power", "d", mean.desired);
+        trace::level("signal power", "e of the adapting taps", mean.error);
+        trace::level("tap energy", "adapting taps", d_engine->norm());
+        trace::state("taps", d_last_adapted ? "adapting" : "held");
+        d_engine->trace_state();
+    }
 }
 
 template <class S>
 void Supervisor<S>::set_taps(const Numbers& taps)
 {
+    SPARSELMS_ASSERT(taps.empty() || taps.size() == d_taps);
     d_engine->set_taps(taps);
     d_powers.trust(d_gain = d_engine->norm());
 }

@@ -101,7 +101,7 @@ private:
     TickLog d_log;
     std::uint64_t d_samples = 0, d_failures = 0;
     double d_scale = 1, d_gain = 0;
-    bool d_fixed_step = false, d_adapted = false, d_last_adapted = false;
+    bool d_adapted = false, d_last_adapted = false;
 };
 
 } // namespace sparselms

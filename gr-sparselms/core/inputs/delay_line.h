@@ -66,7 +66,6 @@ private:
         for (auto& slot : layout.slots)
             slot =
                 std::uint32_t(slot % layout.vectors * layout.lanes + slot / layout.vectors);
-        layout.interleaved = true;
         return layout;
     }
 

@@ -14,9 +14,6 @@ struct Layout {
     //! stand for their mirror images too; 0 if there are none.
     std::size_t first_mirrored = 0;
 
-    //! Whether a coefficient's neighbours lie in the same lane of the vectors beside it.
-    bool interleaved = false;
-
     std::size_t stride() const { return lanes * planes; }
     std::size_t size() const { return vectors * stride(); }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "base/tick.h"
+#include "base/trace.h"
 #include "trackers/loop_run.h"
 #include "trackers/turn_meter.h"
 
@@ -120,13 +121,12 @@ public:
         end_run(powers);
         const Reading reading =
             enabled() ? d_meter->end_tick(powers.error / powers.desired, taps) : Reading{};
-        if (reading.kind == Reading::still)
-            d_proven_frequency = d_locked_frequency;
-        else if (reading.kind == Reading::no_echo && powers.error > powers.desired / 2)
-            d_loop.set_frequency(d_locked_frequency = d_proven_frequency);
-        else if (reading.turn)
+        if (reading.moves)
+            trace::event("carrier",
+                         reading.turn ? "an offset is found" : "the phase wanders");
+        if (reading.turn)
             d_loop.set_frequency(d_locked_frequency = frequency() + reading.turn);
-        d_awake |= reading.kind == Reading::moves;
+        d_awake |= reading.moves;
     }
 
     //! Returns to the offset of the last time that the filter was cancelling.
@@ -173,7 +173,7 @@ public:
     {
         end_run();
         if (enabled())
-            d_loop.set_frequency(d_proven_frequency = d_locked_frequency = 2 * pi * offset);
+            d_loop.set_frequency(d_locked_frequency = 2 * pi * offset);
         d_awake |= d_loop.frequency() != 0;
     }
 
@@ -197,8 +197,6 @@ private:
     bool d_awake = false, d_idle = false;
     bool d_run_slight = true; // or the next tick is taken sample by sample
     int d_heard = settling;   // samples since a pause
-    //! At which held taps last matched. It undoes a turn that was found by chance.
-    double d_proven_frequency = 0;
     double d_locked_frequency = 0, d_recent_power = 0, d_usual_power = 0, d_match = 0;
 };
 

@@ -1,5 +1,7 @@
 #include "trackers/clock_tracker.h"
 
+#include "base/trace.h"
+
 #include <utility>
 
 namespace sparselms {
@@ -22,8 +24,6 @@ constexpr double wander = 0.1, shortfall = 0.15;
 //! One span alone may show a new channel, so the drift must have stood out by this many
 //! before it.
 constexpr double hinted = 2.5;
-//! A slide of more samples than this blurs each half.
-constexpr double most_slide = 0.3;
 //! No band counts as clearer than this share of the whole echo, or of the whole error.
 constexpr double least_of_echo = 1e-9, least_of_error = 0.03;
 //! Overlapping bins and the window leave this share of a band's bins independent.
@@ -32,10 +32,6 @@ constexpr double independent = 0.5;
 constexpr double chance = 6;
 //! A span waits for a block with this much in all, so that it does not grow in silence.
 constexpr double least_precision = 25;
-//! A block's common phase is known if this share of it lies in bands that were seen before.
-constexpr double least_overlap = 0.1;
-//! With this many bands to spare, a slide's variance counts twice.
-constexpr double few_bands = 4;
 
 //! The difference of two phases, whose magnitudes are their precisions, in the same form.
 std::complex<double> difference(std::complex<double> a, std::complex<double> b)
@@ -98,7 +94,6 @@ void ClockTracker::measure()
     }
 
     Phases& sums = d_halves[d_blocks >= d_span];
-    std::complex<double> turn;
     double all = 0;
     for (std::size_t b = 0; b < bands; ++b) {
         const double precision =
@@ -106,18 +101,13 @@ void ClockTracker::measure()
         phases[b] = precision > 0 && std::isfinite(precision)
                         ? std::polar(precision, std::arg(phases[b]))
                         : 0;
-        turn += difference(sums[b], phases[b]);
         all += std::abs(phases[b]);
     }
     if (d_blocks == 0 && all < least_precision)
         return;
     ++d_blocks;
-    // A phase that all bands share is the carrier's.
     for (std::size_t b = 0; b < bands; ++b)
-        sums[b] +=
-            phases[b] * std::polar(1.0, d_complex && std::abs(turn) > least_overlap * all
-                                            ? std::arg(turn)
-                                            : 0);
+        sums[b] += phases[b];
 }
 
 //! Fits a line to the bands' turns from one half to the other.
@@ -155,10 +145,10 @@ ClockTracker::Slide ClockTracker::slide() const
                 best = size;
                 samples = own;
             }
-    double misfit = 0, scatter = 0, squares = 0;
+    double misfit = 0, scatter = 0;
     for (int step = 0; step < 3; ++step) {
         const double phase = std::arg(match(samples));
-        double slope = misfit = scatter = squares = 0;
+        double slope = misfit = scatter = 0;
         for (std::size_t b = 0; b < bands; ++b) {
             const double weight = std::abs(turns[b]),
                          error = std::arg(turns[b] *
@@ -166,14 +156,11 @@ ClockTracker::Slide ClockTracker::slide() const
             slope += weight * frequency[b] * error;
             misfit += weight * power(error);
             scatter += power(weight * frequency[b] * error);
-            squares += power(weight * frequency[b] * frequency[b]);
         }
         samples += slope / spread;
     }
-    // Bands that disagree show a channel that changes in other ways. A few cannot show it.
-    const double witnesses = power(spread) / squares;
-    return {samples, std::max({1.0, misfit / bands, scatter / spread}) / spread *
-                         (1 + few_bands / std::max(witnesses - 1, 1e-3))};
+    // Bands that disagree show a channel that changes in other ways.
+    return {samples, std::max({1.0, misfit / bands, scatter / spread}) / spread};
 }
 
 //! A Kalman filter of the drift, which jumps when two spans in a row say so.
@@ -183,7 +170,7 @@ void ClockTracker::judge()
     const double time = double(d_span * d_block), variance = slid.variance / power(time),
                  surprise = d_drift + slid.samples / time - d_estimate,
                  score = std::abs(surprise) / std::sqrt(variance + d_variance);
-    const bool suspect = score > likely, blurred = std::abs(slid.samples) > most_slide;
+    const bool suspect = score > likely;
     bool foreseen = !suspect && power(d_estimate) > power(hinted) * d_variance;
     if (!suspect && std::isfinite(variance)) {
         const double gain = d_variance / (d_variance + variance);
@@ -191,6 +178,7 @@ void ClockTracker::judge()
         d_variance *= (1 - gain) * (d_drift ? 1 + wander : 1);
     } else if (suspect && surprise * d_doubt > 0 &&
                std::abs(surprise) > agreement * std::abs(d_doubt)) {
+        trace::event("clock", "the drift has jumped");
         d_estimate += surprise;
         d_variance = variance;
         foreseen = true;
@@ -198,15 +186,13 @@ void ClockTracker::judge()
     }
     d_doubt = suspect ? surprise : 0;
     d_estimate = std::clamp(d_estimate, -most_drift, most_drift);
+    trace::value("clock drift, ppm", "estimate", 1e6 * d_estimate);
     const double before = d_drift;
     if (d_drift || (foreseen && power(d_estimate) > power(waking) * d_variance))
         d_drift = d_estimate;
     d_variance += power(shortfall * (d_drift - before));
 
-    const bool sliding = power(slid.samples) > power(sure) * slid.variance;
-    if (blurred && (suspect || sliding))
-        d_span = std::max<std::size_t>(d_span / 4, 1);
-    else if (sliding)
+    if (power(slid.samples) > power(sure) * slid.variance)
         d_span = std::max<std::size_t>(d_span / 2, 1);
     else if (!suspect)
         d_span = std::min(2 * d_span, longest_span);

@@ -38,6 +38,7 @@ public:
             d_x.insert(d_x.end(), x, x + x_count);
             d_d.insert(d_d.end(), d, d + count);
         }
+        SPARSELMS_ASSERT(count <= d_room);
         d_room -= count;
         return d_room ? std::nullopt : decide(powers);
     }

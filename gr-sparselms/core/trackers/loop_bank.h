@@ -67,15 +67,12 @@ public:
         });
 
         std::size_t best = d_leader;
-        float least = -unit * (asleep() ? waking_evidence : lead_evidence);
+        float least = -unit * lead_evidence;
         for (std::size_t k = 0; k < still; ++k)
             if (d_cost[k] < least && ripe(k)) {
                 least = d_cost[k];
                 best = k;
             }
-        // Narrower loops would take long to find the frequency by themselves.
-        for (std::size_t k = 0; k < best && best < still; ++k)
-            d_frequency[k] += time * gains[k] * pull * (d_frequency[best] - d_frequency[k]);
         d_leader = best;
     }
 
@@ -88,12 +85,10 @@ private:
     //! The frequency's gain over the square of that. It is half of the critical, which
     //! suits phase noise.
     static constexpr float damping = 0.125f;
-    //! In nats: for the first loop to lead, and for another.
-    static constexpr float waking_evidence = 8, lead_evidence = 2;
+    //! In nats, for another loop to lead.
+    static constexpr float lead_evidence = 2;
     //! A loop is charged this many times its gain as a share of the noise, for its slips.
     static constexpr float price = 0.1f;
-    //! How fast, over its gain, a narrower loop's frequency follows the leader's.
-    static constexpr float pull = 0.25f;
     //! A loop remembers about this many symbols over its gain.
     static constexpr double ripeness = 6;
     //! Of the costs, in symbols.

@@ -30,7 +30,7 @@ public:
     }
 
     template <class F>
-    void add(F series, double weight = 1)
+    void add(F series)
     {
         double energy = 0;
         const auto* spectrum = d_fft->forward(d_count, [&](std::size_t t) {
@@ -42,7 +42,7 @@ public:
         for (std::size_t i = 0; energy > 0 && i < d_shares.size(); ++i) {
             const double share =
                 power(spectrum[(i - d_reach) & (d_fft->size() - 1)]) / (n * energy);
-            d_shares[i] += weight * std::max(share - chance / n, 0.0);
+            d_shares[i] += std::max(share - chance / n, 0.0);
             d_strongest = std::max(d_strongest, share);
         }
     }

@@ -8,9 +8,8 @@ namespace {
 
 //! A block is judged in this many parts.
 constexpr std::size_t parts = 16;
-//! A block is given up if the error's share rises this many times. x pauses at this share
-//! of its power.
-constexpr double surge = 10, pause = 0.01;
+//! x pauses at this share of its power.
+constexpr double pause = 0.01;
 //! x sweeps if its frequency moves the same way from part to part, but for this many times.
 constexpr int most_returns = 2;
 //! It has a frequency in a part if its samples are this alike.
@@ -25,13 +24,9 @@ constexpr double most_scatter = 0.3;
 constexpr std::size_t long_block = 2048;
 //! A steady turn is believed at this many standard deviations.
 constexpr double least_score = 6;
-//! Taps that suit only the moment, as LMS's do on FM, seem to turn when they are held. So
-//! if they leave this many times the filter's error even with a phase for each part, it
-//! takes this many.
-constexpr double most_error = 2, sure_score = 30;
 //! The phase wanders if a phase for each part leaves this share of the error that no turn
-//! leaves.
-constexpr double wandering = 0.6;
+//! leaves, and at most this many times the filter's own.
+constexpr double wandering = 0.6, most_error = 2;
 //! It rests for this many of its longest blocks, or until the error's share has risen this
 //! many times.
 constexpr std::size_t rest_blocks = 16;
@@ -58,7 +53,7 @@ void TurnMeter::rest(double error_share)
         d_log.begin_block();
 }
 
-TurnMeter::Event TurnMeter::review(double error_share)
+TurnMeter::Event TurnMeter::review()
 {
     const std::size_t size = d_log.size(), earlier = size - std::min(size, tick_length);
     double input = 0;
@@ -68,10 +63,8 @@ TurnMeter::Event TurnMeter::review(double error_share)
     d_input += input;
     if (d_log.holding() && d_input == 0)
         return Event::silence;
-    const bool surged = d_block > shortest_block && error_share > surge * d_error_share,
-               paused = input < pause * usual;
-    if (!d_log.holding() || surged || pause * input > usual ||
-        (paused && earlier == tick_length)) {
+    const bool paused = input < pause * usual;
+    if (!d_log.holding() || pause * input > usual || (paused && earlier == tick_length)) {
         d_block = shortest_block;
         return Event::start;
     }
@@ -89,12 +82,11 @@ TurnMeter::Reading TurnMeter::measure(double error_share)
         reading = find_turn(sweeping() ? search_on_sweeps / double(d_block) : widest_search,
                             error_share);
     if (d_log.size() == longest_block && !sweeping() && error_share < 0.5 &&
-        reading.kind != Reading::no_echo)
+        !reading.no_echo)
         d_rest = rest_blocks * longest_block;
-    const bool fast = std::abs(reading.turn) * double(d_log.size()) > 1;
     d_block =
         d_block >= (error_share > 0.5 && !sweeping() ? 2 * long_block : longest_block) ||
-                d_log.size() < d_block || fast
+                d_log.size() < d_block
             ? shortest_block
             : 2 * d_block;
     return reading;
@@ -146,7 +138,7 @@ TurnMeter::Reading TurnMeter::find_turn(double range, double error_share) const
     std::ptrdiff_t top = 0;
     for (auto reach = std::ptrdiff_t(range / spacing), m = -reach; m <= reach; ++m)
         top = line(m) > line(top) ? m : top;
-    const Reading unseen{d.size() >= long_block ? Reading::no_echo : Reading::nothing};
+    const Reading unseen{false, d.size() >= long_block};
     const double still = std::max(
         all - power(std::max(lines[0].real(), 0.0) / std::sqrt(energy)), least_error * all);
     if (!(line(top) / all * double(d.size()) > least_evidence))
@@ -181,11 +173,11 @@ TurnMeter::Reading TurnMeter::find_turn(double range, double error_share) const
     const double left = std::max(all - power(explained), least_error * all);
     const bool fitting = left < most_error * error_share * all;
     const bool steady = freedom > 3 && scatter < most_scatter * freedom * effective;
-    if (steady && score > (fitting ? least_score : sure_score))
-        return {Reading::moves, turn / double(each * group)};
+    if (steady && score > least_score)
+        return {true, false, turn / double(each * group)};
     if (fitting && left < wandering * still)
-        return {Reading::moves};
-    return steady ? Reading{Reading::still} : unseen;
+        return {true};
+    return steady ? Reading{} : unseen;
 }
 
 } // namespace sparselms

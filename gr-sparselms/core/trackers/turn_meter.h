@@ -14,9 +14,9 @@ class TurnMeter
 {
 public:
     struct Reading {
-        //! A long block may show no echo at all. The phase `moves` if it wanders or turns.
-        enum { nothing, no_echo, still, moves } kind = nothing;
-        double turn = 0; //!< the steady part, in radians a sample
+        bool moves = false;   //!< the phase wanders or turns
+        bool no_echo = false; //!< in a long block
+        double turn = 0;      //!< the steady part, in radians a sample
     };
 
     TurnMeter(std::size_t length, std::size_t width) : d_log(length, width) {}
@@ -42,7 +42,7 @@ public:
             rest(error_share);
             return turn;
         }
-        const Event event = review(error_share);
+        const Event event = review();
         if (event == Event::none)
             return turn;
         if (event == Event::end)
@@ -61,7 +61,7 @@ private:
     enum class Event { none, silence, start, end };
 
     void rest(double error_share);
-    Event review(double error_share);
+    Event review();
     Reading measure(double error_share);
     bool sweeps() const;
     Reading find_turn(double range, double error_share) const;

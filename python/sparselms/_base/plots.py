@@ -29,13 +29,20 @@ def check_name(path: Path) -> None:
 
 
 def figure(
-    rows: int, columns: int, width: float, height: float, title: str = ""
+    rows: int,
+    columns: int,
+    width: float,
+    height: float,
+    title: str = "",
+    heights: list[float] | None = None,
 ) -> tuple[Any, list[Any]]:
     made = Figure(figsize=(width, height), layout="constrained")
     if title:
         printable = "".join(c if c.isprintable() else "?" for c in title)  # users' file names
         made.suptitle(printable, parse_math=False, usetex=False)
-    axes = list(made.subplots(rows, columns, squeeze=False).flat)
+    axes = list(
+        made.subplots(rows, columns, squeeze=False, gridspec_kw={"height_ratios": heights}).flat
+    )
     for plot in axes:
         plot.grid(alpha=0.25)
         plot.spines[["top", "right"]].set_visible(False)

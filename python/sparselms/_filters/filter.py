@@ -79,12 +79,12 @@ class InternalFilter(Filter):
         with self._lock:
             self._core.resume(status)
 
-    def trace(
+    def learning_curve(
         self, x: Array, d: Array, truth: Array, supports: list[Any]
     ) -> tuple[tuple[Array, Array, Array, Array], list[str]]:
         """Runs each row from the initial taps, with no guard. Returns the squared distance and
         error summed over the rows, each row's last and previous taps, and any warnings."""
         distance, error = np.zeros((2, d.shape[1]))
         with self._lock:
-            last, previous = self._core.trace(x, d, truth, supports, distance, error)
+            last, previous = self._core.learning_curve(x, d, truth, supports, distance, error)
             return (distance, error, last, previous), self._core.take_warnings()

@@ -17,6 +17,7 @@ _COMMANDS = {
     "tune": "recommend an algorithm and its settings from theory",
     "reproduce": "check the paper's claims by simulation",
     "grc": "start GNU Radio Companion with the blocks, or register them with it",
+    "trace": "plot the inner signals and decisions that SPARSELMS_TRACE recorded",
     "doctor": "check the installation, and say how to mend it",
 }
 

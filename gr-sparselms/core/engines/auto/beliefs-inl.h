@@ -142,7 +142,7 @@ struct BeliefMath {
             for (std::size_t k = 0; k < count; ++k)
                 best = hn::Min(best,
                                weights[k] = update(Filter(b, j, k), k, r, measured, noise));
-            V likeliest = M::zero(), alone = M::zero();
+            V likeliest = M::zero(), total = M::zero();
             for (std::size_t k = 0; k < count; ++k) {
                 const V nats = hn::Mul(hn::Sub(best, weights[k]),
                                        M::all(r.tempering * (M::complex ? 1 : T(0.5))));
@@ -150,33 +150,17 @@ struct BeliefMath {
                     hn::Add(M::get(Filter(b, j, k).likelihood), M::all(r.switching)),
                     hn::Exp(typename M::D(), hn::Max(nats, M::all(-30))));
                 likeliest = hn::Max(likeliest, weights[k]);
-                alone = hn::MulAdd(weights[k], M::all(r.shares[k]), alone);
+                total = hn::MulAdd(weights[k], M::all(r.shares[k]), total);
             }
 
-            // Half of a tap's prior comes from what its neighbours suggest by themselves.
             const V per_likeliest = hn::Div(one, likeliest),
-                    per_alone = hn::Div(mask, alone);
-            V total = M::zero();
-            for (std::size_t k = 0; k < count; ++k) {
-                const V chance =
-                    hn::Mul(hn::Mul(weights[k], M::all(r.shares[k])), per_alone);
-                M::put(chance, b.new_chances + k * b.row + lane);
-                members[k] = hn::Add(members[k], chance);
-                const V likelihood = hn::Mul(weights[k], per_likeliest);
-                M::put(likelihood, Filter(b, j, k).likelihood);
-                const T* own = b.chances + k * b.row + lane;
-                const V nearby = hn::Add(hn::LoadU(typename M::D(), own - b.neighbour),
-                                         hn::LoadU(typename M::D(), own + b.neighbour));
-                weights[k] = hn::Mul(
-                    likelihood, hn::MulAdd(nearby, M::all(T(0.5)), M::all(r.shares[k])));
-                total = hn::Add(total, weights[k]);
-            }
-
-            const V per_total = hn::Div(mask, total);
+                    per_total = hn::Div(mask, total);
             Z mean{M::zero(), M::zero()}, rate = mean;
             for (std::size_t k = 0; k < count; ++k) {
                 const Filter filter(b, j, k);
-                weights[k] = hn::Mul(weights[k], per_total);
+                M::put(hn::Mul(weights[k], per_likeliest), filter.likelihood);
+                weights[k] = hn::Mul(hn::Mul(weights[k], M::all(r.shares[k])), per_total);
+                members[k] = hn::Add(members[k], weights[k]);
                 mean = M::add_scaled(mean, M::load(filter.mean), weights[k]);
                 if (k >= tuning::first_ramp)
                     rate = M::add_scaled(rate, M::load(filter.rate), weights[k]);
@@ -195,8 +179,7 @@ struct BeliefMath {
                 renew(Filter(b, j, k), k, mean, rate, variance, per_unit);
 
             const Z move = M::minus(mean, M::load(b.anchor + at)),
-                    anchor =
-                        M::add_scaled(M::load(b.anchor + at), move, M::all(r.move_share));
+                    anchor = r.keep_taps ? M::load(b.anchor + at) : mean;
             moved = hn::MulAdd(M::norm(move), per_unit, moved);
             energy = hn::Add(energy, hn::MulAdd(M::norm(anchor), per_unit, variance));
             rates = hn::MulAdd(M::norm(rate), per_unit, rates);

@@ -1,5 +1,5 @@
-// The tuned numbers of `auto`. docs/auto.md has the equations that they enter, and
-// tests/auto_reference reads them from here. Times are in samples.
+// The tuned numbers of `auto`. docs/auto.md has the equations that they enter. Times are in
+// samples.
 #pragma once
 
 #include <array>
@@ -57,9 +57,6 @@ inline constexpr double shortest_period = 16, longest_period = 1024;
 //! The noise is at least this share of the error, however unsure the taps are, and its
 //! estimate stays within this factor of what the last period showed.
 inline constexpr double least_noise_share = 0.1, noise_leap = 3;
-//! A revision is scaled back if its moves change the output by more than this many times
-//! what they would on white input.
-inline constexpr double most_redundancy = 2;
 //! No tap follows faster than this many times `max_doppler`.
 inline constexpr double doppler_margin = 2;
 
@@ -138,17 +135,12 @@ inline constexpr double prior_work = 4, band_work = 12, band_step_work = 3;
 
 //! A filter is long if it has more taps than this.
 inline constexpr std::size_t long_filter = 1024;
-//! The search's first block after a start or a surge, its longest, and its memory.
-inline constexpr double first_search = 1.0 / 32, usual_search = 0.5, search_memory = 16;
-//! It finds a path on this many nats more than the best of N lags shows by chance, and if
-//! it has this share of the best one's power.
-inline constexpr double search_evidence = 4, sidelobes = 0.03;
+//! The search's first block after a start, and its longest.
+inline constexpr double first_search = 1.0 / 32, usual_search = 0.5;
+//! It finds a path on this many nats more than the best of N lags shows by chance.
+inline constexpr double search_evidence = 4;
 //! A segment stays awake for this long after it has last shown a path.
 inline constexpr double waking = 2;
-//! A tap whose output is this share of the error keeps so many taps on either side awake,
-//! where its path's tails may lie.
-inline constexpr double tailed = 0.01;
-inline constexpr std::size_t tail = 4;
 //! The best ratio of x to the error keeps this share of itself at each search. The error
 //! counts as at least this share of d.
 inline constexpr double clarity_memory = 0.95, least_error = 1e-9;
@@ -165,8 +157,8 @@ inline constexpr double rls_trial = 2048;
 
 // The contest
 
-//! An error this many times the expected power is an outlier, and counts for less.
-//! A few in a row are outliers at a third of that.
+//! In a fit, an error this many times the noise is an outlier, and counts for less. In the
+//! tracker, a few in a row are outliers at a third of that.
 inline constexpr double outlier = 9, brief_outlier = 3;
 //! A surge is this many nats of evidence that the error's power has risen this many times.
 inline constexpr double surge_evidence = 16, surge_rise = 5;

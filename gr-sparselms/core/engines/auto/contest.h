@@ -1,6 +1,7 @@
 #pragma once
 
 #include "base/sample.h"
+#include "base/trace.h"
 #include "engines/auto/constants.h"
 
 #include <algorithm>
@@ -14,6 +15,8 @@ public:
     //! The two fits come first. `none` stands for no taps at all, and never leads.
     static constexpr std::size_t count = 5, tracker = 2, rls = 3, none = 4;
     static constexpr int round = 4; // samples
+    static constexpr const char* names[count]{"fit 0", "fit 1", "tracker", "RLS",
+                                              "no taps"};
 
     explicit Contest(double nats) : d_nats(nats) { d_entries[tracker].entered = true; }
 
@@ -31,7 +34,11 @@ public:
     }
     //! Its errors count this many times.
     void set_price(std::size_t k, double price) { d_entries[k].price = price; }
-    void withdraw(std::size_t k) { d_entries[k].entered = false; }
+    void withdraw(std::size_t k)
+    {
+        SPARSELMS_ASSERT(k != d_leader && k != tracker);
+        d_entries[k].entered = false;
+    }
 
     [[gnu::always_inline]] void add(std::size_t k, double error)
     {
@@ -97,6 +104,7 @@ public:
 
     void promote(std::size_t k)
     {
+        SPARSELMS_ASSERT(k != none && entered(k));
         d_leader = k;
         for (Entry& entry : d_entries)
             entry.score = entry.gaining = 0;
@@ -117,6 +125,16 @@ public:
     {
         return d_leader < tracker && d_entries[tracker].lasting >
                                          tuning::outclassed * d_entries[d_leader].lasting;
+    }
+
+    void trace_state() const
+    {
+        for (std::size_t k = 0; k < count; ++k)
+            if (entered(k))
+                trace::level("auto: error power", names[k], error(k));
+        trace::level("auto: error power", "floor", d_floor);
+        trace::state("auto: leader", names[d_leader]);
+        trace::state("auto: error", loudness() > 1 ? "loud" : "near the floor");
     }
 
 private:

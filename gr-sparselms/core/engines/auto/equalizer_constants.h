@@ -1,6 +1,5 @@
 // The tuned numbers of `auto` in an equalizer, beside those of the tracker in constants.h.
-// docs/auto.md has the equations, and tests/auto_reference reads them from here. Times are
-// in symbols.
+// docs/auto.md has the equations. Times are in symbols.
 #pragma once
 
 #include <array>
@@ -64,12 +63,6 @@ inline constexpr double mixing_share = 0.25, mixing_time = 256;
 inline constexpr double trial_lengths = 2, trial_time = 512;
 //! and rests if it lowers the error by less than this share.
 inline constexpr double least_rls_gain = 0.02;
-//! It rests for this many first trials for each tap, so that its mean cost grows as N.
-//! After each trial in vain the rest is this many times longer, up to this many times.
-inline constexpr double rest_per_tap = 0.25, rest_growth = 4, most_rest = 64;
-//! After this share of a first rest it also wakes if the error is this many times its least
-//! mean over this time.
-inline constexpr double least_rest = 0.25, waking_rise = 1.3, resting_time = 4096;
 //! The tracker starts again from RLS if its error is this many times more.
 inline constexpr double left_behind = 1.15;
 

@@ -7,8 +7,8 @@ namespace sparselms {
 namespace {
 
 //! `auto` in an equalizer, which docs/auto.md explains. The output is a mixture of the
-//! tracker's and that of sparse RLS, which rests while it adds nothing. While blind, it is
-//! NLMS.
+//! tracker's and that of sparse RLS, which rests from when it adds nothing until the error
+//! surges. While blind, it is NLMS.
 template <class S>
 class EqualizerEngine final : public Engine<S>
 {
@@ -76,6 +76,18 @@ public:
 
     void reset() override { d_filled = 0; }
 
+    void trace_state() const override
+    {
+        trace::state("auto: method", d_plain   ? "NLMS"
+                                     : d_awake ? "RLS and tracker"
+                                               : "tracker");
+        d_tracker.trace_state();
+        if (!d_awake)
+            return;
+        trace::value("auto: share of the output", "RLS", d_mix);
+        trace::value("auto: memory, symbols", "RLS", d_rls->memory());
+    }
+
     void scale_step(double scale) override { d_step = scale * tuning::plain_step; }
 
     void expect(Targets targets) override
@@ -107,11 +119,10 @@ private:
         d_usual_step = 1;
         d_awake = false;
         d_energy = 0;
-        d_rest.growth = 1;
         if (d_plain)
             return d_tracker.make_plain();
         restart_tracker();
-        wake(true);
+        wake();
     }
 
     //! From the sections' taps.
@@ -123,24 +134,16 @@ private:
         d_surge_time = d_time;
     }
 
-    void wake(bool afresh)
+    void wake()
     {
         if (!d_has_rls || std::exchange(d_awake, true))
             return;
-        if (afresh)
-            d_rls.emplace(d_sections, d_end_main - std::min(d_end_main, d_hop), d_end_main,
-                          this->d_width);
-        else
-            d_rls->resume();
+        d_rls.emplace(d_sections, d_end_main - std::min(d_end_main, d_hop), d_end_main,
+                      this->d_width);
         d_mix = 1;
         d_mixing = {};
         d_woken = d_time;
-        begin_trial(first_trial());
-    }
-
-    double first_trial() const
-    {
-        return tuning::trial_lengths * d_taps + tuning::trial_time;
+        begin_trial(tuning::trial_lengths * d_taps + tuning::trial_time);
     }
 
     void begin_trial(double length)
@@ -172,9 +175,10 @@ private:
 
     [[gnu::noinline]] void meet_surge()
     {
+        trace::event("auto", "restarted: the error has surged");
         keep_last_taps();
         restart_tracker();
-        wake(true);
+        wake();
     }
 
     [[gnu::noinline]] void end_round()
@@ -186,21 +190,10 @@ private:
             keep_last_taps();
             d_tracker.revise(1);
         }
-        if (!d_awake) {
-            d_rest.mean +=
-                (d_usual - d_rest.mean) * (Opening::length / tuning::resting_time);
-            d_rest.least = std::min(d_rest.least, d_rest.mean);
-            const bool worse =
-                d_time >= d_trial.middle && d_usual > tuning::waking_rise * d_rest.least;
-            if (d_has_rls && (worse || d_time >= d_trial.end)) {
-                keep_last_taps();
-                wake(false);
-            }
-        } else if (d_time >= d_trial.end) {
+        if (d_awake && d_time >= d_trial.end)
             judge();
-        } else if (d_time <= d_trial.middle) { // the second half of a trial counts
+        else if (d_time <= d_trial.middle) // the second half of a trial counts
             d_trial.mixed = d_trial.alone = 0;
-        }
     }
 
     void judge()
@@ -208,16 +201,11 @@ private:
         keep_last_taps();
         const double age = double(d_time - d_woken), ratio = d_trial.alone / d_trial.mixed;
         if (!(ratio > 1 + tuning::least_rls_gain)) {
-            const double rest = tuning::rest_per_tap * d_taps * first_trial();
             d_awake = false;
-            d_trial = {d_time + std::uint64_t(rest * d_rest.growth),
-                       d_time + std::uint64_t(rest * tuning::least_rest), 0, 0};
-            d_rest = {d_usual, d_usual,
-                      std::min(d_rest.growth * tuning::rest_growth, tuning::most_rest)};
             return;
         }
-        d_rest.growth = 1;
         if (ratio > tuning::left_behind && d_opening.over()) {
+            trace::event("auto", "tracker restarted from RLS");
             d_tracker.hold();
             d_tracker.seed(this->norm(), d_rls->tap_noise(), d_rls->noise());
         }
@@ -260,15 +248,11 @@ private:
     struct {
         double product, power;
     } d_mixing{};
-    //! Of RLS. A rest has an end too, and from its middle on a worse error ends it.
+    //! Of RLS.
     struct {
         std::uint64_t end, middle;
         double mixed, alone; // sums of the error, and of the tracker's
     } d_trial{};
-    struct {
-        double mean, least; // of the error
-        double growth;      // of the next rest
-    } d_rest{};
 
     mutable Aligned<T> d_preview, d_rls_values;
     bool d_last_taps_kept = true; // in the sections

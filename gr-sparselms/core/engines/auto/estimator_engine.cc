@@ -75,7 +75,6 @@ public:
                 d_whitener->mark();
             }
         }
-        d_blind = tuning::whitener_length;
         d_filled = std::min(d_filled + double(count * d_width), d_taps);
     }
 
@@ -87,7 +86,7 @@ public:
             d_segments->clear();
         d_fits.reset();
         d_errors = 0;
-        d_filled = d_blind = 0;
+        d_filled = 0;
         d_redundancy = 1;
     }
 
@@ -95,9 +94,15 @@ public:
 
     void doubt_taps() override
     {
-        d_fits.refund(); // doubts are rare, and follow a change that is sure
         if (d_opening.over() && !d_fits.running(0) && !d_fits.running(1))
-            start_fit(d_contest.spare(), 0);
+            start_fit(d_contest.spare(), 0, "new fit: the input has changed");
+    }
+
+    void trace_state() const override
+    {
+        d_contest.trace_state();
+        d_tracker.trace_state();
+        d_fits.trace_state();
     }
 
     void configure(const Settings& settings) override
@@ -205,9 +210,8 @@ private:
         const S error = d_tracker.error(d_whitener ? d_whitener->target(desired) : desired);
         if (adapting)
             d_errors += error;
-        const bool blind = d_blind > 0 && d_blind-- && d_whitener && d_whitener->active();
         d_filled = std::min(d_filled + (energy > 0 ? double(d_width) : 0), d_taps);
-        if (!adapting || blind || !(energy > 0))
+        if (!adapting || !(energy > 0))
             return;
         d_fits.mark(desired);
         if (!d_opening.over())
@@ -233,7 +237,7 @@ private:
                       d_taps, d_tracker);
         d_fits.tidy();
         if (d_opening.over()) {
-            start_fit(0, Opening::length);
+            start_fit(0, Opening::length, "new fit: start");
             d_contest.enter(Contest::none);
         }
     }
@@ -268,8 +272,9 @@ private:
             d_sections[0].layout().put(values, i, coefficients[i]);
     }
 
-    void start_fit(std::size_t k, double age)
+    void start_fit(std::size_t k, double age, const char* cause)
     {
+        trace::event("auto", cause);
         keep_last_taps();
         const Section<S>& section = d_sections[0];
         d_fits.start(
@@ -288,16 +293,13 @@ private:
         if (calm > d_taps / 2 + tuning::lasting)
             d_fits.hasten();
         if (calm > tuning::calm_lengths * d_taps + tuning::calm_time)
-            suspect_change(d_surges.samples(), energy);
+            suspect_change(d_surges.samples(), energy, "new fit: the error has surged");
     }
 
     //! The channel may have changed, this many samples ago.
-    void suspect_change(double age, double energy)
+    void suspect_change(double age, double energy, const char* cause)
     {
-        start_fit(d_contest.spare(), age);
-        d_tracker.hasten();
-        if (d_segments)
-            d_segments->hasten();
+        start_fit(d_contest.spare(), age, cause);
         d_surge_time = d_time;
         d_surge_energy = energy;
     }
@@ -309,7 +311,7 @@ private:
             const double age = d_contest.gaining(best);
             best = d_contest.spare();
             if (!d_fits.running(best) || d_fits.age(best) > age + tuning::lasting)
-                suspect_change(age, energy);
+                suspect_change(age, energy, "new fit: no taps would do better");
         }
         d_contest.promote(best);
     }
@@ -343,6 +345,9 @@ private:
         d_seeded = false;
         const Fit& fit = d_fits.fit(k);
         d_redundancy = fit.redundancy;
+        trace::event("auto", k ? "fit 1 solved" : "fit 0 solved");
+        trace::level("auto: noise estimate", Contest::names[k], fit.noise);
+        trace::value("auto: taps in use", Contest::names[k], fit.freedom);
         // A new fit may only have matched a talker for a moment.
         if (!d_shortest_fit && (d_rls ? d_rls->tried() : k != d_contest.spare()) &&
             ActiveRls<S>::would_help(fit,
@@ -351,6 +356,7 @@ private:
                 d_contest.enter(rls);
             d_contest.set_price(rls, tuning::highest_price);
             d_rls.emplace(fit);
+            trace::event("auto", "RLS started from a fit");
         }
     }
 
@@ -360,6 +366,7 @@ private:
         const std::size_t leader = d_contest.leader();
         if (d_contest.tracker_outclassed() && d_fits.fit(leader).samples && !d_seeded) {
             const Fit& fit = d_fits.fit(leader);
+            trace::event("auto", "tracker restarted from the leading fit");
             const Numbers taps = d_fits.taps(leader).list();
             const T* leading = values(0, TapsOf::next_output);
             if (d_segments)
@@ -373,7 +380,7 @@ private:
         } else {
             d_tracker.revise(d_redundancy);
         }
-        if (d_segments && d_segments->review(d_tracker, d_redundancy))
+        if (d_segments && d_segments->review(d_tracker))
             d_kept_leader = Contest::none;
         d_contest.set_price(
             tracker, std::clamp(d_tracker.noise_colour(), 1.0, tuning::highest_price));
@@ -401,7 +408,7 @@ private:
         const double change = d_contest.usual_error() / d_fitted_error;
         if (!d_fits.running(0) && !d_fits.running(1) &&
             std::max(change, 1 / change) > tuning::loud)
-            start_fit(spare, 0);
+            start_fit(spare, 0, "new fit: the error has drifted");
     }
 
     const std::unique_ptr<Segments<S>> d_segments;
@@ -422,10 +429,10 @@ private:
     std::size_t d_kept_leader = Contest::none; // whose held taps they still have
     bool d_seeded = false;                     // a long tracker, since the last solve
 
-    std::size_t d_blind = 0; // samples until the whitener's d is whole again
     std::uint64_t d_time = 0, d_surge_time = 0;
-    double d_filled = 0, d_redundancy = 1, d_shortest_fit = 0;
+    double d_filled = 0, d_redundancy = 1;
     double d_fitted_error = 0, d_surge_energy = 0;
+    double d_shortest_fit = 0; // that cannot follow a target beyond max_doppler
 };
 
 } // namespace

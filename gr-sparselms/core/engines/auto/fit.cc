@@ -108,6 +108,7 @@ private:
             if (counts[c] && (c == 0 || (c + 1) * noise_chunk + d_window.unseen <= d_rows))
                 clean.push_back(levels[c]);
         }
+        SPARSELMS_ASSERT(!clean.empty());
         const auto quartile = clean.begin() + clean.size() / 4;
         std::nth_element(clean.begin(), quartile, clean.end());
         const double usual_noise = 2 * *quartile + d_floor;
@@ -277,6 +278,7 @@ private:
 
 double Fit::solve(const FitWindow& window, FitSpace& space)
 {
+    SPARSELMS_ASSERT(window.x.size() == (window.d.size() - 1) * window.width + base.size());
     return Solver(*this, window, space).run();
 }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "base/trace.h"
 #include "engines/auto/fit.h"
 #include "engines/sample_log.h"
 #include "inputs/partitioned_taps.h"
@@ -32,11 +33,8 @@ public:
         d_log.clear();
         d_dropped = d_paid = 0;
         d_dc = 0;
-        refund();
+        d_work = tuning::work_savings;
     }
-
-    //! Fills the savings of work.
-    void refund() { d_work = tuning::work_savings; }
 
     [[gnu::always_inline]] void push(const S* frame)
     {
@@ -83,9 +81,11 @@ public:
             }
     }
 
+    //! Its first solve waits until this age, or that of a whole window.
     void postpone(std::size_t k, double age)
     {
-        d_slots[k].due = std::max(d_slots[k].due, d_slots[k].first + age);
+        d_slots[k].due =
+            std::max(d_slots[k].due, d_slots[k].first + std::min(age, d_window));
     }
 
     bool due(std::size_t k) const { return now() >= d_slots[k].due; }
@@ -108,11 +108,14 @@ public:
                  : d_window) -
             age(k);
         if (lacking > 0 && wait > 0) {
+            trace::event("auto", "solve put off: work budget spent");
             slot.due = now() + std::ceil(std::min(lacking / rate, wait));
             return false;
         }
-        const double work =
-            lacking > 0 && !proven ? 0 : fit.solve(window(slot.first), d_space);
+        const bool skipped = lacking > 0 && !proven;
+        if (skipped)
+            trace::event("auto", "solve skipped: work budget spent");
+        const double work = skipped ? 0 : fit.solve(window(slot.first), d_space);
         const double price = work / std::clamp(power(fit.redundancy / tuning::full_price),
                                                1.0, tuning::most_discount);
         slot.spent += price;
@@ -142,6 +145,14 @@ public:
         }
     }
 
+    void trace_state() const
+    {
+        trace::state("auto: fits running", running(0)   ? (running(1) ? "both" : "fit 0")
+                                           : running(1) ? "fit 1"
+                                                        : "none");
+        trace::value("auto: work budget", "share left", d_work / tuning::work_savings);
+    }
+
 private:
     static constexpr double never = largest<double>;
 
@@ -159,6 +170,8 @@ private:
 
     FitWindow window(double first_time) const
     {
+        SPARSELMS_ASSERT(first_time + 1 >= d_dropped + double(d_length) &&
+                         first_time < now());
         const std::size_t first = std::size_t(first_time - d_dropped),
                           from = first + 1 - d_length;
         FitWindow window{{d_log.x(from), d_log.x(d_log.size())},

@@ -20,11 +20,6 @@ struct Beliefs {
     T* move;       //!< what the last revision proposed
     T* bank;       //!< for each vector and hypothesis, a Kalman filter and its likelihood
     const T* mask; //!< 1 for a tap, 0 for padding
-
-    //! Each hypothesis's probability, in rows with a spare vector at both ends: at the last
-    //! revision, and at this one. A tap's neighbours lie `neighbour` numbers away.
-    T *chances, *new_chances;
-    std::size_t row, neighbour;
 };
 
 //! The vectors of `bank` for each vector of taps, whose values have this many planes.
@@ -60,11 +55,11 @@ struct Measured {
 template <class T>
 struct Revision {
     T per_unit, period;
-    T noise_scale; //!< of the measurements' variances
-    T tempering;   //!< the power to which the likelihoods are raised
-    T switching;   //!< added to each likelihood
-    T move_share;  //!< of the way to the mixture that the taps go
-    T gain_share;  //!< of the mixture's variance that they then adapt with
+    T noise_scale;  //!< of the measurements' variances
+    T tempering;    //!< the power to which the likelihoods are raised
+    T switching;    //!< added to each likelihood
+    bool keep_taps; //!< or they go to the mixture's mean
+    T gain_share;   //!< of the mixture's variance that they then adapt with
     T most_variance;
     PerHypothesis<T> drift, rate_kept, shares;
 };

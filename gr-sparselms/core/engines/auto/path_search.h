@@ -12,10 +12,6 @@ template <class S>
 class PathSearch
 {
 public:
-    //! How far a segment's correlations are above what chance gives, as a ratio of powers.
-    struct Scores {
-        double last, lasting; //!< in the last block, and in all that are remembered
-    };
     //! Mean powers in the last block.
     struct Levels {
         double input = 0, desired = 0, error = 0;
@@ -24,8 +20,7 @@ public:
     //! For `length` taps on each of a frame's `width` samples.
     PathSearch(std::size_t length, std::size_t width, std::size_t segment)
         : d_length(length), d_width(width), d_segment(segment), d_log(length, width),
-          d_matrix(length, width), d_sums(length * width),
-          d_scores((d_sums.size() + segment - 1) / segment)
+          d_matrix(length, width), d_scores((length * width + segment - 1) / segment)
     {
     }
 
@@ -37,8 +32,7 @@ public:
         d_log.forget();
         d_block = {};
         d_count = 0;
-        d_variances.assign(d_scores.size(), 0);
-        d_due = tuning::first_search * double(d_sums.size());
+        d_due = tuning::first_search * double(d_length * d_width);
     }
 
     [[gnu::always_inline]] void push(const S* frame) { d_log.push(frame); }
@@ -56,7 +50,7 @@ public:
     Levels search()
     {
         const std::size_t first = d_log.lead(), rows = d_log.size() - first,
-                          taps = d_sums.size();
+                          taps = d_length * d_width;
         const S *x = d_log.x(first + 1 - d_length), *errors = d_log.targets() + first;
         const std::size_t frames = rows + d_length - 1;
         d_energies.assign(frames + 1, 0); // of the frames before each
@@ -81,23 +75,13 @@ public:
             all += energy(k) * double(d_segment);
         const double chance = real_dot(lags, lags, taps) / all;
 
-        const double kept = std::exp(-d_count / (tuning::search_memory * double(taps))),
-                     weight = 1 / chance;
         for (std::size_t k = 0, i = 0; k < d_scores.size(); ++k) {
-            d_scores[k] = {0, 0};
-            const std::size_t end = std::min(i + d_segment, taps);
-            if (!(weight > 0 && std::isfinite(weight)))
-                continue;
-            double last = 0, lasting = 0;
-            for (; i < end; ++i) {
-                last = std::max(last, power(lags[i]));
-                lasting += power(d_sums[i] = (d_variances[k] ? kept * d_sums[i] : 0) +
-                                             weight * lags[i]);
-            }
-            const double seen = std::max(energy(k), tuning::least_error * sum);
-            d_variances[k] = kept * kept * d_variances[k] + weight * seen;
-            d_scores[k] = {last * weight / seen,
-                           lasting / (double(d_segment) * d_variances[k])};
+            double peak = 0;
+            for (const std::size_t end = std::min(i + d_segment, taps); i < end; ++i)
+                peak = std::max(peak, power(lags[i]));
+            const double score =
+                peak / chance / std::max(energy(k), tuning::least_error * sum);
+            d_scores[k] = std::isfinite(score) ? score : 0;
         }
         d_log.drop(rows);
         d_block = {};
@@ -106,15 +90,15 @@ public:
         return levels;
     }
 
-    const std::vector<Scores>& scores() const { return d_scores; }
+    //! For each segment, its strongest correlation in the last block over what chance
+    //! gives.
+    const std::vector<double>& scores() const { return d_scores; }
 
 private:
     const std::size_t d_length, d_width, d_segment;
     SampleLog<S> d_log;
     ConvolutionMatrix d_matrix;
-    Numbers d_sums; // of the correlations, each over the variance of chance
-    std::vector<double> d_variances, d_energies; // the first of each segment's sums
-    std::vector<Scores> d_scores;
+    std::vector<double> d_energies, d_scores;
     Levels d_block; // sums
     double d_count = 0, d_due = 0;
 };

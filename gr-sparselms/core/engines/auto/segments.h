@@ -62,9 +62,6 @@ public:
         ++d_time;
     }
 
-    //! The channel may have changed.
-    void hasten() { d_search.restart(); }
-
     //! Gives the tracker exactly these taps of the whole line, and forgets the search.
     void hold(Tracker<S>& tracker, const T* values)
     {
@@ -95,7 +92,7 @@ public:
     }
 
     //! Follows a revision of the tracker. True if other segments are awake now.
-    bool review(Tracker<S>& tracker, double redundancy)
+    bool review(Tracker<S>& tracker)
     {
         if (!d_search.due())
             return false;
@@ -107,21 +104,17 @@ public:
                                                                            levels.desired));
 
         std::vector<double> energies(d_until.size()); // in shares of the error
-        const std::size_t tail = tuning::tail * d_width;
         d_read.resize(d_line->layout().size());
         tracker.read(0, TapsOf::next_output, d_read.data());
         for_each_tap([&](std::size_t own, std::size_t tap) {
-            const double size = d_clarity * power(d_line->layout().get(d_read.data(), own));
-            energies[tap / segment] += size;
-            if (size > tuning::tailed)
-                keep_awake(tap - std::min(tap, tail), tap + tail);
+            energies[tap / segment] +=
+                d_clarity * power(d_line->layout().get(d_read.data(), own));
         });
         for (std::size_t k = 0; k < energies.size(); ++k)
             if (energies[k] * double(d_taps) > 1)
                 keep_awake(k * segment, k * segment);
 
-        if (wake_found(redundancy))
-            tracker.hasten();
+        wake_found();
         return rearrange(tracker);
     }
 
@@ -148,31 +141,15 @@ private:
             d_until[k] = std::max(d_until[k], d_time + lengths * double(d_taps));
     }
 
-    //! True if the last block alone showed a new path.
-    bool wake_found(double redundancy)
+    //! Wakes the segments in which the last block showed a path.
+    void wake_found()
     {
         const auto& scores = d_search.scores();
-        const double nats = (std::log(double(d_taps)) + tuning::search_evidence) *
-                            (is_complex<S> ? 1 : 2),
-                     each = nats / std::max(double(segment) / redundancy, 1.0);
-        typename PathSearch<S>::Scores top{0, 0};
-        for (const auto& own : scores)
-            top = {std::max(top.last, own.last), std::max(top.lasting, own.lasting)};
-        // What is far below the top may be its sidelobes, and waits until that has been
-        // met.
-        const double last = std::max(nats, tuning::sidelobes * top.last),
-                     lasting = std::max(1 + std::sqrt(each) + each,
-                                        tuning::sidelobes * top.lasting);
-        bool found = false;
-        for (std::size_t k = 0; k < scores.size(); ++k) {
-            if (scores[k].last > last) {
-                found |= !std::binary_search(d_awake.begin(), d_awake.end(), k);
+        const double least =
+            (std::log(double(d_taps)) + tuning::search_evidence) * (is_complex<S> ? 1 : 2);
+        for (std::size_t k = 0; k < scores.size(); ++k)
+            if (scores[k] > least)
                 keep_awake(k * segment - (k > 0), (k + 1) * segment);
-            } else if (scores[k].lasting > lasting) {
-                keep_awake(k * segment, k * segment);
-            }
-        }
-        return found;
     }
 
     void adopt(Tracker<S>& tracker, const T* values, double least, double lengths)

@@ -1,5 +1,7 @@
 #include "engines/auto/sparse_rls.h"
 
+#include "base/trace.h"
+
 namespace sparselms {
 
 using namespace tuning;
@@ -17,9 +19,11 @@ SparseRls<S>::SparseRls(const std::vector<Section<S>>& sections, std::size_t fir
         d_parts.push_back(
             {&section, d_taps.size(),
              GrowingPrior(length, first_main, d_parts.empty() ? end_main : 0, nats)});
-        d_taps.resize(d_taps.size() + length);
+        for (const auto value : section.coefficients(section.values().data())) {
+            Tap& tap = d_taps.emplace_back();
+            tap.value = tap.mean = tap.before = narrow<W>(value);
+        }
     }
-    resume();
     // Oversampled input has fewer dimensions than taps. The main taps span one symbol.
     const double forward = double(sections[0].regressor().length()),
                  sps = double(std::max<std::size_t>((end_main - first_main) / width, 1));
@@ -200,22 +204,10 @@ void SparseRls<S>::try_dense()
     if (!dense.d_open || !(freedom > 1 && std::log(noise() * freedom / residual) >
                                               dense_doubt / std::sqrt(freedom * nats)))
         return;
+    trace::event("auto", "sparse prior dropped: the taps are dense");
     *this = std::move(dense);
     for (Part& part : d_parts)
         part.prior.widen();
-}
-
-template <class S>
-void SparseRls<S>::resume()
-{
-    Tap* tap = d_taps.data();
-    for (const Part& part : d_parts)
-        for (std::size_t i = 0; i < part.section->regressor().length(); ++i, ++tap) {
-            const W value =
-                narrow<W>(part.section->layout().get(part.section->values().data(), i));
-            tap->mean += value - tap->value;
-            tap->value = tap->before = value;
-        }
 }
 
 template <class S>

@@ -21,9 +21,6 @@ public:
     SparseRls(const std::vector<Section<S>>& sections, std::size_t first_main,
               std::size_t end_main, std::size_t width);
 
-    //! Moves to the sections' taps, with all that it has learnt of them.
-    void resume();
-
     W filter();
 
     //! `weight` is what the sample counts for, at most 1.
@@ -33,6 +30,7 @@ public:
     void read(std::size_t section, bool pending, Real<S>* values) const;
 
     double noise() const { return d_cost / d_samples; }
+    double memory() const { return d_samples; }
     //! The mean variance that a tap would have if the others were known.
     double tap_noise() const;
 

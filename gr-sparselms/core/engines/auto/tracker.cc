@@ -45,14 +45,14 @@ void Tracker<S>::add_part(const Section<S>& section, std::size_t first, std::siz
 {
     const Layout& layout = section.layout();
     const std::size_t lanes = layout.lanes, reals = (end - first) * lanes,
-                      values = reals * layout.planes, row = reals + 2 * lanes,
+                      values = reals * layout.planes,
                       bank = reals * bank_size(layout.planes);
     Part part{&section,
               first * layout.stride(),
               weight,
               section.complex() ? &AutoKernels<std::complex<T>>::best().beliefs
                                 : &AutoKernels<T>::best().beliefs,
-              Aligned<T>(3 * reals + 4 * values + bank + 2 * count * row),
+              Aligned<T>(3 * reals + 4 * values + bank),
               {}};
 
     T* free = part.numbers.data();
@@ -61,19 +61,8 @@ void Tracker<S>::add_part(const Section<S>& section, std::size_t first, std::siz
     for (const auto slot : layout.slots)
         if (slot >= first * lanes && slot < end * lanes)
             mask[slot - first * lanes] = 1;
-    part.view = {end - first,
-                 take(values),
-                 take(values),
-                 take(reals),
-                 take(values),
-                 take(reals),
-                 take(values),
-                 take(bank),
-                 mask,
-                 take(count * row) + lanes,
-                 take(count * row) + lanes,
-                 row,
-                 layout.interleaved ? lanes : 1};
+    part.view = {end - first, take(values), take(values), take(reals), take(values),
+                 take(reals), take(values), take(bank),   mask};
     d_parts.push_back(std::move(part));
 }
 
@@ -160,6 +149,7 @@ template <class S>
 void Tracker<S>::rearrange(const std::vector<std::uint32_t>& before,
                            const std::vector<std::uint32_t>& now)
 {
+    SPARSELMS_ASSERT(d_parts.size() == 1 && std::is_sorted(now.begin(), now.end()));
     const Part old = std::move(d_parts[0]);
     const Layout& layout = old.section->layout();
     d_parts.clear();
@@ -181,8 +171,6 @@ void Tracker<S>::rearrange(const std::vector<std::uint32_t>& before,
         keep(a.move, b.move, layout.planes);
         keep(a.variance, b.variance, 1);
         keep(a.bank, b.bank, bank_size(layout.planes));
-        for (std::size_t k = 0; k < count; ++k)
-            keep(a.chances + k * a.row, b.chances + k * b.row, 1);
     }
 }
 
@@ -213,9 +201,8 @@ void Tracker<S>::seed(double energy, double variance, double noise)
         part.kernels->open(b);
         std::copy(b.anchor, b.rate, b.gradient);
         std::fill(b.information, b.move, T(std::min(variance / d_unit, 1e10)));
-        std::fill_n(b.chances - part.section->layout().lanes, count * b.row, T(0));
     }
-    Revision<T> revision{T(1 / d_unit), 0, 1, 1, 0, 0, 1, largest<T>, {}, {}, {}};
+    Revision<T> revision{T(1 / d_unit), 0, 1, 1, 0, true, 1, largest<T>, {}, {}, {}};
     run_bank(revision, 0);
     d_move = 0;
     d_period.length = brief;
@@ -228,23 +215,13 @@ double Tracker<S>::run_bank(Revision<T>& revision, double step)
     PerHypothesis<double> members{};
     double energy = d_move = 0, rate = 0, variance = 0;
     for (Part& part : d_parts) {
-        Beliefs<T>& b = part.view;
-        const Revised<T> own = part.kernels->revise(b, revision);
+        const Revised<T> own = part.kernels->revise(part.view, revision);
         energy += part.weight * own.energy;
         rate += part.weight * own.rate;
         variance += part.weight * own.variance;
         d_move += part.weight * own.move;
-        for (std::size_t k = 0; k < count; ++k) {
+        for (std::size_t k = 0; k < count; ++k)
             members[k] += part.weight * own.members[k];
-            // Interleaved taps run on from the last vector into the next lane of the first.
-            T *first = b.new_chances + k * b.row,
-              *last = first + (b.vectors - 1) * b.neighbour;
-            for (std::size_t lane = 1; lane < b.neighbour; ++lane) {
-                (first - b.neighbour)[lane] = last[lane - 1];
-                (last + b.neighbour)[lane - 1] = first[lane];
-            }
-        }
-        std::swap(b.chances, b.new_chances);
     }
     if (!std::isfinite(energy)) // the next sample fails the divergence check
         return 0;
@@ -260,6 +237,7 @@ void Tracker<S>::revise(double redundancy)
 {
     settle();
     const double n = d_period.samples;
+    SPARSELMS_ASSERT(n > 0);
     Measured<double> sum{};
     for (const Part& part : d_parts) {
         const Measured<T> own = part.kernels->measure(part.view, T(n), T(1 / d_unit),
@@ -277,11 +255,8 @@ void Tracker<S>::revise(double redundancy)
     if (std::isfinite(effect))
         d_redundancy += (effect - d_redundancy) / recent;
 
-    // Coloured noise scatters the measurements more than its power says. And on redundant
-    // input the errors fall long before the variances do; to believe them would make the
-    // taps overshoot.
-    const double surprise = std::max(d_period.surprise / n,
-                                     d_redundancy > most_redundancy ? 1 : 1e-3),
+    // Coloured noise scatters the measurements more than its power says.
+    const double surprise = std::max(d_period.surprise / n, 1e-3),
                  colour = std::clamp(sum.scatter / d_taps / surprise, 1.0, redundancy),
                  scale = colour * surprise, shared = std::max(d_redundancy, 1.0);
     d_noise_colour += (colour - d_noise_colour) / recent;
@@ -301,7 +276,7 @@ void Tracker<S>::revise(double redundancy)
         T(scale),
         T(1 / shared),
         T(switching * std::clamp(n / (scale * time_constant * switching_gain), 1e-12, 1.0)),
-        T(std::min(1.0, most_redundancy / d_redundancy)),
+        false,
         T(1 / colour),
         T(std::min(std::max(bandwidth, 1 / (crowding * d_age)) / information, 1e30)),
         {},

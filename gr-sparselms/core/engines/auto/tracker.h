@@ -55,8 +55,7 @@ public:
         const double size = power(error), uncertainty = d_unit * d_forecast.variance;
         d_brief_error += (size - d_brief_error) * (1 / tuning::brief);
         double expected = uncertainty + d_noise;
-        if (const double least = std::max(size * (1 / tuning::outlier),
-                                          d_brief_error * (1 / tuning::brief_outlier));
+        if (const double least = d_brief_error * (1 / tuning::brief_outlier);
             __builtin_expect_with_probability(least > expected, 0, 0.999))
             expected = least;
         const double precision = 1 / expected;
@@ -84,8 +83,6 @@ public:
         return d_period.samples >=
                (loud ? std::min(d_period.length, tuning::lasting / 2) : d_period.length);
     }
-    //! Makes it revise now, and often for a while.
-    void hasten() { d_age = d_period.length = 0; }
 
     //! `redundancy` is the input's: so many samples are worth one of white input.
     void revise(double redundancy);
@@ -97,6 +94,14 @@ public:
     void set_max_doppler(double limit) { d_max_doppler = limit; }
 
     void read(std::size_t section, TapsOf which, T* values) const;
+
+    void trace_state() const
+    {
+        trace::level("auto: noise estimate", "tracker", d_noise);
+        trace::level("auto: noise estimate", "tracker's own uncertainty",
+                     d_unit * d_forecast.variance);
+        trace::value("auto: taps in use", "tracker", d_taps);
+    }
 
 private:
     //! Vectors of one section that count alike.

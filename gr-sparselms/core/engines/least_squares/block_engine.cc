@@ -195,6 +195,7 @@ private:
 
     void forget()
     {
+        trace::event("block_ls", "sums forgotten");
         d_log.forget();
         d_equations.clear(d_forgetting);
         d_anchor = d_first_taps = d_taps;
@@ -227,6 +228,7 @@ private:
             const double expected = block.samples * d_noise;
             // Taps that do harm, and far worse than before, are of a channel that has gone.
             if (block.error > 1.25 * block.desired && block.error > 4 * expected) {
+                trace::event("block_ls", "taps cleared: they do harm");
                 d_taps = Numbers(d_length);
                 publish();
                 return forget();
@@ -295,6 +297,9 @@ private:
         d_solved = d_equations.steps() < steps;
         d_schedule.pay_for_solve();
         d_noise = noise();
+        trace::event("block_ls", surprised ? "solved: the error has surged" : "solved");
+        trace::level("block_ls: noise estimate", "residual", d_noise);
+        trace::value("block_ls: conjugate gradients", "steps", d_equations.steps());
         d_progress = std::clamp(d_noise / before, most_progress, 1.0);
         if (!std::isfinite(real_dot(change, change) + d_noise))
             return false;

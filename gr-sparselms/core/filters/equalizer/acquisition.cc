@@ -23,6 +23,7 @@ constexpr std::uint64_t patience_per_tap = 64, patience = 2048;
 template <class S>
 void Equalizer<S>::begin_training()
 {
+    trace::event("equalizer", "training begins");
     const bool cut_off = d_state == State::training && d_in_burst < stray;
     if (d_restart) {
         d_carrier.restart();
@@ -38,7 +39,6 @@ void Equalizer<S>::begin_training()
     if ((d_carrier.automatic() || d_rehearses) && !this->d_frozen) {
         d_before_training = snapshot_taps();
         d_fed_before_training = fed_back();
-        d_fresh_frequency = false;
         d_training.record();
     }
     d_watch.restart();
@@ -78,17 +78,16 @@ void Equalizer<S>::acquire_carrier(std::size_t count)
 {
     Snapshot& before = d_before_training;
     const auto turn = d_training.find_turn(count, before.frequency);
-    const bool found = turn.sure || (turn.likely && d_fresh_frequency);
+    const bool found = turn.sure;
     const double frequency = found ? turn.frequency : before.frequency;
-    d_fresh_frequency |= found;
     const auto fit = d_training.fit(before.taps, d_fed_before_training, count, frequency);
-    const bool harmful = fit.least > 1, misplaced = fit.error > better * fit.least;
-    if (harmful || misplaced) {
+    const bool misplaced = fit.error > better * fit.least;
+    if (misplaced) {
         d_supervisor.forget_levels();
-        for (std::size_t i = 0; i < d_total_taps; ++i)
-            before.taps[i] *= harmful ? 0 : i < d_forward_taps ? fit.gain : 1;
+        for (std::size_t i = 0; i < d_forward_taps; ++i)
+            before.taps[i] *= fit.gain;
         for (auto& decision : d_fed_before_training)
-            decision *= harmful ? 0 : std::polar(1.0, std::arg(fit.gain));
+            decision *= std::polar(1.0, std::arg(fit.gain));
     }
     const auto run_at = [&](double trial) {
         d_carrier.restart(before.frequency = trial, double(count));
@@ -96,7 +95,7 @@ void Equalizer<S>::acquire_carrier(std::size_t count)
     };
     if (found) {
         run_at(frequency);
-    } else if (harmful || misplaced) {
+    } else if (misplaced) {
         d_carrier.rewind(frequency);
         replay(before.taps, count);
     }
@@ -174,6 +173,7 @@ void Equalizer<S>::scale_from(const Snapshot& base, double level)
 template <class S>
 void Equalizer<S>::begin_blind(const Snapshot& base, double level)
 {
+    trace::event("equalizer", "blind start");
     scale_from(base, level);
     d_unproven = {};
     d_lock.restart();
@@ -190,8 +190,8 @@ void Equalizer<S>::watch_input()
     for (std::size_t i = d_forward_taps - std::min(d_sps, d_forward_taps);
          i < d_forward_taps; ++i)
         sum += power(d_training.window()[i]);
-    const double level = d_blind_gain.take_input(
-        sum / double(std::min(d_sps, d_forward_taps)), d_after != After::cma);
+    const double level =
+        d_blind_gain.take_input(sum / double(std::min(d_sps, d_forward_taps)));
     if (level > 0) {
         const Snapshot base = d_good.taps.empty() ? single_tap() : d_good;
         d_blind_gain.age() == 1 ? begin_blind(base, level) : scale_from(base, level);
@@ -224,9 +224,6 @@ void Equalizer<S>::watch_output(const S& output)
     template Equalizer<S>::Snapshot Equalizer<S>::single_tap() const;                      \
     template void Equalizer<S>::watch_input();                                             \
     template void Equalizer<S>::watch_output(const S&)
-SPARSELMS_ACQUISITION(float);
-SPARSELMS_ACQUISITION(double);
-SPARSELMS_ACQUISITION(std::complex<float>);
-SPARSELMS_ACQUISITION(std::complex<double>);
+SPARSELMS_EACH_SAMPLE(SPARSELMS_ACQUISITION);
 
 } // namespace sparselms

@@ -22,31 +22,28 @@ public:
         restart();
         d_age = d_settling;
         d_window = last_window;
-        d_brief = d_peak = d_first = d_slow = level;
+        d_brief = d_peak = level;
     }
 
     std::uint64_t age() const { return d_age; }
     bool settled() const { return d_age >= d_settling; }
 
     //! Takes the input's power in a symbol. Returns its level if the taps must be set anew
-    //! for that, or else 0. FM with an echo is not `steady`: only its leaps above all
-    //! earlier peaks count.
-    double take_input(double power, bool steady)
+    //! for that, or else 0. Only a leap above all earlier peaks counts, since FM with an
+    //! echo is not steady.
+    double take_input(double power)
     {
         d_brief += (power - d_brief) / brief;
-        d_slow += (power - d_slow) / last_window;
-        const bool moved = leap * d_brief < d_first || drift * d_slow < d_first ||
-                           d_slow > drift * d_first;
-        if (d_brief > leap * d_peak || (steady && settled() && moved)) {
+        if (d_brief > leap * d_peak) {
             restart();
             d_brief = d_peak = power;
         }
         if (settled())
             return ++d_age, 0;
         d_input += power;
-        d_slow = d_first = d_input / double(++d_age);
-        d_peak = std::max(d_peak, d_first);
-        return settled() || !(d_age & (d_age - 1)) ? d_first : 0;
+        const double level = d_input / double(++d_age);
+        d_peak = std::max(d_peak, level);
+        return settled() || !(d_age & (d_age - 1)) ? level : 0;
     }
 
     //! Takes the output's power over the symbols'. Returns what to multiply the taps by.
@@ -71,15 +68,13 @@ public:
 private:
     //! The input's brief mean, in symbols, and the change of it that makes a new start.
     static constexpr double brief = 16, leap = 8;
-    //! So does this slower change, if the envelope should be steady.
-    static constexpr double drift = 2;
     //! The output is measured over these many symbols, and its power may be off by so much.
     static constexpr double first_window = 64, last_window = 256;
     static constexpr double first_slack = 1.2, last_slack = 1.6;
 
     std::uint64_t d_settling;
     std::uint64_t d_age = 0;
-    double d_brief = 0, d_peak = 0, d_first = 0, d_slow = 0, d_input = 0;
+    double d_brief = 0, d_peak = 0, d_input = 0;
     double d_output = 0, d_watched = 0, d_window = first_window;
 };
 

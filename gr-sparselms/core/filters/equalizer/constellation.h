@@ -26,9 +26,11 @@ struct Constellation {
             kurtosis += power(power(point) / mean_power) / count;
 
         spacing = std::sqrt(4 * peak_power);
-        for_pairs([&](double distance) { spacing = std::min(spacing, distance); });
-        for_pairs(
-            [&](double distance) { neighbours += (distance < 1.1 * spacing) / count; });
+        for (std::size_t i = 0; i < std::min(points.size(), most_rows); ++i)
+            for (const auto other : points)
+                if (const double square = power(points[i] - other);
+                    square > 1e-12 * mean_power)
+                    spacing = std::min(spacing, std::sqrt(square));
 
         for (int order = 1; !symmetry && order <= highest_symmetry; ++order) {
             std::complex<double> sum;
@@ -55,25 +57,15 @@ struct Constellation {
 
     Numbers points;
     double mean_power = 0, least_power = largest<double>, peak_power = 0;
-    double kurtosis = 0;                //!< 1 for constant modulus
-    double spacing = 0, neighbours = 0; //!< the least distance, and how many lie at it
-    int symmetry = 0;                   //!< the least order at which raised() has a mean
-    double symmetry_phase = 0;          //!< of that mean
+    double kurtosis = 0;       //!< 1 for constant modulus
+    double spacing = 0;        //!< the least distance
+    int symmetry = 0;          //!< the least order at which raised() has a mean
+    double symmetry_phase = 0; //!< of that mean
 
 private:
     static constexpr int highest_symmetry = 16;
     //! More pairs than this would take long, and the first rows are enough.
     static constexpr std::size_t most_rows = 4096;
-
-    template <class F>
-    void for_pairs(F visit) const
-    {
-        for (std::size_t i = 0; i < std::min(points.size(), most_rows); ++i)
-            for (const auto other : points)
-                if (const double square = power(points[i] - other);
-                    square > 1e-12 * mean_power)
-                    visit(std::sqrt(square));
-    }
 };
 
 } // namespace sparselms

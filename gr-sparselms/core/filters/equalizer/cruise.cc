@@ -23,7 +23,7 @@ std::size_t Equalizer<S>::cruise_length(std::size_t most) const
     const std::size_t place = d_supervisor.place_in_tick();
     if ((place && !d_cruise.count) || d_state != State::tracking ||
         d_after != After::decision || this->d_frozen || d_repeating || d_scouting ||
-        d_hold || !d_signal || d_level_leapt || d_seen < d_forward_taps || !d_lock.sure() ||
+        d_hold || !d_signal || d_seen < d_forward_taps || !d_lock.sure() ||
         d_carrier.turning() || d_carrier.rotation() != 1.0 ||
         d_symbol < d_cruise.barred_until)
         return 0;
@@ -41,6 +41,7 @@ std::size_t Equalizer<S>::cruise(const S* samples, S* outputs, S* errors, std::s
     std::size_t count = cruise_length(most);
     S *const symbols = d_cruise.symbols + d_cruise.count, *const misses = d_cruise.errors +
                                                                           d_cruise.count;
+    SPARSELMS_ASSERT(d_cruise.count + count <= tick_length);
     const Decider<S> decider{
         *d_slicer.grid(),
         T(std::min(d_fixed_step ? INFINITY : outlier * d_usual_error, largest<T>)),
@@ -53,8 +54,11 @@ std::size_t Equalizer<S>::cruise(const S* samples, S* outputs, S* errors, std::s
     d_in_burst += count;
     d_symbol += count;
     d_cruise.count += count;
-    if (d_cruise.count && (!count || d_supervisor.place_in_tick() == 0))
+    if (d_cruise.count && (!count || d_supervisor.place_in_tick() == 0)) {
         end_cruise();
+        if (trace::on())
+            trace_state();
+    }
     return count;
 }
 
@@ -91,9 +95,6 @@ void Equalizer<S>::end_cruise()
 
 #define SPARSELMS_CRUISE(S)                                                                \
     template std::size_t Equalizer<S>::cruise(const S*, S*, S*, std::size_t)
-SPARSELMS_CRUISE(float);
-SPARSELMS_CRUISE(double);
-SPARSELMS_CRUISE(std::complex<float>);
-SPARSELMS_CRUISE(std::complex<double>);
+SPARSELMS_EACH_SAMPLE(SPARSELMS_CRUISE);
 
 } // namespace sparselms

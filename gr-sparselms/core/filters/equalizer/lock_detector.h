@@ -20,8 +20,7 @@ public:
     enum class Errors { training, decisions, modulus };
 
     LockDetector(const Constellation& points, bool complex)
-        : d_kurtosis(points.kurtosis), d_neighbours(points.neighbours),
-          d_unit(1 / points.mean_power),
+        : d_kurtosis(points.kurtosis), d_unit(1 / points.mean_power),
           d_even(points.spacing * points.spacing * d_unit / 12),
           d_dimensions(complex ? 2 : 1)
     {
@@ -147,9 +146,6 @@ public:
     //! The mean squared error, as a share of the symbols' power.
     double error() const { return d_means.error; }
 
-    //! Whether a training has got far enough for the output to show a phase.
-    bool formed() const { return error() < 0.4; }
-
     //! Takes the error as usual, if there is a lock.
     void accept()
     {
@@ -184,9 +180,8 @@ public:
             std::max({1 - signal_share(), least_error, (d_kurtosis - 1) / 10});
         if (d_errors == Errors::modulus)
             return 1 / by_moments;
-        const double noise = d_errors == Errors::training ? error() : true_error();
-        return 1 / std::max(noise, d_locked || d_errors == Errors::training ? least_error
-                                                                            : by_moments);
+        return 1 / std::max(error(), d_locked || d_errors == Errors::training ? least_error
+                                                                              : by_moments);
     }
 
 private:
@@ -229,23 +224,7 @@ private:
                                                        : 0;
     }
 
-    //! Adds what wrong decisions hide, for Gaussian noise.
-    double true_error() const
-    {
-        const double spacing = std::sqrt(12 * d_even);
-        double noise = error();
-        for (int i = 0; i < 32 && noise > 0; ++i) {
-            const double sigma = std::sqrt(noise / d_dimensions), z = spacing / (2 * sigma),
-                         beyond = std::exp(-z * z / 2) / std::sqrt(2 * pi) -
-                                  z * std::erfc(z / std::sqrt(2.0)) / 2;
-            noise = std::max(
-                error(),
-                std::min(error() + d_neighbours * 2 * spacing * sigma * beyond, 1.0));
-        }
-        return noise;
-    }
-
-    double d_kurtosis, d_neighbours;
+    double d_kurtosis;
     double d_unit, d_even, d_dimensions; // d_even is in one dimension
 
     Moments d_sums{}, d_means{};

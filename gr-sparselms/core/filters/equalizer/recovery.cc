@@ -7,17 +7,13 @@ namespace {
 //! Good taps are reviewed after this many rounds of the lock detector. Long filters move
 //! slowly and are slow to copy, so they are copied after one review for each so many taps.
 constexpr std::uint64_t review_rounds = 16, taps_per_review = 32;
-//! If the input's level changes this many times, and the output's with it, the lock is
-//! lost.
-constexpr double level_leap = 4;
 //! Noise this many times weaker than the weakest point hardly ever takes it halfway to 0.
 constexpr double clean = 40;
 //! Taps that never had a lock go on for this many symbols for each tap before a scout
 //! starts.
 constexpr std::uint64_t grace_per_tap = 32;
-//! The scout takes over if its error is this many times less over this many symbols.
-constexpr double scout_lead = 1.5;
-constexpr int race_length = 32;
+//! The scout takes over when it has kept a lock for this many symbols.
+constexpr int scout_trial = 32;
 
 } // namespace
 
@@ -29,17 +25,10 @@ void Equalizer<S>::end_round(std::size_t rounds)
     d_lock.review(training ? Errors::training : cma ? Errors::modulus : Errors::decisions);
     if (rounds == 1) // the loops have not seen a cruise
         d_carrier.review(LockDetector::round, d_lock.error());
-    if (training) {
-        // The loops wait now, and must not do so at a frequency that has misled them.
-        if (!d_lock.formed() && d_training.recording())
-            d_carrier.restore(d_before_training.frequency);
+    if (training)
         return judge_noise();
-    }
 
-    const double level = d_forward.energy() / double(d_forward_taps) / d_level;
-    d_level_leapt = d_seen == d_forward_taps && !(std::max(level, 1 / level) < level_leap);
-    const bool feeding = d_watch.feeding(),
-               failing = feeding || (d_level_leapt && d_lock.odd_level()) || d_lock.worse();
+    const bool feeding = d_watch.feeding(), failing = feeding || d_lock.worse();
     const bool repeating =
                    d_watch.repeating() || (d_cycles.cycling() && d_state != State::blind),
                began_repeating = !std::exchange(d_repeating, repeating) && repeating;
@@ -49,6 +38,8 @@ void Equalizer<S>::end_round(std::size_t rounds)
         else if (d_lock.locked() && d_blind_gain.settled() && !cma)
             enter(State::tracking);
     } else if (d_state == State::tracking && failing) {
+        trace::event("equalizer", feeding ? "lock lost: the DFE feeds on itself"
+                                          : "lock lost: the error has doubled");
         lose_lock();
     } else if (d_state == State::tracking && began_repeating) {
         restore_good_taps(); // they have begun to learn the pattern
@@ -65,7 +56,7 @@ void Equalizer<S>::end_round(std::size_t rounds)
     if (!searching || d_after != After::decision || this->d_frozen || d_is_scout)
         d_scouting = false;
     else if (!d_scouting)
-        start_scout(true);
+        start_scout();
 }
 
 template <class S>
@@ -122,6 +113,7 @@ void Equalizer<S>::lose_lock()
 template <class S>
 void Equalizer<S>::restore_good_taps()
 {
+    trace::event("equalizer", "good taps restored");
     d_unproven = {};
     if (d_good.taps.empty())
         d_good = snapshot_taps();
@@ -130,7 +122,7 @@ void Equalizer<S>::restore_good_taps()
 }
 
 template <class S>
-void Equalizer<S>::start_scout(bool from_good_taps)
+void Equalizer<S>::start_scout()
 {
     if (!d_scout) {
         Options options;
@@ -149,36 +141,31 @@ void Equalizer<S>::start_scout(bool from_good_taps)
     Equalizer& scout = *d_scout;
     scout.reset();
     scout.d_carrier = d_carrier;
-    if ((d_scout_had_good_taps = from_good_taps))
-        scout.d_good = d_good;
+    scout.d_good = d_good;
     scout.load_window(d_training.window());
     scout.d_seen = d_seen;
     d_scouting = true;
 }
 
 template <class S>
-void Equalizer<S>::follow_scout(const S* samples, const S& own, const S& error)
+void Equalizer<S>::follow_scout(const S* samples, const S& own)
 {
     Equalizer& scout = *d_scout;
-    S output, missed;
-    scout.process(samples, &output, &missed, 1);
-    if (scout.d_state == State::lost) // the good taps may be what misleads it
-        return start_scout(!d_scout_had_good_taps);
-    // They are compared from the scout's lock on, since these taps may be back by then.
+    S output;
+    scout.process(samples, &output, nullptr, 1);
+    if (scout.d_state == State::lost)
+        return start_scout();
     if (scout.d_state != State::tracking) {
-        d_race = {};
+        d_handover = {};
         return;
     }
-    d_race.product += Wide<S>(own) * conjugate(Wide<S>(output));
-    d_race.own += power(error);
-    d_race.scout += power(missed);
-    if (++d_race.symbols < race_length)
+    d_handover.product += Wide<S>(own) * conjugate(Wide<S>(output));
+    if (++d_handover.symbols < scout_trial)
         return;
-    const bool won =
-        scout_lead * d_race.scout < d_race.own || !d_signal || d_watch.feeding();
-    const double turn = std::arg(std::exchange(d_race, {}).product);
-    if (!won || !scout.d_lock.locked() || scout.d_watch.suspect() || scout.d_repeating)
+    const double turn = std::arg(std::exchange(d_handover, {}).product);
+    if (!scout.d_lock.locked() || scout.d_watch.suspect() || scout.d_repeating)
         return;
+    trace::event("equalizer", "blind reacquisition takes over");
     d_unproven = scout.snapshot_taps();
     d_carrier = scout.d_carrier;
     scale_from(d_unproven, d_unproven.level);
@@ -197,10 +184,7 @@ void Equalizer<S>::follow_scout(const S* samples, const S& own, const S& error)
 #define SPARSELMS_RECOVERY(S)                                                              \
     template void Equalizer<S>::end_round(std::size_t);                                    \
     template Equalizer<S>::Snapshot Equalizer<S>::snapshot_taps() const;                   \
-    template void Equalizer<S>::follow_scout(const S*, const S&, const S&)
-SPARSELMS_RECOVERY(float);
-SPARSELMS_RECOVERY(double);
-SPARSELMS_RECOVERY(std::complex<float>);
-SPARSELMS_RECOVERY(std::complex<double>);
+    template void Equalizer<S>::follow_scout(const S*, const S&)
+SPARSELMS_EACH_SAMPLE(SPARSELMS_RECOVERY);
 
 } // namespace sparselms

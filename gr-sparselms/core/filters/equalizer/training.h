@@ -107,8 +107,7 @@ public:
         for (std::size_t i = d_main > reach ? d_main - reach : d_main % stride;
              i < std::min(d_forward, d_main + reach); i += stride)
             for (std::size_t lane = 0; lane < d_inputs; ++lane)
-                d_search.add([&](std::size_t t) { return input(t, i - lane) * known[t]; },
-                             i <= d_main && i + d_sps > d_main ? 1 : side_weight);
+                d_search.add([&](std::size_t t) { return input(t, i - lane) * known[t]; });
         const auto tone = d_search.best(double(d_sps) / double(stride));
         const bool near = std::abs(tone.frequency) * double(count) < pi;
         return {std::clamp(assumed - tone.frequency, -range, range),
@@ -153,10 +152,8 @@ private:
     static constexpr double range = 0.5; // radians a symbol
     //! In nats: to be sure of a far frequency or a near one, and for that to be likely.
     static constexpr double far_evidence = 10, near_evidence = 5, weak_evidence = 0.5;
-    //! The search takes this many taps on either side. They count for less than the main
-    //! ones, since a chirp looks alike at another delay and another frequency.
+    //! The search takes this many taps on either side.
     static constexpr std::size_t side_taps = 32;
-    static constexpr double side_weight = 0.8;
     //! Repeats are looked for in this many symbols, with periods up to this.
     static constexpr std::size_t most_symbols = 4096, longest_period = 512;
 

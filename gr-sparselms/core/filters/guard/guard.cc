@@ -1,5 +1,7 @@
 #include "filters/guard/guard.h"
 
+#include "base/trace.h"
+
 namespace sparselms {
 namespace {
 
@@ -18,16 +20,14 @@ constexpr double slight_harm = 0.03;
 
 // Ratios of powers.
 
-//! Taps that cancel this much of a sudden rise in d are admitted within the tick.
-constexpr double onset_cancellation = 8, onset_cancellation_in_grace = 2;
 //! Taps that cancel this much follow something, as on a sweep, even if held they fail.
 constexpr double deep_cancellation = 10;
 //! Withdrawn taps that are this much worse than the fallback start again from it.
 constexpr double hopeless = 4;
 //! A copy becomes the last good taps if it cancels this much, and beats them by this much.
 constexpr double good_cancellation = 1.5, improvement = 1.25;
-//! After a change of this much in the input or the cancellation, earlier trials are stale.
-constexpr double change = 4;
+//! A rise of this much in the input begins a new grace.
+constexpr double input_rise = 4;
 
 // Times, in ticks.
 
@@ -49,21 +49,15 @@ template <class S>
 void Guard<S>::open()
 {
     d_tick.switched |= !passing();
-    d_tick.overdrawn = d_paused = false;
+    d_tick.overdrawn = false;
     d_open = true;
-}
-
-template <class S>
-void Guard<S>::begin_grace()
-{
-    d_grace_ticks = d_num_taps / tick_length + grace_ticks;
 }
 
 template <class S>
 void Guard<S>::set_mode(GuardMode mode)
 {
     d_mode = mode;
-    if (mode == GuardMode::watching || (mode == GuardMode::frozen && d_paused))
+    if (mode == GuardMode::watching)
         open();
 }
 
@@ -81,37 +75,11 @@ void Guard<S>::restart(const S* taps)
 }
 
 template <class S>
-void Guard<S>::screen_closely(const FilteredRun<S>& run, const Powers* whole)
-{
-    // A shortcut for a tick with no taps, in which screen_samples() could not switch.
-    if (whole && !d_open && !d_has_good && tick_length * whole->desired <= 0.99 * d_onset &&
-        d_budget.covers(tick_length * whole->desired)) {
-        if (!run.offset) {
-            std::fill_n(run.y, tick_length, S(0));
-            std::copy_n(run.d, tick_length, run.e);
-        }
-        for (std::size_t i = 0; run.offset && i < tick_length; ++i)
-            run.e[i] = run.d[i] - (run.y[i] = run.offset[i]);
-        return;
-    }
-    screen_samples(run);
-}
-
-template <class S>
 void Guard<S>::screen_samples(const FilteredRun<S>& run)
 {
     const bool guarding = d_mode == GuardMode::guarding;
-    const double handicap =
-        d_grace_ticks ? onset_cancellation_in_grace : onset_cancellation;
     for (std::size_t i = 0; i < run.count; ++i) {
         const bool known = is_finite(run.d[i]);
-        const auto lead = [&] { return power(run.target(i)) - handicap * power(run.e[i]); };
-        const bool unfiltered = d_tick.overdrawn || !(d_open || d_has_good);
-        if (unfiltered && known && guarding && (d_tick.lead += lead()) > d_onset) {
-            open();
-            d_trust = std::max(d_trust, 0.0);
-            d_deep_ticks = deep_ticks;
-        }
         S y = run.y[i], e = run.e[i];
         if (!passing()) {
             y = d_tick.overdrawn
@@ -122,7 +90,6 @@ void Guard<S>::screen_samples(const FilteredRun<S>& run)
             e = known ? run.d[i] - y : 0;
         }
         if (known && !d_budget.spend(power(e), power(run.d[i])) && guarding) {
-            d_tick.lead = std::min(lead(), 0.0);
             d_tick.overdrawn = d_tick.switched = true;
             y = 0;
             e = run.d[i];
@@ -152,18 +119,27 @@ typename Guard<S>::Requests Guard<S>::end_tick(const Powers& tick, double receiv
             judge_open(tick);
         else
             judge_closed(tick, output);
-        d_paused &= !adapted;
         const double bar = on_good ? std::max(output, d_meter.output())
                                    : std::max(tick.desired, d_meter.target());
         requests.restart_taps = !d_open && adapted && tick.error > hopeless * bar;
         requests.restart_dc = requests.restart_taps || d_tick.overdrawn;
     }
     if (requests.restart_taps) {
+        trace::event("guard", "adapting taps restarted: 6 dB worse than the output");
         d_meter.forget_adapting();
         d_held = SequentialTest();
         d_holdout.restart();
     }
-    requests.copy_taps = adapted && run_trials(tick);
+    requests.copy_taps = adapted && run_trials();
+    if (trace::on()) {
+        trace::level("signal power", "e at the output", output);
+        trace::value("guard: trust", "adapting taps", d_trust);
+        trace::state("guard: output", d_tick.overdrawn ? "none: 3 dB limit"
+                                      : d_open         ? "adapting taps"
+                                      : d_has_good     ? "last good taps"
+                                                       : "none");
+        trace::state("guard: held copies", d_held.proven() ? "proven" : "unproven");
+    }
     d_tick = {};
     return requests;
 }
@@ -171,26 +147,24 @@ typename Guard<S>::Requests Guard<S>::end_tick(const Powers& tick, double receiv
 template <class S>
 [[gnu::always_inline]] inline void Guard<S>::follow_levels(const Powers& tick)
 {
-    d_onset = 2 * tick_length * std::max({tick.desired, tick.error, d_meter.target()});
     d_deep_ticks = tick.desired > deep_cancellation * tick.error ? d_deep_ticks + 1 : 0;
     d_filled = std::min(d_filled + double(tick_length * d_width), double(d_num_taps));
     d_grace_ticks -= d_adapted && d_grace_ticks > 0;
-    if (tick.energy > change * d_loudest_input * d_filled) {
+    if (tick.energy > input_rise * d_loudest_input * d_filled) {
         d_loudest_input = tick.energy / d_filled;
-        begin_grace();
+        d_grace_ticks = d_num_taps / tick_length + grace_ticks;
     }
 }
 
 //! Whether the adapting taps' own error is believed with no proof from held copies. It is
-//! when it is very small, and in the grace after a start, a rise in x or a new channel.
+//! when it is very small, and in the grace after a start or a rise in x.
 template <class S>
 bool Guard<S>::credible() const
 {
-    return d_grace_ticks || d_deep_ticks >= deep_ticks ||
-           d_meter.target() > deep_cancellation * d_meter.adapting();
+    return d_grace_ticks || d_deep_ticks >= deep_ticks;
 }
 
-//! Taps that are not adapting are the user's choice, so only the budget withdraws them.
+//! Taps that are not adapting are the user's choice, so only the budget holds them back.
 template <class S>
 [[gnu::always_inline]] inline void Guard<S>::judge_open(const Powers& tick)
 {
@@ -201,15 +175,14 @@ template <class S>
         d_trust = std::min(d_trust, most_trust);
     }
     d_has_helped |= d_held.proven();
-    const bool harmful = d_tick.overdrawn && tick.error > 2 * tick.desired,
-               useless = d_trust < 0 || !(d_held.favourable() || credible());
-    if (!harmful && !(d_adapted && useless))
+    if (!d_adapted || (d_trust >= 0 && (d_held.favourable() || credible())))
         return;
+    trace::event("guard", d_trust < 0 ? "taps withdrawn: e louder than d"
+                                      : "taps withdrawn: held copies do not help");
     d_open = false;
-    d_paused = !d_adapted;
     d_trust = -hysteresis;
     d_good_trust = hysteresis;
-    d_held = SequentialTest(d_paused);
+    d_held = SequentialTest();
     d_fallbacks += std::exchange(d_has_helped, false);
 }
 
@@ -221,8 +194,8 @@ void Guard<S>::judge_closed(const Powers& tick, double output)
     if (d_has_good) {
         d_good_trust = std::min(d_good_trust + benefit(bar, output, usual), most_trust);
         d_has_good = d_good_trust >= 0 && !d_tick.overdrawn;
-        if (!d_has_good) // the channel has changed
-            begin_grace();
+        if (!d_has_good)
+            trace::event("guard", "last good taps dropped: they do harm");
         bar = std::min(bar, 2 * output);
         usual = std::min(usual, 2 * d_meter.output());
     }
@@ -239,12 +212,9 @@ void Guard<S>::judge_closed(const Powers& tick, double output)
 
 //! Returns whether a trial begins.
 template <class S>
-[[gnu::always_inline]] inline bool Guard<S>::run_trials(const Powers& tick)
+[[gnu::always_inline]] inline bool Guard<S>::run_trials()
 {
-    const double expected = d_share_at_trial * d_meter.target();
-    if (d_meter.adapting() > change * expected || change * d_meter.adapting() < expected)
-        d_holdout.hasten();
-    if (const auto score = d_holdout.end_tick(tick))
+    if (const auto score = d_holdout.end_tick())
         judge_copy(*score);
     return d_holdout.begin_if_due();
 }
@@ -256,20 +226,18 @@ void Guard<S>::judge_copy(const typename Holdout<S>::Score& score)
     d_held.add(gain);
     const bool cancels = d_held.proven() && good_cancellation * score.held < score.target;
     if (cancels && improvement * score.held < score.good) {
+        trace::event("guard", "last good taps replaced by a better copy");
         std::swap(d_good, d_holdout.copy());
         d_has_good = true;
         d_good_trust = std::max(d_good_trust, hysteresis);
     }
     d_meter.compare(score.held, score.adapting, cancels);
-    d_share_at_trial = d_meter.target() > 0 ? d_meter.adapting() / d_meter.target() : 1;
 
     const bool promising = d_mode == GuardMode::watching
                                ? d_meter.adapting() < d_meter.target()
                                : d_trust >= 0;
     if (promising && score.held != score.target && !d_held.proven() && gain > -slight_harm)
         d_holdout.hurry();
-    else if (promising && d_meter.optimism() > Meter::scatter)
-        d_holdout.hasten();
 }
 
 template <class S>

@@ -56,7 +56,7 @@ public:
         if (d_adapted && d_holdout.scoring())
             d_holdout.score(run, d_x, d_width, d_has_good ? &d_good : nullptr);
         if (!(whole && d_open && d_budget.covers(tick_length * whole->error)))
-            screen_closely(run, whole);
+            screen_samples(run);
     }
 
     //! `tick` is of the target and the adapting taps' error, and `received` is d's power.
@@ -64,8 +64,9 @@ public:
 
     void try_taps(const S* taps) { d_holdout.copy().assign(taps); }
 
-    //! Whether the filter's taps are fallback(), and not the adapting ones.
-    bool withholding() const { return !passing() && !d_paused; }
+    //! Whether the filter's taps are fallback(), and not the adapting ones. The budget does
+    //! not hide taps that are being held.
+    bool withholding() const { return !d_open || (d_tick.overdrawn && d_adapted); }
     void fallback(S* taps) const;
 
     void report(Options& status) const;
@@ -76,14 +77,12 @@ public:
 private:
     bool passing() const { return d_open && !d_tick.overdrawn; }
     void open();
-    void begin_grace();
-    void screen_closely(const FilteredRun<S>& run, const Powers* whole);
     void screen_samples(const FilteredRun<S>& run);
     void follow_levels(const Powers& tick);
     bool credible() const;
     void judge_open(const Powers& tick);
     void judge_closed(const Powers& tick, double output);
-    bool run_trials(const Powers& tick);
+    bool run_trials();
     void judge_copy(const typename Holdout<S>::Score& score);
 
     std::size_t d_num_taps, d_width;
@@ -97,7 +96,6 @@ private:
     Meter d_meter;
 
     bool d_open = true;        // the adapting taps make the output
-    bool d_paused = false;     // they were withdrawn while they were not adapting
     bool d_adapted = false;    // in the last tick
     bool d_has_helped = false; // since the last fallback
     bool d_has_good = false;
@@ -108,11 +106,9 @@ private:
         bool overdrawn; // y is zero until the tick ends
         bool switched;  // the output has had more than one source
         double error;   // the output's energy
-        double lead;    // of the adapting taps over none
     } d_tick{};
-    double d_onset = 0; // the lead that admits them within the tick
 
-    double d_filled = 0, d_loudest_input = 0, d_share_at_trial = 1;
+    double d_filled = 0, d_loudest_input = 0;
     std::size_t d_grace_ticks = 0, d_deep_ticks = 0;
     std::int64_t d_fallbacks = 0;
     bool d_warned = false;

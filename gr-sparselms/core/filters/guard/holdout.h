@@ -34,7 +34,7 @@ public:
     void restart()
     {
         d_tick = d_period = trial_ticks;
-        d_sums = {};
+        d_score = {};
     }
 
     //! Lets the next trial begin within 1,536 samples of the last, or at once.
@@ -54,37 +54,22 @@ public:
                 return run.d[i] - run.output(i, taps.filter(x + i * width));
             };
             const S target = run.target(i), held = error(d_copy);
-            Score& probed = d_sums.probed;
-            probed.target += power(target);
-            probed.adapting += power(run.e[i]);
-            probed.held += power(held);
-            probed.good += power(good ? error(*good) : target);
-            d_sums.output += power(target - held);
-            d_sums.movement += power(run.e[i] - held);
+            constexpr double each = 1.0 / (groups * (trial_ticks - 1));
+            d_score.target += each * power(target);
+            d_score.adapting += each * power(run.e[i]);
+            d_score.held += each * power(held);
+            d_score.good += each * power(good ? error(*good) : target);
         }
     }
 
     //! Returns the score if the tick ended a trial. Each pause is twice the one before.
-    std::optional<Score> end_tick(const Powers& tick)
+    std::optional<Score> end_tick()
     {
-        if (scoring()) {
-            ++d_scored;
-            d_sums.all.desired += tick.desired / (trial_ticks - 1);
-            d_sums.all.error += tick.error / (trial_ticks - 1);
-        }
+        d_scored += scoring();
         if (++d_tick != trial_ticks)
             return {};
         d_period = std::min(2 * d_period, d_longest);
-        const Sums sums = std::exchange(d_sums, {});
-        const Score& probed = sums.probed;
-        // Taps that have hardly moved did as well as the adapting ones on all of the
-        // samples, which say four times as much about a weak echo as the probes do.
-        const bool still =
-            sums.movement < most_movement * sums.output && probed.adapting > 0;
-        const double each =
-            still ? sums.all.error / probed.adapting : 1.0 / (groups * (trial_ticks - 1));
-        return Score{still ? sums.all.desired : each * probed.target,
-                     each * probed.adapting, each * probed.held, each * probed.good};
+        return std::exchange(d_score, {});
     }
 
     //! Whether a trial begins now, for which copy() must be assigned.
@@ -99,19 +84,11 @@ private:
     static constexpr std::size_t trial_ticks = 3; // of which the first is not scored
     static constexpr std::size_t hastened_ticks = 24;
     static constexpr std::size_t spacing = 4, groups = tick_length / spacing;
-    static constexpr double most_movement = 0.1;
-
-    struct Sums {
-        Score probed;
-        Powers all;
-        double output = 0;   // the copy's
-        double movement = 0; // of the adapting taps' output away from that
-    };
 
     PartitionedTaps<S> d_copy;
     std::size_t d_longest, d_period = trial_ticks, d_tick = trial_ticks;
     std::size_t d_scored = 0; // ticks
-    Sums d_sums;
+    Score d_score;
 };
 
 } // namespace sparselms

@@ -44,9 +44,9 @@ public:
     //! For adapting taps that start again from those at the output.
     void forget_adapting() { d_adapting = d_output; }
 
-    //! How much more error held taps leave than adapting ones. It rises at once, and falls
-    //! at once only if the held taps have cancelled.
-    double optimism() const { return d_optimism; }
+    //! Follows how much more error held taps leave than adapting ones. That rises at once,
+    //! and
+    //! falls at once only if the held taps have cancelled.
     void compare(double held, double adapting, bool cancelled)
     {
         const bool worse = held > scatter * adapting;
