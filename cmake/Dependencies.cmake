@@ -16,6 +16,14 @@ if(NOT (HWY_FOUND AND FFTW_FOUND AND FFTW_THREADS AND nlohmann_json_FOUND))
         "  brew install pkgconf highway fftw nlohmann-json")
 endif()
 
+# The best of Highway's x86 targets that this machine runs; empty on other processors.
+if(NOT DEFINED BEST_X86_TARGET AND NOT CMAKE_CROSSCOMPILING)
+    try_run(failed compiled ${CMAKE_BINARY_DIR}/best_target ${CMAKE_CURRENT_LIST_DIR}/best_target.cc
+        LINK_LIBRARIES PkgConfig::HWY RUN_OUTPUT_VARIABLE best)
+    string(REGEX MATCH "HWY_[A-Z0-9]+" best "${best}")
+    set(BEST_X86_TARGET "${best}" CACHE INTERNAL "")
+endif()
+
 set(WITH_BLOCKS OFF)
 string(TOUPPER "${SPARSELMS_BLOCKS}" blocks_wanted)
 if(SPARSELMS_BLOCKS)

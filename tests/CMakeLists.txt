@@ -1,12 +1,17 @@
-# C++ tests, which also run under sanitizers and on other processors; and pytest.
-add_executable(test_core filters/core.cc)
-target_link_libraries(test_core PRIVATE sparselms-core)
-add_test(NAME core COMMAND test_core)
-add_test(NAME core_with_no_target_detected COMMAND test_core --undetected)
+# C++ tests, which also run on other processors; and pytest.
+find_path(DOCTEST_INCLUDE doctest/doctest.h)
+if(DOCTEST_INCLUDE)
+    add_subdirectory(core)
+elseif(SPARSELMS_CHECKED_TESTS)
+    message(FATAL_ERROR "The core's C++ tests need doctest (sudo apt install doctest-dev).")
+else()
+    message(STATUS "The core's C++ tests are off: they need doctest.")
+endif()
 
 if(WITH_BLOCKS)
     add_executable(test_threads blocks/threads.cc blocks/public_headers.cc)
     target_link_libraries(test_threads PRIVATE gnuradio-sparselms gnuradio::gnuradio-blocks)
+    target_compile_options(test_threads PRIVATE -O0)
     add_test(NAME threads COMMAND test_threads)
     set_tests_properties(threads PROPERTIES TIMEOUT 600
         ENVIRONMENT TSAN_OPTIONS=suppressions=${CMAKE_CURRENT_SOURCE_DIR}/blocks/tsan.supp)

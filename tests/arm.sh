@@ -6,7 +6,7 @@
 # armhf is built for ARMv6, as 32-bit Raspberry Pi OS is. On Debian, for arm64, it needs:
 #
 #   sudo dpkg --add-architecture arm64 && sudo apt update
-#   sudo apt install g++-aarch64-linux-gnu qemu-user libhwy-dev:arm64 libfftw3-dev:arm64
+#   sudo apt install g++-aarch64-linux-gnu qemu-user doctest-dev libhwy-dev:arm64 libfftw3-dev:arm64
 #
 # For armhf the compiler is g++-arm-linux-gnueabihf. SYSROOT may name a folder into which the two
 # libraries were unpacked instead.
@@ -24,5 +24,5 @@ PKG_CONFIG_LIBDIR=$libraries/pkgconfig PKG_CONFIG_SYSROOT_DIR=${SYSROOT-} \
     -DSPARSELMS_BLOCKS=OFF -DSPARSELMS_PYTHON=OFF -DSPARSELMS_WERROR=ON
 cmake --build $build --target test_core --parallel "$(nproc)"
 for option in "" --undetected; do # the second as on a Raspberry Pi 3 or 4
-    qemu-$processor -L /usr/$system -E LD_LIBRARY_PATH="$libraries" $build/tests/test_core $option
+    qemu-$processor -L /usr/$system -E LD_LIBRARY_PATH="$libraries" $build/tests/core/test_core $option
 done

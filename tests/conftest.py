@@ -6,6 +6,7 @@ import pytest
 from sparselms import _core
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ["SPARSELMS_ABORT"] = "1"  # on a failed assertion in the core
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
 

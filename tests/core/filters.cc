@@ -1,12 +1,11 @@
-// The core with no Python and no GNU Radio, so that it runs under sanitizers and emulators.
+// Whole filters on each SIMD target, with no Python, so that they run under emulators too.
 #include "filters/equalizer.h"
 #include "filters/estimator.h"
+#include "signals.h"
 
-#include <hwy/targets.h>
+#include <doctest/doctest.h>
 
 #include <filesystem>
-#include <iostream>
-#include <random>
 
 #include <unistd.h>
 
@@ -14,15 +13,7 @@ using namespace sparselms;
 
 namespace {
 
-int failures = 0;
-
-void expect(bool condition, const std::string& what)
-{
-    if (!condition) {
-        std::cerr << "FAILED: " << what << '\n';
-        ++failures;
-    }
-}
+void expect(bool condition, const std::string& what) { CHECK_MESSAGE(condition, what); }
 
 template <class S>
 struct Link {
@@ -44,15 +35,6 @@ struct Link {
         }
     }
 };
-
-template <class S>
-double distance(const std::vector<S>& a, const std::vector<S>& b)
-{
-    double sum = 0;
-    for (std::size_t i = 0; i < a.size(); ++i)
-        sum += power(a[i] - b[i]);
-    return sum / double(a.size());
-}
 
 template <class S>
 std::vector<S> filter(Estimator<S>& estimator, const Link<S>& link, std::size_t chunk)
@@ -191,45 +173,48 @@ void test_long_filters(std::size_t taps)
 
 } // namespace
 
-int main(int count, char** words)
+#define ALL_SAMPLES float, double, std::complex<float>, std::complex<double>
+
+TEST_CASE("there is a SIMD target for the other tests to run on")
 {
-    // As on a Raspberry Pi 4, where Highway 1.0.3 detects none of the targets that were
-    // built.
-    const bool undetected = count > 1 && words[1] == std::string("--undetected");
-    if (undetected)
-        hwy::SetSupportedTargetsForTest(HWY_SVE);
-    expect(!simd_targets().empty(), "no SIMD target, so the tests below would run on none");
-    expect(!undetected || simd_targets().size() == 1, "more targets than the baseline");
+    REQUIRE(!simd_targets().empty());
     for (const auto& target : simd_targets())
-        std::cout << target << ' ' << std::flush;
-    for (const auto& algorithm : algorithms()) {
+        MESSAGE(target);
+}
+
+TEST_CASE_TEMPLATE("estimators converge alike on every target", S, ALL_SAMPLES)
+{
+    for (const auto& algorithm : algorithms())
         for (const auto& [taps, basis] : {std::pair(1, "time"),
                                           {16, "time"},
                                           {37, "time"},
                                           {64, "time"},
                                           {21, "dct"},
-                                          {22, "dft"}}) {
-            test_estimator<float>(algorithm, taps, basis);
-            test_estimator<double>(algorithm, taps, basis);
-            test_estimator<std::complex<float>>(algorithm, taps, basis);
-            test_estimator<std::complex<double>>(algorithm, taps, basis);
-        }
-        if (algorithm.equalizes) {
-            test_equalizer<float>(algorithm);
-            test_equalizer<std::complex<float>>(algorithm);
-        }
+                                          {22, "dft"}})
+            test_estimator<S>(algorithm, taps, basis);
+}
+
+TEST_CASE_TEMPLATE("equalizers open the eye", S, float, std::complex<float>)
+{
+    for (const auto& algorithm : algorithms())
+        if (algorithm.equalizes)
+            test_equalizer<S>(algorithm);
+}
+
+TEST_CASE("settings change while the stream runs")
+{
+    for (const auto& algorithm : algorithms())
         test_live_options(algorithm);
-    }
-    for (const std::size_t taps : {1, 37, 64}) {
-        test_guard<float>(taps);
-        test_guard<double>(taps);
-        test_guard<std::complex<float>>(taps);
-        test_guard<std::complex<double>>(taps);
-    }
-    for (const std::size_t taps : {65, 1100}) {
-        test_long_filters<float>(taps);
-        test_long_filters<std::complex<double>>(taps);
-    }
-    std::cout << failures << " failures\n";
-    return failures > 0;
+}
+
+TEST_CASE_TEMPLATE("the last good taps cancel through interference", S, ALL_SAMPLES)
+{
+    for (const std::size_t taps : {1, 37, 64})
+        test_guard<S>(taps);
+}
+
+TEST_CASE_TEMPLATE("long filters converge", S, float, std::complex<double>)
+{
+    for (const std::size_t taps : {65, 1100})
+        test_long_filters<S>(taps);
 }
