@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import tempfile
 
 import yaml
 
@@ -15,12 +16,15 @@ ENVIRONMENT = os.environ | {
 }
 
 
+_HOME = tempfile.TemporaryDirectory()  # GRC keeps the block descriptions that it has parsed there
+
+
 def grcc(document, folder):
     """Returns the finished process; the program is in ``folder``, named by the flowgraph's id."""
     (folder / "graph.grc").write_text(yaml.safe_dump(dict(document)))
     return subprocess.run(
         ["grcc", "-o", folder, folder / "graph.grc"],
-        env=ENVIRONMENT | {"HOME": str(folder)},
+        env=ENVIRONMENT | {"HOME": _HOME.name},
         capture_output=True,
         text=True,
         timeout=200,

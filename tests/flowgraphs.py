@@ -25,7 +25,7 @@ def tag(offset, key, value=True):
 
 def source(samples, tags=(), repeat=False):
     kind = blocks.vector_source_c if np.iscomplexobj(samples) else blocks.vector_source_f
-    return kind(samples, repeat, 1, list(tags))
+    return kind(np.asarray(samples).tolist(), repeat, 1, list(tags))
 
 
 def finish(graph, stop=False):

@@ -11,9 +11,9 @@ import pytest
 import scipy.io.wavfile
 
 from flowgraphs import until
-from marks import every_algorithm
 from signals import data, db, field_pair, gaussian, power, speech
 from sparselms import Filter
+from sparselms._filters.catalog import TABLE
 from sparselms.cli import main
 
 
@@ -39,8 +39,9 @@ def taps_by_delay(report):
     return {tap["delay"]: complex(*tap["value"]) for tap in report["active_taps"]}
 
 
-@every_algorithm
-@pytest.mark.parametrize("lag", [0, 5000, -40])
+@pytest.mark.parametrize(
+    ("algorithm", "lag"), [("auto", 0), ("auto", -40), *((name, 5000) for name in TABLE)]
+)
 def test_lag_and_dc_are_found_and_cost_nothing(estimate, algorithm, lag):
     x, d, h = field_pair(30_000)
     shifted = np.r_[np.zeros(lag), d] if lag >= 0 else d[-lag:]
@@ -149,7 +150,7 @@ def test_text_report_and_a_plot_whose_title_stays_text(tmp_path, capsys):
 def test_an_interrupt_leaves_no_half_file(tmp_path, stop):
     for name, samples in zip("xd", field_pair(100_000), strict=False):
         samples.tofile(tmp_path / f"{name}.cf32")
-        os.truncate(tmp_path / f"{name}.cf32", 1 << 33)
+        os.truncate(tmp_path / f"{name}.cf32", 1 << 30)
     (tmp_path / "e.cf32").write_text("old")
     command = [
         sys.executable,

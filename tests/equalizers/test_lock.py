@@ -128,3 +128,10 @@ def test_a_linear_equalizer_does_not_learn_an_idle_pattern(algorithm):
     link = troubled("idle", QPSK, {0: 1, 0.7: 0.4}, 14)._replace(forward=24, feedback=0)
     link = link._replace(payload=abs(np.arange(len(link.sent)) - END - 50) < 50)
     assert link.score(link.equalize(algorithm))[0] > 14.5  # 16 before it, and under 13 if learnt
+
+
+def test_an_input_far_below_its_level_is_no_signal():
+    link = made_up(QPSK, 1000, 200, (16, 0), 30)
+    equalizer = link.equalizer()
+    equalizer.process(np.r_[link.bursts[0][:2000], 0.01 * link.bursts[0][2000:2200]])
+    assert equalizer.status["state"] == "no signal"

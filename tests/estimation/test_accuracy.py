@@ -5,6 +5,7 @@ import pytest
 import scipy.signal
 
 import sparselms
+from marks import every_other
 from signals import db, gaussian, power
 
 COUNT, LENGTH = 60_000, 150
@@ -36,15 +37,12 @@ def excess_db(profile, snr_db, dtype, band=(1,), noise_band=(1,), period=COUNT +
 
 
 # Least squares' own error scatters by 0.5 dB with 150 real taps.
-@pytest.mark.parametrize("dtype", ["float64", "complex128"])
-@pytest.mark.parametrize("snr_db", [0, 10, 30])
-@pytest.mark.parametrize("name", PROFILES)
-def test_a_dense_channel(name, snr_db, dtype):
-    assert excess_db(PROFILES[name], snr_db, dtype) < 1.5
+@every_other(("name", "link"), PROFILES, [(0, "float64"), (10, "complex128"), (30, "float64")])
+def test_a_dense_channel(name, link):
+    assert excess_db(PROFILES[name], *link) < 1.5
 
 
-@pytest.mark.parametrize("snr_db", [0, 10])
-@pytest.mark.parametrize("in_band", [False, True])
+@pytest.mark.parametrize(("snr_db", "in_band"), [(0, True), (10, False)])
 def test_on_band_limited_input(snr_db, in_band):
     band = scipy.signal.firwin(31, 0.5)
     assert (

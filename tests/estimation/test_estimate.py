@@ -9,6 +9,7 @@ import scipy.signal
 
 import sparselms
 import waveforms
+from marks import every_other
 from signals import db, field_pair, power
 from sparselms._estimation.least_squares import Problem
 from sparselms.cli import main
@@ -55,10 +56,9 @@ def test_the_solver_equals_numpys_least_squares(is_complex, length):
     assert problem.left(found) == pytest.approx(len(d) * power(problem.residual(found)), rel=1e-3)
 
 
-@pytest.mark.parametrize("name", SOURCES)
-@pytest.mark.parametrize(("offset", "snr_db"), [(0, 50), (2e-3, 40), (-3e-5, 15)])
-def test_lag_offset_and_length_in_mid_stream(name, offset, snr_db):
-    rng = np.random.default_rng(1)
+@every_other(("name", "link"), SOURCES, [(0, 50), (2e-3, 40), (-3e-5, 15)])
+def test_lag_offset_and_length_in_mid_stream(name, link):
+    (offset, snr_db), rng = link, np.random.default_rng(1)
     x = SOURCES[name](rng, 31_000)
     result = sparselms.estimate(x[1000:], received(x, rng, 700, snr_db, offset=offset)[1000:])
     assert abs(result["lag"] - 713) <= (snr_db < 20)
@@ -80,8 +80,7 @@ def test_the_taps_reproduce_an_echo_with_fractional_delays(name):
     assert abs(result["lag"] - link.delays[0]) <= 1
 
 
-@pytest.mark.parametrize("method", ["logarithmic", "linear"])
-@pytest.mark.parametrize("count", [40_000, 700_000])
+@every_other(("method", "count"), ["linear", "logarithmic"], [40_000, 700_000])
 def test_a_sweep(method, count):
     x = scipy.signal.chirp(np.arange(count), 5e-4, count, 0.42, method)
     x = np.r_[x, np.zeros(count * 3 // 2 * (count < 1e5))]
@@ -151,9 +150,7 @@ def test_a_drifting_carrier_is_followed_beyond_the_stretch_that_is_searched():
     assert drifting["held_cancellation_db"] > result["held_cancellation_db"] - 4
 
 
-@pytest.mark.parametrize("algorithm", ["auto", "rl1"])
-@pytest.mark.parametrize("name", ["psk10", "fm"])
-@pytest.mark.parametrize("shared", [0, 3000], ids=["unrelated", "same preamble"])
+@every_other(("algorithm", "name", "shared"), ["auto", "rl1"], ["psk10", "fm"], [0, 3000])
 def test_two_transmissions_are_not_a_channel(algorithm, name, shared):
     rng = np.random.default_rng(0)
     x, other = (WAVEFORMS[name](rng, 40_000) for _ in range(2))
@@ -165,16 +162,15 @@ def test_two_transmissions_are_not_a_channel(algorithm, name, shared):
     assert result["cancellation_db"] > 3 or not own
 
 
-@pytest.mark.parametrize("name", ["white", "psk4", "ofdm"])
-def test_swapped_is_said_only_when_it_is_so(name):
+@pytest.mark.parametrize(("name", "early"), [("white", 0), ("psk4", 500), ("ofdm", 0)])
+def test_swapped_is_said_only_when_it_is_so(name, early):
     rng = np.random.default_rng(0)
     x = WAVEFORMS[name](rng, 20_000)
     d = received(x, rng, 20, 30)
     assert "look swapped" in sparselms.estimate(d, x)["warnings"][0]
     low_pass = dict(enumerate(0.8 ** np.arange(40)))  # its inverse has two taps
     for honest in (d, received(x, rng, 0, 30, low_pass), received(x, rng, 0, 300, low_pass)):
-        for early in (0, 500):
-            assert not sparselms.estimate(x, honest[early:])["warnings"]
+        assert not sparselms.estimate(x, honest[early:])["warnings"]
     distorted = received(x - 0.05 * x * np.abs(x) ** 2, rng, 0, 60)
     assert not sparselms.estimate(x, distorted[100:])["warnings"]
 

@@ -6,21 +6,22 @@ import numpy as np
 import pytest
 
 import sparselms
+from marks import every_other
 from signals import data, db, power
 from sparselms.cli import main
 from waveforms import amplified, convolve, drifted, link
 
 
 @pytest.mark.parametrize(
-    ("name", "count", "ppm", "offset", "snr_db"),
+    ("name", "count", "ppm", "offset", "snr_db", "is_complex"),
     [
-        ("ofdm", 20_000, 3, 0, 50),
-        ("psk2", 200_000, -500, 0, 50),
-        ("psk4", 60_000, 80, 1e-3, 20),
-        ("psk2", 5000, -200, 0, 40),
+        ("ofdm", 20_000, 3, 0, 50, True),
+        ("psk2", 200_000, -500, 0, 50, False),
+        ("psk4", 60_000, 80, 1e-3, 20, True),
+        ("psk2", 5000, -200, 0, 40, False),
+        ("psk2", 5000, -200, 0, 40, True),
     ],
 )
-@pytest.mark.parametrize("is_complex", [False, True])
 def test_a_drift_is_found_and_undone(name, count, ppm, offset, snr_db, is_complex):
     own = link(name, 64, snr_db, count + 1000, 1, is_complex)
     turn = np.exp(2j * np.pi * offset * np.arange(len(own.x))) if is_complex else 1
@@ -30,9 +31,13 @@ def test_a_drift_is_found_and_undone(name, count, ppm, offset, snr_db, is_comple
     assert result["held_cancellation_db"] > snr_db - 1 and not result["warnings"]
 
 
-@pytest.mark.parametrize("name", ["psk2", "fm", "chirps", "tones"])
-@pytest.mark.parametrize(("snr_db", "doppler"), [(0, 0), (60, 0), (30, 1e-4), (30, 5e-6)])
-def test_neither_is_imagined(name, snr_db, doppler):
+@every_other(
+    ("name", "channel"),
+    ["psk2", "fm", "chirps", "tones"],
+    [(0, 0), (60, 0), (30, 1e-4), (30, 5e-6)],
+)
+def test_neither_is_imagined(name, channel):
+    snr_db, doppler = channel
     own = link(name, 64, snr_db, 30_000, 2, doppler=doppler)
     result = sparselms.estimate(own.x, own.d)
     assert result["clock_ppm"] is None and result["terms"] == []

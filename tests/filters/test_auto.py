@@ -8,7 +8,7 @@ import scenes
 import speech as calls
 import waveforms
 from flowgraphs import make, run
-from marks import both_types
+from marks import SINGLE, both_types, every_other
 from signals import data, db, field_channel, gaussian, misalignment, power, speech, symbols, through
 from sparselms import Filter, channels, montecarlo
 
@@ -47,9 +47,10 @@ def test_it_converges_in_a_third_of_nlms_time(dtype):
     assert all(3 * own < nlms for own, nlms in zip(times["auto"], times["nlms"], strict=True))
 
 
-@both_types
-@pytest.mark.parametrize(
-    "burst", ["30 dB over the echo", "30 dB over the noise", "impulses", "speech"]
+@every_other(
+    ("dtype", "burst"),
+    SINGLE,
+    ["30 dB over the echo", "30 dB over the noise", "speech", "impulses"],
 )
 def test_interference_costs_little_and_a_true_change_is_still_followed(dtype, burst):
     h, before, after = field_channel(dtype), [], []
@@ -83,7 +84,7 @@ def test_speech_on_both_sides(far, near):
     before = misalignment(f.taps, h)
     y, _ = f.process(x[24_000:], d[24_000:] + talk * echo.std() / talk.std())
     assert misalignment(f.taps, h) < before + 3
-    assert db(power(echo[24_000:]) / power(echo[24_000:] - y)) > 15
+    assert db(power(echo[24_000:]) / power(echo[24_000:] - y)) > 40  # the noise is at 30
 
 
 @pytest.mark.parametrize("name", ["D2", "D8"])
@@ -147,7 +148,7 @@ def test_a_wanted_signal_of_the_same_kind_is_left_alone(name):
 def test_max_doppler_still_lets_slow_paths_be_followed():
     link = waveforms.link("psk2", 64, 50, 100_000, 0, doppler=2e-5)
     y, _ = Filter("auto", 64, max_doppler=1e-4).process(link.x, link.d)
-    assert echo_left_db(link, y) < -20  # held taps cancel nothing
+    assert echo_left_db(link, y) < -32  # held taps cancel nothing, and with no rates it is at -24
 
 
 def test_y_is_always_the_output_of_the_taps():

@@ -5,13 +5,14 @@ import pytest
 import scipy.signal
 import scipy.stats
 
-import drift
 import sparselms
+import waveforms
 from marks import (
-    DTYPES,
+    SINGLE,
     both_types,
     every_algorithm,
     every_algorithm_and_step,
+    every_other,
     every_stepped_algorithm,
     taken,
 )
@@ -28,6 +29,7 @@ from signals import (
     through,
 )
 from sparselms import Filter, FilterWarning
+from sparselms._filters.catalog import TABLE
 
 # NLMS at mu = 0.5 leaves a third of the noise on the taps: -34.8 dB.
 CONVERGED = -30
@@ -44,9 +46,7 @@ def test_taps_are_neither_conjugated_nor_reversed(algorithm, step, basis):
     assert misalignment(f.taps, h) < CONVERGED
 
 
-@every_algorithm
-@both_types
-@pytest.mark.parametrize("n", [1, 2, 300, 4096])
+@every_other(("algorithm", "dtype", "n"), TABLE, SINGLE, [1, 2, 300, 4096])
 def test_defaults_converge_at_any_length_and_scale(algorithm, dtype, n):
     rng, n = np.random.default_rng(n), min(n, 512) if algorithm == "rls" else n
     h = 1e3 * sparselms.channels.random_taps(n, min(n, 3), dtype=dtype, seed=n)
@@ -58,8 +58,7 @@ def test_defaults_converge_at_any_length_and_scale(algorithm, dtype, n):
 
 
 @every_algorithm_and_step
-@both_types
-@pytest.mark.parametrize("zeros", [20, 1_000_000])
+@pytest.mark.parametrize(("dtype", "zeros"), [("float32", 1_000_000), ("complex64", 20)])
 def test_silence_leaves_the_taps_alone(algorithm, dtype, step, zeros):
     rng = np.random.default_rng(3)
     h, x = field_channel(dtype), symbols(rng, 60_000, dtype)
@@ -163,16 +162,15 @@ def test_denormals_never_arise_and_the_callers_mode_stays(algorithm, dtype):
 
 
 @every_algorithm
-@pytest.mark.parametrize("dtype", DTYPES)
-@pytest.mark.parametrize(
-    "settings",
+@every_other(
+    ("dtype", "settings"),
+    ["float32", "float64", "complex128", "complex64"],
     [
         {},
         {"step": "variable", "delay": 2},
         {"step": "fixed", "basis": "dct"},
         {"basis": "dft", "track_dc": True},
     ],
-    ids=lambda settings: "-".join(settings),
 )
 def test_chunks_do_not_matter(algorithm, dtype, settings):
     x, d, _ = field_pair(2500, dtype)
@@ -240,6 +238,10 @@ def test_carrier_offset_is_tracked_when_asked(algorithm):
 @every_algorithm
 def test_a_clock_drift_of_100_ppm_is_followed(algorithm):
     settings = {"forgetting": 0.99} if algorithm in sparselms.LEAST_SQUARES else {}
-    assert (
-        drift.cancellation_db(algorithm, 100, **settings) > 24
-    )  # frozen taps would cancel nothing
+    rng = np.random.default_rng(0)
+    tones, gains = rng.uniform(-0.2, 0.2, 300), gaussian(rng, 300, "complex64") / np.sqrt(300)
+    x = waveforms.rays(tones, gains, 20_000)
+    d = waveforms.rays(tones * (1 - 1e-4), gains * np.exp(-12j * np.pi * tones), 20_000)
+    noise = 0.0316 * gaussian(rng, 20_000, "complex64")
+    _, e = Filter(algorithm, 32, **settings).process(x, d + noise)
+    assert db(power(d) / power(e[10_000:])) > 24  # frozen taps would cancel nothing

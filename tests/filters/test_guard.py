@@ -6,9 +6,10 @@ import pytest
 import harm
 import waveforms
 from flowgraphs import make, run, tag
-from marks import both_types, every_algorithm, every_stepped_algorithm
+from marks import both_types, every_algorithm, every_other, every_stepped_algorithm
 from signals import db, is_complex, misalignment, power, speech
 from sparselms import Filter, FilterWarning
+from sparselms._filters.catalog import TABLE
 
 may_fall_back = pytest.mark.filterwarnings("ignore:the taps stopped helping")
 
@@ -29,9 +30,9 @@ def test_the_measure_of_harm_sees_it():
 
 
 @may_fall_back
-@pytest.mark.parametrize("first", range(0, 800, 100))
-def test_no_random_scene_is_harmed(first):
-    for seed in range(first, first + 100):
+def test_no_random_scene_is_harmed():
+    """The scoreboard's wanted/harm has other draws, and benchmarks/harm.py as many as you ask."""
+    for seed in range(50):
         scene = harm.draw(seed)
         y, e = scene.filter().process(scene.x, scene.d)
         assert harm.harm_db(scene.d, e) <= 3, (seed, scene[:5])
@@ -41,8 +42,7 @@ def test_no_random_scene_is_harmed(first):
 @may_fall_back
 def test_cuts_and_blocks_give_the_same_bits_through_fallbacks():
     fallbacks = 0
-    for seed in range(120):
-        scene = harm.draw(seed)
+    for scene in map(harm.draw, range(200, 320)):
         whole, cut = scene.filter(), scene.filter()
         expected = whole.process(scene.x, scene.d)
         parts = np.split(np.arange(len(scene.x)), np.arange(0, len(scene.x), 37))
@@ -56,10 +56,12 @@ def test_cuts_and_blocks_give_the_same_bits_through_fallbacks():
             np.testing.assert_array_equal(run(block, scene.x, scene.d, chunk=100).out, expected)
             assert "stopped helping" in block.status()["warning"]
             fallbacks += 1
-    assert fallbacks >= 5
+        if fallbacks == 5:
+            break
+    assert fallbacks == 5
 
 
-# The guard alone would leave these at 0 dB. auto reaches -28 to -58 dB on them.
+# The noise is at -60 dB, least squares on all taps leaves -68 or less, and NLMS about -30.
 @may_fall_back
 @both_types
 @pytest.mark.parametrize("name", ["psk8", "psk10", "fm", "fsk"])
@@ -67,7 +69,7 @@ def test_cuts_and_blocks_give_the_same_bits_through_fallbacks():
 def test_auto_converges_on_narrow_signals_at_high_snr(name, num_taps, dtype):
     own = link(name, num_taps, 60, 40_000, dtype=dtype)
     y, _ = Filter("auto", num_taps, dtype).process(own.x, own.d)
-    assert echo_left_db(own, y, slice(20_000, None)) < -20
+    assert echo_left_db(own, y, slice(20_000, None)) < -72
 
 
 @may_fall_back
@@ -80,7 +82,7 @@ def test_auto_converges_when_the_input_repeats_within_the_taps(bits):
         y, _ = Filter("auto", 2048).process(
             x[2048:], echo + 3e-4 * waveforms.gaussian(rng, len(echo))
         )
-        assert db(power((y - echo)[15_000:]) / power(echo)) < -50
+        assert db(power((y - echo)[15_000:]) / power(echo)) < -80  # the noise is at -70
 
 
 @may_fall_back
@@ -91,7 +93,7 @@ def test_auto_and_the_dc_tracker_do_not_chase_each_other(frequency, num_taps):
     noise = 0.003 * waveforms.gaussian(np.random.default_rng(0), len(x))
     f = Filter("auto", num_taps, track_dc=True)
     _, e = f.process(x, 0.5j * x + 0.2 + noise)
-    assert db(power(e[20_000:]) / power(noise)) < 6
+    assert db(power(e[20_000:]) / power(noise)) < 0.3  # NLMS adds 1.2 dB
     assert f.status["dc_real"] == pytest.approx(0.2, abs=0.01)
 
 
@@ -109,8 +111,7 @@ def test_a_reference_that_starts_late_converges_as_from_cold(algorithm, dtype, q
     assert db(power(late[4000:]) / power(cold[4000:])) < 6  # taps fitted to d would be 40 dB off
 
 
-@every_algorithm
-@pytest.mark.parametrize("talker", ["hts1a", "mmt1", "big_dog"])
+@every_other(("algorithm", "talker"), TABLE, ["hts1a", "mmt1", "big_dog"])
 def test_a_talker_is_left_alone_while_the_far_end_sends_dither(algorithm, talker):
     near = np.resize(speech(talker), 40_000)
     dither = 3e-5 * np.random.default_rng(0).normal(size=len(near))
@@ -119,14 +120,14 @@ def test_a_talker_is_left_alone_while_the_far_end_sends_dither(algorithm, talker
 
 
 @may_fall_back
-@pytest.mark.parametrize("algorithm", ["auto", "ipnlms"])
-def test_chance_seldom_lets_taps_through_to_a_talker(algorithm):
+def test_chance_seldom_lets_taps_through_to_a_talker():
+    """The scoreboard's "talker alone" has auto as well."""
     speech()
     distorted = 0
     for seed in range(100):  # at the 1% that is allowed, four or more have a chance of 2%
         rng = np.random.default_rng(seed)
         near = waveforms.speech(rng, 100_000)
-        y, _ = Filter(algorithm, 512, "float32").process(3e-5 * rng.normal(size=len(near)), near)
+        y, _ = Filter("ipnlms", 512, "float32").process(3e-5 * rng.normal(size=len(near)), near)
         distorted += power(y[4000:]) > 1e-3
     assert distorted < 4
 

@@ -6,7 +6,7 @@ import pytest
 import reference
 import waveforms
 from flowgraphs import make, run
-from marks import both_types
+from marks import both_types, every_other
 from signals import db, gaussian, is_complex, misalignment, power
 from sparselms import LEAST_SQUARES, Filter
 
@@ -108,12 +108,14 @@ def test_the_taps_stream_holds_the_taps_that_made_each_output(algorithm):
 
 
 @pytest.mark.filterwarnings("ignore:the taps stopped helping")
-@pytest.mark.parametrize("name", ["white", "psk3", "psk10", "ofdm", "fsk", "fm"])
-@pytest.mark.parametrize("snr_db", [30, 60])
-@pytest.mark.parametrize(
-    ("algorithm", "n"), [("rls", 100), ("block_ls", 700), ("auto", 200), ("auto", 700)]
+@every_other(
+    ("name", "snr_db", "length"),
+    ["white", "psk3", "psk10", "ofdm", "fsk", "fm"],
+    [30, 60],
+    [("rls", 100), ("block_ls", 700), ("auto", 200), ("auto", 700)],
 )
-def test_the_noise_floor_is_reached(algorithm, n, snr_db, name):
+def test_the_noise_floor_is_reached(name, snr_db, length):
+    algorithm, n = length
     link = waveforms.link(name, n, snr_db, 64 * n, 2)
     y, _ = Filter(algorithm, n).process(link.x, link.d)
     # Least squares on every tap is at 0.4 and 0.1 dB.

@@ -53,7 +53,7 @@ def assert_same_path(algorithm, n, dtype, settings, count=100, gap=0):
 
 
 def test_every_algorithm_has_a_reference():
-    """test_auto_reference.py and test_least_squares.py have the rest."""
+    """test_recursions.py and test_least_squares.py have the rest."""
     assert {rule.split("-")[0] for rule in PAPER} | {"auto"} == set(sparselms.ALGORITHMS)
     assert sparselms.LEAST_SQUARES == ("rls", "block_ls")
 
@@ -73,6 +73,13 @@ def test_normalized_step_initial_taps_and_silence(rule, dtype):
     algorithm, settings = case(rule, 13, 0.01)
     settings.update(step="normalized", mu=0.5, delta=0.1, taps=channel(13, dtype)[::-1])
     assert_same_path(algorithm, 13, dtype, settings, gap=20)
+
+
+def test_a_given_step_stays_exact_while_it_fits_only_noise():
+    x, d = np.random.default_rng(0).normal(size=(2, 1000))
+    settings = {"step": "normalized", "mu": 1.8, "delta": 0.1}  # e is 10 dB louder than d
+    y, _ = sparselms.Filter("lms", 16, "float64", **settings).process(x, d)
+    np.testing.assert_allclose(y, reference.run("lms", 16, x, d, **settings)[0], rtol=0, atol=1e-9)
 
 
 @every_rule

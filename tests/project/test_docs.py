@@ -5,6 +5,7 @@ import re
 import pytest
 
 from companion import python
+from scoreboard import SCENES
 from signals import ROOT
 from sparselms._filters import catalog
 
@@ -34,3 +35,9 @@ def test_every_setting_is_documented():
     text = (ROOT / "docs" / "settings.md").read_text()
     settings = {name for member in catalog.members() for name in member.parameters()}
     assert set(re.findall(r"^\| `(\w+)` \|", text, re.MULTILINE)) == settings
+
+
+def test_the_ablation_names_scenes_that_exist():
+    text = (ROOT / "docs" / "ablation.md").read_text()
+    named = set(re.findall(r"\| ([a-z]+/[^|]*) \|$", text, re.MULTILINE))
+    assert len(named) > 50 and named <= set(SCENES)

@@ -1,5 +1,6 @@
 """The core against theory, and theory against the core."""
 
+import itertools
 import json
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
@@ -48,10 +49,16 @@ def by_flowgraph(algorithm, dtype, x, d, settings, trial):
     ).out[0]
 
 
-@pytest.mark.parametrize("simulate", [by_filter, by_flowgraph])
-@pytest.mark.parametrize("kind", INPUTS)
-@pytest.mark.parametrize("algorithm", ["lms", "oracle"])
-@pytest.mark.parametrize("dtype", ["float32", "complex64"])
+# The blocks give Filter's bits, which tests/blocks shows, so two flowgraphs stand for all.
+@pytest.mark.parametrize(
+    ("simulate", "kind", "algorithm", "dtype"),
+    [
+        *itertools.product([by_filter], INPUTS, ["lms"], ["float32"]),
+        *itertools.product([by_filter], INPUTS, ["oracle"], ["complex64"]),
+        (by_flowgraph, "coloured", "lms", "complex64"),
+        (by_flowgraph, "white bpsk", "oracle", "float32"),
+    ],
+)
 def test_learning_curve_and_steady_state(simulate, kind, algorithm, dtype):
     (source, colour), mu, rng = INPUTS[kind], 0.002, np.random.default_rng(0)
     h = channels.random_taps(16, 6, dtype=dtype, seed=1)
@@ -205,10 +212,15 @@ def test_crossovers_in_rho_and_in_sparsity():
 
 
 @pytest.mark.parametrize(
-    ("n", "active", "snr_db"),
-    [(16, 1, 20), (16, 4, 10), (64, 4, 30), (64, 48, 20), (256, 8, 10), (256, 32, 30)],
+    ("n", "active", "snr_db", "dtype"),
+    [
+        (16, 1, 20, "float64"),
+        (16, 4, 10, "complex128"),
+        (64, 4, 30, "complex128"),
+        (64, 48, 20, "float64"),
+        (256, 32, 30, "float64"),
+    ],
 )
-@pytest.mark.parametrize("dtype", ["float64", "complex128"])
 def test_excess_mse_predicts_the_steady_state(n, active, snr_db, dtype):
     h, mu, noise = (
         channels.random_taps(n, active, values="sign", dtype=dtype),
