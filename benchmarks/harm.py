@@ -3,7 +3,7 @@
     ./run python benchmarks/harm.py [DRAWS]
 
 Each seed draws an algorithm, a waveform, a length, an SNR, levels, trackers and a mishap. The tests
-run the first 120.
+run the first 50.
 """
 
 import argparse

@@ -81,6 +81,7 @@ private:
     void enter(State state);
     const char* state_name() const;
     bool locked() const;
+    void trace_state() const;
     void read_interleaved(S* taps, TapsOf which) const;
     void load_taps(const Numbers& taps);
     void show_feedback_taps();
@@ -108,7 +109,6 @@ private:
 
     // recovery.cc
     void end_round(std::size_t rounds);
-    void trace_state() const;
     Snapshot snapshot_taps() const;
     void keep_good_taps();
     void judge_noise();
