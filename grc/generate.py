@@ -28,16 +28,18 @@ SHOWN = {
     "sps",
     "feedback_taps",
     "forgetting",
+    "realtime",
 }
 TABS = {
     "Taps": "basis taps frozen interval state_file",
     "Training": "training training_tag training_offset after_training tracking reset_on_training",
     "Radio": "delay delay_search track_dc track_carrier track_clock order image phase_bandwidth "
-    "sample_rate burst_tag burst_length preamble max_doppler",
+    "realtime sample_rate burst_tag burst_length preamble max_doppler",
 }
 LABELS = {
     "sps": "Samples per Symbol",
     "track_dc": "Track DC",
+    "realtime": "Real Time",
     "taps": "Initial Taps",
     "interval": "Message Interval",
 }
@@ -108,6 +110,7 @@ def conditions(rows: dict[str, Parameter], most_taps: int) -> Iterator[str]:
     total = all_taps(rows)
     if "order" in rows:
         yield "order % 2 == 1"
+        yield "not realtime or sample_rate is not None"
     if "taps" in rows:
         yield f"1 <= {all_taps(rows, False)} <= {most_taps}"
         given = "sum(len(row) if hasattr(row, '__len__') else 1 for row in taps)"

@@ -1,6 +1,5 @@
 #include <gnuradio/sparselms/adaptive_algorithm.h>
 
-#include "fair_mutex.h"
 #include "filters/tap_updater.h"
 #include "ports.h"
 
@@ -86,7 +85,7 @@ private:
                 true, settings.values()};
     }
 
-    mutable fair_mutex d_mutex;
+    mutable core::FilterLock d_mutex;
     core::Settings d_settings;
     std::map<std::pair<gr_complex*, unsigned>, core::TapUpdater> d_updaters;
     gr::logger d_logger;

@@ -31,7 +31,7 @@ public:
         for (const auto value : settings.numbers("preamble"))
             d_preamble.push_back(core::narrow<S>(value));
         if (const auto range = settings.integer("delay_search"))
-            d_finder.emplace(range);
+            d_finder.emplace(range, d_core.background());
     }
 
     // The inputs run in step, except for a drift between their clocks, to make up for

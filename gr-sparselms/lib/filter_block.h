@@ -1,6 +1,5 @@
 #pragma once
 
-#include "fair_mutex.h"
 #include "filters/filter.h"
 #include "messages.h"
 #include "ports.h"
@@ -166,8 +165,8 @@ protected:
         announce(text);
     }
 
-    mutable fair_mutex d_mutex;
     Core d_core;
+    core::FilterLock& d_mutex = d_core.lock();
     std::uint64_t d_items = 0; // unlike nitems_written(), it outlives the buffers
 
 private:

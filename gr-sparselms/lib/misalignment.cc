@@ -1,6 +1,6 @@
 #include <gnuradio/sparselms/misalignment.h>
 
-#include "fair_mutex.h"
+#include "base/filter_lock.h"
 #include "messages.h"
 #include "ports.h"
 #include "settings/catalog.h"
@@ -152,7 +152,7 @@ private:
 
     const pmt::pmt_t d_port = pmt::mp("curve");
     const std::size_t d_num_taps;
-    mutable fair_mutex d_mutex;
+    mutable ::sparselms::FilterLock d_mutex;
     std::deque<std::pair<std::uint64_t, std::vector<S>>> d_truths;
     std::vector<float> d_curve;
     float d_latest = 0;

@@ -1,7 +1,7 @@
 #include <gnuradio/sparselms/sparse_channel.h>
 
+#include "base/filter_lock.h"
 #include "channel/channel.h"
-#include "fair_mutex.h"
 #include "messages.h"
 #include "ports.h"
 
@@ -80,7 +80,7 @@ public:
 
 private:
     const pmt::pmt_t d_port = pmt::mp("taps");
-    mutable fair_mutex d_mutex;
+    mutable ::sparselms::FilterLock d_mutex;
     core::Channel<S> d_channel;
     std::uint64_t d_interval, d_items = 0, d_published = UINT64_MAX;
 };

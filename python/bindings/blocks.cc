@@ -14,7 +14,7 @@ namespace sparselms::python {
 namespace {
 
 namespace blocks = gr::sparselms;
-using no_gil = py::call_guard<py::gil_scoped_release>;
+using no_gil = py::call_guard<NoGil>;
 
 template <class Block, class... Bases>
 using block_class = py::class_<Block, Bases..., gr::sync_block, gr::block, gr::basic_block,

@@ -1,5 +1,6 @@
-// sparselms._core: the C++ core for NumPy. Its callers lock and check array shapes.
+// sparselms._core: the C++ core for NumPy. Its callers check array shapes.
 #include "options.h"
+#include "solver.h"
 
 #include "filters/equalizer.h"
 #include "filters/estimator.h"
@@ -36,6 +37,34 @@ void bind_catalog(py::module_& m)
     m.attr("MAX_TAPS") = max_taps;
 }
 
+template <class E, class F>
+auto locked(const E& filter, F work)
+{
+    const NoGil released;
+    const std::lock_guard lock(filter.lock());
+    return work();
+}
+
+//! Calls `work(first, count)` on pieces of `total` outputs, and returns how many it has
+//! made. It stops after a short time, for Ctrl-C and for other threads' calls.
+template <class E, class F>
+std::size_t for_a_moment(const E& filter, std::size_t total, F work)
+{
+    constexpr double moment = 0.01, quick = 1e-3; // seconds
+    constexpr std::size_t most = 4096;
+    return locked(filter, [&] {
+        std::size_t done = 0, piece = tick_length;
+        for (double begun = steady_time(), now = begun;
+             done < total && now < begun + moment;) {
+            piece = std::min(piece, total - done);
+            work(std::exchange(done, done + piece), piece);
+            const double before = std::exchange(now, steady_time());
+            piece = now - before < quick ? std::min(2 * piece, most) : tick_length;
+        }
+        return done;
+    });
+}
+
 template <class E>
 py::class_<E> bind_filter(py::module_& m, const std::string& name, Structure structure)
 {
@@ -46,24 +75,49 @@ py::class_<E> bind_filter(py::module_& m, const std::string& name, Structure str
                                                 is_complex<typename E::Sample>,
                                                 to_options(options)));
         }))
-        .def("save", [](const E& self,
-                        const std::string& path) { write_file(path, self.snapshot()); })
+        .def("save",
+             [](const E& self, const std::string& path) {
+                 const Stored stored = locked(self, [&] { return self.snapshot(); });
+                 without_gil([&] { write_file(path, stored); });
+             })
         .def("resume",
-             [](E& self, const py::dict& status) { self.resume(to_options(status)); })
+             [](E& self, const py::dict& status) {
+                 locked(self, [&, own = to_options(status)] { self.resume(own); });
+             })
         .def("take_over",
              [](E& self, const Array<std::complex<double>>& taps, const py::dict& status) {
-                 self.take_over({taps.data(), taps.data() + taps.size()},
-                                to_options(status));
+                 locked(self, [&, own = to_options(status)] {
+                     self.take_over({taps.data(), taps.data() + taps.size()}, own);
+                 });
              })
-        .def("stored_taps",
-             [](const E& self) { return to_object(self.snapshot().settings.at("taps")); })
+        .def("state",
+             [](const E& self) {
+                 const auto [settings, stored] = locked(self, [&] {
+                     return std::pair(self.settings().values(), self.snapshot());
+                 });
+                 return py::make_tuple(to_dict(settings),
+                                       to_object(stored.settings.at("taps")),
+                                       to_dict(stored.status));
+             })
         .def("configure",
-             [](E& self, const py::dict& changes) { self.configure(to_options(changes)); })
-        .def("reset", [](E& self) { self.reset(); })
-        .def("taps", [](const E& self) { return to_array(self.taps()); })
-        .def("status", [](const E& self) { return to_dict(self.status()); })
-        .def("settings", [](const E& self) { return to_dict(self.settings().values()); })
-        .def("take_warnings", [](E& self) { return self.take_warnings(); });
+             [](E& self, const py::dict& changes) {
+                 locked(self, [&, own = to_options(changes)] { self.configure(own); });
+             })
+        .def("reset", [](E& self) { locked(self, [&] { self.reset(); }); })
+        .def("taps",
+             [](const E& self) {
+                 return to_array(locked(self, [&] { return self.taps(); }));
+             })
+        .def("status",
+             [](const E& self) {
+                 return to_dict(locked(self, [&] { return self.status(); }));
+             })
+        .def("settings",
+             [](const E& self) {
+                 return to_dict(locked(self, [&] { return self.settings().values(); }));
+             })
+        .def("take_warnings",
+             [](E& self) { return locked(self, [&] { return self.take_warnings(); }); });
 }
 
 //! `x` has a row for each input.
@@ -87,14 +141,19 @@ void bind_estimator(py::module_& m, const std::string& type)
                  const auto count = std::size_t(std::min({d.size(), y.size(), e.size()}));
                  S *outputs = y.mutable_data(), *errors = e.mutable_data();
                  Supply<S> supply = from_column(x, first);
-                 without_gil(
-                     [&] { self.process(supply, d.data(), outputs, errors, count); });
-                 return std::size_t(x.shape(1)) - supply.count;
+                 const auto done = for_a_moment(self, count, [&](auto at, auto n) {
+                     self.process(supply, d.data() + at, outputs + at, errors + at, n);
+                 });
+                 return std::pair(std::size_t(x.shape(1)) - supply.count, done);
              })
         .def("queue",
              [](E& self, const Array<S>& x, std::size_t first) {
                  Supply<S> supply = from_column(x, first);
-                 self.queue(supply);
+                 locked(self, [&] { self.queue(supply); });
+             })
+        .def("delay_jobs",
+             [](E& self, std::size_t samples) {
+                 self.background().delay = samples / tick_length;
              })
         .def("learning_curve",
              [](E& self, const Array<S>& x, const Array<S>& d, const Array<S>& truth,
@@ -108,7 +167,7 @@ void bind_estimator(py::module_& m, const std::string& type)
                  S *taps = last.mutable_data(), *previous = before_last.mutable_data();
                  double *distances = distance.mutable_data(),
                         *errors = error.mutable_data();
-                 without_gil([&] {
+                 locked(self, [&] {
                      for (std::size_t r = 0; r < runs; ++r) {
                          if (!supports.empty())
                              self.configure({{"support", supports[r]}});
@@ -130,14 +189,18 @@ void bind_equalizer(py::module_& m, const std::string& type)
 {
     using E = Equalizer<S>;
     bind_filter<E>(m, "Equalizer_" + type, Structure::equalizer)
-        .def("forget_tags", [](E& self) { self.forget_tags(); })
-        .def("tag", [](E& self, std::size_t sample) { self.tag(sample); })
+        .def("forget_tags", [](E& self) { locked(self, [&] { self.forget_tags(); }); })
+        .def("tag",
+             [](E& self, std::size_t sample) { locked(self, [&] { self.tag(sample); }); })
         .def("process", [](E& self, const Array<S>& samples, const Array<S>& y,
                            const Array<S>& e) {
             const auto count = std::size_t(std::min(
                 {samples.size() / py::ssize_t(self.settings().hop()), y.size(), e.size()}));
             S *outputs = y.mutable_data(), *errors = e.mutable_data();
-            without_gil([&] { self.process(samples.data(), outputs, errors, count); });
+            return for_a_moment(self, count, [&](auto at, auto n) {
+                self.process(samples.data() + at * self.settings().hop(), outputs + at,
+                             errors + at, n);
+            });
         });
 }
 
@@ -173,6 +236,12 @@ PYBIND11_MODULE(_core, m)
     bind_filters<double>(m, "float64");
     bind_filters<std::complex<float>>(m, "complex64");
     bind_filters<std::complex<double>>(m, "complex128");
+    using Values = const RecordingFit::Values&;
+    py::class_<RecordingFit>(m, "RecordingFit", py::module_local())
+        .def(py::init<Values, Values, Values, bool>())
+        .def("cross", &RecordingFit::cross)
+        .def("gram", &RecordingFit::gram)
+        .def("solve", &RecordingFit::solve);
     m.def("resample", &resample_array);
     m.def("simd_targets", &simd_targets);
     m.def("select_simd_target", &select_simd_target);

@@ -6,6 +6,7 @@
 #include <sparselms/options.h>
 
 #include <system_error>
+#include <unistd.h>
 
 namespace sparselms::python {
 
@@ -62,11 +63,34 @@ inline void translate_system_errors()
     });
 }
 
+//! Lets go of the GIL for its lifetime.
+class NoGil
+{
+public:
+    NoGil() = default;
+    NoGil(const NoGil&) = delete;
+
+    // While Python exits, it ends a daemon thread here by unwinding its stack. That would
+    // abort, or free Python's objects without the GIL. So the thread stays here instead.
+    ~NoGil()
+    {
+        try {
+            PyEval_RestoreThread(d_state);
+        } catch (...) {
+            while (true)
+                pause();
+        }
+    }
+
+private:
+    PyThreadState* const d_state = PyEval_SaveThread();
+};
+
 //! Runs `work`, which may wait or take long, while other Python threads go on.
 template <class F>
 auto without_gil(F work)
 {
-    const py::gil_scoped_release release;
+    const NoGil released;
     return work();
 }
 

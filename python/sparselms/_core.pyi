@@ -3,6 +3,7 @@ from typing import Any
 VERSION: str
 MAX_TAPS: int
 Structure: Any
+RecordingFit: Any
 Equalizer_float32: Any
 Equalizer_float64: Any
 Equalizer_complex64: Any

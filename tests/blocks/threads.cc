@@ -29,8 +29,13 @@ int main()
     const auto source = gr::blocks::vector_source_c::make(symbols, true);
     const auto sink = gr::blocks::null_sink::make(sizeof(gr_complex));
     const auto channel = sparse_channel_cc::make({24, {{{2, {1.0}}, {19, {0.3}}}}});
+    // Its jobs run inline. Those of the live one are on workers, at any stop and restart.
     const auto estimator =
-        estimator_cc::make("auto", 24, {{"delay_search", std::int64_t(64)}});
+                   estimator_cc::make("auto", 24, {{"delay_search", std::int64_t(64)}}),
+               live = estimator_cc::make("auto", 1100,
+                                         {{"delay_search", std::int64_t(64)},
+                                          {"realtime", true},
+                                          {"sample_rate", 1e6}});
     const auto equalizer =
         equalizer_cc::make("rl1", 24, {{"feedback_taps", std::int64_t(4)}});
     const auto rule =
@@ -40,11 +45,13 @@ int main()
     graph->connect(source, 0, channel, 0);
     graph->connect(source, 0, estimator, 0);
     graph->connect(channel, 0, estimator, 1);
+    graph->connect(source, 0, live, 0);
+    graph->connect(channel, 0, live, 1);
     graph->connect(channel, 0, equalizer, 0);
     graph->connect(channel, 0, stock, 0);
     int port = 0;
     for (const gr::basic_block_sptr& block :
-         std::initializer_list<gr::basic_block_sptr>{estimator, equalizer, stock})
+         std::initializer_list<gr::basic_block_sptr>{estimator, live, equalizer, stock})
         graph->connect(block, 0, sink, port++);
     graph->msg_connect(channel, "taps", meter, "truth");
     graph->msg_connect(estimator, "taps", meter, "taps");
@@ -71,6 +78,9 @@ int main()
             channel->set_doppler(0);
             rule->set({{"mu", round % 2 ? 0.1 : 0.2}});
             meter->db();
+            live->status();
+            if (round % 256 == 0)
+                live->reset();
         }
     };
     const auto advance = [&](std::int64_t samples) {

@@ -9,8 +9,19 @@ target_compile_options(test_core PRIVATE -O1)
 add_test(NAME core COMMAND test_core)
 add_test(NAME core_with_no_target_detected COMMAND test_core --undetected)
 
-add_executable(test_classes auto.cc base.cc equalizer.cc guard.cc inputs.cc seeded_run.cc trackers.cc)
-set_target_properties(test_classes PROPERTIES UNITY_BUILD ON)
+# It replaces glibc's allocator, as a sanitizer would.
+if(CMAKE_SYSTEM_NAME STREQUAL "Linux" AND NOT SPARSELMS_SANITIZE)
+    add_executable(test_foreground foreground.cc)
+    target_link_libraries(test_foreground PRIVATE test_main sparselms-core)
+    target_compile_options(test_foreground PRIVATE -O0)
+    target_link_options(test_foreground PRIVATE
+        LINKER:--wrap=fftw_plan_dft_1d,--wrap=fopen,--wrap=pthread_mutex_lock,--wrap=nanosleep)
+    add_test(NAME foreground COMMAND test_foreground)
+endif()
+
+add_executable(test_classes auto.cc background.cc base.cc equalizer.cc guard.cc inputs.cc seeded_run.cc solver.cc
+    trackers.cc)
+set_target_properties(test_classes PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 target_compile_options(test_classes PRIVATE -O0)
 target_link_libraries(test_classes PRIVATE test_main)
 add_test(NAME classes COMMAND test_classes)

@@ -71,14 +71,15 @@ TEST_CASE("PathSearch names the segment that lacks a tap")
     constexpr std::size_t length = 256, segment = 16, lag = 100;
     Random random;
     const Numbers x = random.gaussian(1000);
-    PathSearch<Complex> search(length, 1, segment);
+    Background background;
+    PathSearch<Complex> search(length, 1, segment, background);
     search.restart();
     for (std::size_t t = 0; t < x.size(); ++t) {
         const Complex error = (t >= lag ? 0.3 * x[t - lag] : 0) + random.gaussian();
         search.push(&x[t]);
         search.add(error, error);
     }
-    search.search();
+    REQUIRE(search.poll());
     for (std::size_t k = 0; k < length / segment; ++k) // chance gives about log(256)
         CHECK((search.scores()[k] > 12) == (k == lag / segment));
 }

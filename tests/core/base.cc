@@ -1,5 +1,4 @@
 #include "base/cholesky.h"
-#include "base/conjugate_gradients.h"
 #include "base/convolution_matrix.h"
 #include "signals.h"
 
@@ -44,15 +43,6 @@ TEST_CASE_FIXTURE(System, "Cholesky's factor solves a system")
     cholesky_factor(a.data(), n, 1e-12);
     cholesky_solve(a.data(), n, b.data());
     CHECK(distance(b, x) < 1e-24);
-}
-
-TEST_CASE_FIXTURE(System, "conjugate gradients solve n equations in n steps")
-{
-    Numbers found(n);
-    conjugate_gradients(
-        found, b, n, 0, [&](const Numbers& p, Numbers& out) { multiply(p, out); },
-        [](const Numbers& residual, Numbers& out) { out = residual; }, [](double) {});
-    CHECK(distance(found, x) < 1e-20);
 }
 
 TEST_CASE("ConvolutionMatrix multiplies and correlates across its blocks")

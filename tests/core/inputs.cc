@@ -1,5 +1,6 @@
+#include "engines/make_engine.h"
 #include "engines/sample_log.h"
-#include "inputs/partitioned_taps.h"
+#include "filters/held_filter.h"
 #include "inputs/resample.h"
 #include "signals.h"
 
@@ -26,7 +27,7 @@ TEST_CASE("PartitionedTaps convolves, on both sides of each change of method")
 
 TEST_CASE("SampleLog keeps of a gap only what the next target depends on")
 {
-    SampleLog<double> log(16, 1);
+    SampleLog<double> log(16, 1, 100);
     for (double k = 1; k <= 1000; ++k)
         log.push(&k);
     log.mark(7);
@@ -36,6 +37,49 @@ TEST_CASE("SampleLog keeps of a gap only what the next target depends on")
     CHECK(log.targets()[16] == 7);
     CHECK(std::count(log.known(), log.known() + 17, true) == 1);
     CHECK(log.zeros() == 0);
+}
+
+TEST_CASE("a full SampleLog takes no targets, but still has the history of x")
+{
+    SampleLog<double> log(16, 1, 100), snapshot(16, 1, 100);
+    const double* memory = log.x(0);
+    std::vector<double> ramp(2000);
+    std::iota(ramp.begin(), ramp.end(), 1);
+    std::size_t taken = 0;
+    for (std::size_t first = 0; first < ramp.size(); first += 40)
+        taken += log.append(&ramp[first], &ramp[first], 40);
+    CHECK(taken == 100);
+    CHECK(*log.x(log.size() - 16) == 1985);
+    CHECK(log.x(0) == memory);
+    snapshot.copy(log, 20, 116);
+    CHECK(snapshot.zeros() == 12);
+    CHECK(snapshot.targets()[snapshot.size() - 1] == 100);
+}
+
+TEST_CASE("HeldFilter gives an engine's output, and brings it up to date after a hold")
+{
+    using S = std::complex<float>;
+    constexpr std::size_t length = 300;
+    for (const std::string basis : {"time", "dct"}) {
+        const Settings settings("lms", length, Structure::filter, true, {{"basis", basis}});
+        Random random;
+        const Numbers x = random.gaussian(1000), taps = random.gaussian(length);
+        const PowerEstimates powers(length);
+        Background background;
+        const auto engine = make_engine<S>(settings, powers, background);
+        engine->configure(settings);
+        engine->set_taps(taps);
+        HeldFilter<S> held(*engine, length, 1);
+        Numbers y;
+        for (std::size_t t = 0; t < x.size(); ++t) { // a hold shorter than N, and a longer
+            const S sample(x[t]);
+            held.take(&sample, 1, (t >= 50 && t < 200) || (t >= 400 && t < 900));
+            if (!held.holding())
+                engine->push(&sample);
+            y.push_back(held.holding() ? held.filter() : engine->filter());
+        }
+        CHECK(distance(y, convolve(x, taps)) < 1e-8 * length);
+    }
 }
 
 TEST_CASE("resample gives a tone between its samples")

@@ -25,7 +25,8 @@ TEST_CASE("LagFinder finds a lag whatever the carrier offset, and none by chance
     const auto found = [](double gain, double offset) {
         Random random;
         const Numbers x = random.gaussian(10000);
-        LagFinder finder(500);
+        Background background;
+        LagFinder finder(500, background);
         std::optional<std::int64_t> lag;
         for (std::size_t t = 0; t < x.size() && !lag; ++t) {
             const Complex d =

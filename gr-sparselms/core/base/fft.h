@@ -15,10 +15,10 @@ constexpr std::size_t power_of_two(std::size_t count)
     return count <= 1 ? 1 : 2 * power_of_two((count + 1) / 2);
 }
 
-//! In-place FFTW transforms of any length, which are not scaled.
+//! FFTW transforms of any length, which are not scaled.
 //!
 //! Each transforms value(0) to value(count - 1), padded with zeros. The result holds until
-//! the next call, whose value(i) may read it from index i on.
+//! the next call, whose value(i) may read it.
 class Fft
 {
 public:
@@ -56,7 +56,7 @@ private:
     }
     const std::complex<double>* execute(fftw_plan_s* plan);
 
-    Aligned<std::complex<double>> d_data;
+    Aligned<std::complex<double>> d_data, d_result;
     fftw_plan_s *d_forward, *d_backward;
 };
 

@@ -32,7 +32,6 @@ struct SpectrumKernels {
     //! By b, and by its conjugate.
     void (*multiply[2])(T* result, T kept, T weight, const T* a, const T* b,
                         std::size_t vectors);
-    void (*join)(T* earlier, const T* later, std::size_t vectors);
     void (*sum_products)(T* result, const T* const* a, const T* const* b, std::size_t terms,
                          std::size_t vectors);
 };

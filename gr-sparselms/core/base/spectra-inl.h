@@ -54,16 +54,6 @@ struct SpectrumMath {
         }
     }
 
-    //! The even bins are the first half.
-    static void join(T* earlier, const T* later, std::size_t vectors)
-    {
-        const std::size_t size = vectors * M::stride;
-        for (std::size_t at = 0; at < size; at += M::lanes)
-            M::put(hn::MulAdd(M::get(earlier + at), M::all(2 * at < size ? 1 : -1),
-                              M::get(later + at)),
-                   earlier + at);
-    }
-
     static void sum_products(T* result, const T* const* a, const T* const* b,
                              std::size_t terms, std::size_t vectors)
     {
@@ -80,7 +70,7 @@ struct SpectrumMath {
     }
 
     static constexpr SpectrumKernels<T> kernels{
-        &forward, &backward, {&multiply<false>, &multiply<true>}, &join, &sum_products};
+        &forward, &backward, {&multiply<false>, &multiply<true>}, &sum_products};
 
 private:
     static constexpr std::size_t lane_levels = hwy::FloorLog2(M::lanes);

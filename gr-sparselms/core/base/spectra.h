@@ -71,12 +71,6 @@ public:
         d_kernels->sum_products(result.data(), a, b, terms, d_vectors);
     }
 
-    //! Moves the samples of `earlier` round by half the size, and adds those of `later`.
-    void join(Bins& earlier, const Bins& later) const
-    {
-        d_kernels->join(earlier.data(), later.data(), d_vectors);
-    }
-
 private:
     Roots<T> roots() const
     {

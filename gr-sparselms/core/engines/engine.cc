@@ -36,7 +36,7 @@ void Engine<S>::read_taps(S* taps, TapsOf which) const
             for (std::size_t i = 0; i < regressor.length(); ++i)
                 *out++ = narrow<S>(section.layout().get(values, i));
         else
-            for (const auto tap : regressor.taps(section.coefficients(values)))
+            for (const auto tap : section.taps(values))
                 *out++ = narrow<S>(tap);
     }
     // An update that overflows is caught by the next sample, which clears the taps.
@@ -47,14 +47,13 @@ void Engine<S>::read_taps(S* taps, TapsOf which) const
 template <class S>
 void Engine<S>::set_taps(const Numbers& taps)
 {
-    auto first = taps.begin();
+    const auto* first = taps.data();
     for (auto& section : d_sections) {
         std::fill(section.values().begin(), section.values().end(), T(0));
         if (taps.empty())
             continue;
-        const auto end = first + section.regressor().length();
-        section.set_coefficients(section.regressor().coefficients({first, end}));
-        first = end;
+        section.set_taps(first);
+        first += section.regressor().length();
     }
     restart();
 }

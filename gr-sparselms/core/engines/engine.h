@@ -1,8 +1,11 @@
 #pragma once
 
+#include "background/job.h"
 #include "base/trace.h"
 #include "engines/run.h"
 #include "engines/section.h"
+
+#include <stdexcept>
 
 namespace sparselms {
 
@@ -25,13 +28,27 @@ public:
     //! For frames of one sample. Shifts each x into input(), filters and adapts. If the
     //! check fails, it stops after that sample, leaves its outputs, and returns its index;
     //! otherwise the count.
-    virtual std::size_t run(const Run<S>& run) = 0;
+    virtual std::size_t run(const Run<S>&) { throw std::logic_error("it only rests"); }
 
     //! One sample in two halves, for a target that depends on the output: a decision, or d
     //! less what a tracker follows. The caller pushes the inputs, an estimator by push();
     //! filter() marks them.
-    virtual const S& filter() = 0;
-    virtual void adapt(const S& error, double energy, bool adapting) = 0;
+    virtual const S& filter() { throw std::logic_error("it only rests"); }
+    virtual void adapt(const S& /* error */, double /* energy */, bool /* adapting */) {}
+
+    //! Whether an estimator's taps may be held for the next tick. They may also be held for
+    //! lack of time. An engine that always rests needs none of the three above.
+    virtual bool resting() const { return false; }
+    //! Sees frames that held taps have filtered, or that were lost. Returns how many it has
+    //! taken. If it changes the taps, it stops there and counts a revision().
+    virtual std::size_t observe(const Run<S>& run) { return run.count; }
+    std::uint64_t revision() const { return d_revision; }
+    //! Applies any pending update, and shifts the last frames of a hold into input(). It is
+    //! called with none as the hold begins.
+    virtual void catch_up(const S* x, std::size_t count)
+    {
+        input().pass_over(x, count * d_width);
+    }
 
     //! Forgets the stream. set_taps() follows.
     virtual void reset() = 0;
@@ -43,20 +60,12 @@ public:
     virtual void end_tick(const Powers&, bool /* adapted */) {}
     virtual void scale_step(double) {}
     virtual void doubt_taps() {} //!< the input has changed since they were learnt
+    virtual bool solving() const { return false; } //!< a job will bring new taps
     //! Whether the taps may follow a turn of the channel within a tick.
     virtual bool agile() const { return false; }
     virtual void expect(Targets) {} //!< holds until the next call
     //! Records its inner signals. It is called after each tick of a traced filter.
     virtual void trace_state() const {}
-
-    //! Pushes frames that have no target into input().
-    virtual void skip(const S* x, std::size_t count)
-    {
-        for (std::size_t i = 0; i < count; ++i) {
-            push(x + i * d_width);
-            input().mark();
-        }
-    }
 
     //! A section's coefficients, until the next call. The section's own values, of which
     //! norm() is taken, need only be recent.
@@ -101,6 +110,7 @@ protected:
     std::vector<Section<S>> d_sections;
     const std::size_t d_width; //!< samples in a frame
     std::vector<S> d_frame;    //!< the last of push()
+    std::uint64_t d_revision = 0;
 };
 
 } // namespace sparselms

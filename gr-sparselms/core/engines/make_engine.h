@@ -7,19 +7,19 @@
 
 namespace sparselms {
 
-//! It is ready after configure() and set_taps(). `powers` must outlive it.
+//! It is ready after configure() and set_taps(). The references must outlive it.
 template <class S>
 std::unique_ptr<Engine<S>> make_engine(const Settings& settings,
-                                       const PowerEstimates& powers)
+                                       const PowerEstimates& powers, Background& background)
 {
     switch (settings.algorithm().engine) {
     case EngineKind::automatic:
-        return settings.identifies() ? AutoEstimator<S>::make(settings)
+        return settings.identifies() ? AutoEstimator<S>::make(settings, background)
                                      : AutoEqualizer<S>::make(settings);
     case EngineKind::rls:
         return Rls<S>::make(settings, powers);
     case EngineKind::block_ls:
-        return BlockLs<S>::make(settings, powers);
+        return BlockLs<S>::make(settings, powers, background);
     case EngineKind::gradient:
         break;
     }

@@ -15,6 +15,13 @@ struct Run {
     bool adapting;
     DivergenceCheck<Real<S>>& check;
     const Decider<S>* decider; //!< an equalizer's, or null
+
+    //! For frames of one sample, or from the first on.
+    Run part(std::size_t first, std::size_t size, bool adapts) const
+    {
+        return {x + first, d + first, window + first, y + first, e + first,
+                size,      adapts,    check,          decider};
+    }
 };
 
 //! Engine::run() for an engine that takes one sample at a time. `filter(x)` returns y, and

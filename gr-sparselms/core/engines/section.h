@@ -15,7 +15,8 @@ public:
     using T = Real<S>;
 
     explicit Section(std::unique_ptr<Regressor<S>> regressor)
-        : d_regressor(std::move(regressor)), d_taps(layout().size())
+        : d_regressor(std::move(regressor)), d_taps(layout().size()),
+          d_list(d_regressor->length())
     {
         d_norm = complex() ? BaseKernels<std::complex<T>>::best().norm
                            : BaseKernels<T>::best().norm;
@@ -36,19 +37,30 @@ public:
     Aligned<T>& values() { return d_taps; }
     const Aligned<T>& values() const { return d_taps; }
 
-    //! Unpacks values(), or an array like it.
-    Numbers coefficients(const T* values) const
+    //! The taps of values(), or of an array like it, until the next call.
+    const Numbers& taps(const T* values) const
     {
-        Numbers result(layout().slots.size());
-        for (std::size_t i = 0; i < result.size(); ++i)
-            result[i] = layout().get(values, i);
-        return result;
+        d_list.resize(layout().slots.size());
+        for (std::size_t i = 0; i < d_list.size(); ++i)
+            d_list[i] = layout().get(values, i);
+        d_regressor->to_taps(d_list);
+        return d_list;
     }
 
-    void set_coefficients(const Numbers& coefficients)
+    //! The reverse, for the taps that `write(list)` gives.
+    template <class F>
+    void pack(F write, T* values) const
     {
-        for (std::size_t i = 0; i < coefficients.size(); ++i)
-            layout().put(d_taps.data(), i, coefficients[i]);
+        d_list.resize(d_regressor->length());
+        write(d_list.data());
+        d_regressor->to_basis(d_list);
+        for (std::size_t i = 0; i < d_list.size(); ++i)
+            layout().put(values, i, d_list[i]);
+    }
+
+    void set_taps(const std::complex<double>* taps)
+    {
+        pack([&](auto* list) { std::copy_n(taps, d_list.size(), list); }, d_taps.data());
         if (d_has_support)
             list_vectors();
     }
@@ -114,6 +126,7 @@ private:
     std::unique_ptr<Regressor<S>> d_regressor;
     decltype(BaseKernels<S>::norm) d_norm;
     Aligned<T> d_taps, d_adapts, d_masks; // d_adapts is 1 in each slot that does
+    mutable Numbers d_list;
     std::vector<std::uint32_t> d_listed;
     bool d_has_support = false;
     Span<T> d_span{}, d_mirrored{};

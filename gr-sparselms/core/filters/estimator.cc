@@ -23,8 +23,19 @@ Estimator<S>::Estimator(Settings settings)
 {
     if (d_width > 1)
         d_terms.emplace(d_settings);
+    reserve();
     read_settings();
-    clear();
+    load_initial_taps();
+}
+
+template <class S>
+void Estimator<S>::reserve()
+{
+    d_queue.reserve(std::size_t(d_settings.integer("delay")));
+    if (d_settings.flag("track_clock") && !d_clock && !d_new_clock)
+        d_new_clock = std::make_unique<ClockTracker>(d_length, d_width, is_complex<S>);
+    if (d_settings.flag("track_carrier") && !d_carrier.enabled() && !d_new_meter)
+        d_new_meter = std::make_unique<TurnMeter>(d_length, d_width, this->background());
 }
 
 template <class S>
@@ -47,24 +58,17 @@ void Estimator<S>::read_settings()
     if (d_carrier.enabled() != d_settings.flag("track_carrier")) {
         if (d_carrier.enabled())
             set_taps(d_settings.interleaved(stored_taps()));
-        restart_carrier();
+        d_carrier =
+            CarrierTracker<S>(d_carrier.enabled() ? nullptr : std::move(d_new_meter));
     }
     if (!d_settings.flag("track_clock")) {
         d_clock.reset();
         d_queue.set_drift(0);
     } else if (!d_clock) {
-        d_clock.emplace(d_length, d_width, is_complex<S>);
+        d_clock = std::move(d_new_clock);
         d_queue.prepare();
     }
     d_guard.set_mode(guard_mode(d_settings));
-}
-
-template <class S>
-void Estimator<S>::restart_carrier()
-{
-    d_carrier = {};
-    if (d_settings.flag("track_carrier"))
-        d_carrier.enable(d_length, d_width);
 }
 
 template <class S>
@@ -72,13 +76,19 @@ void Estimator<S>::clear()
 {
     d_queue.clear();
     d_hold = d_received = d_reported_short = 0;
-    if (d_clock)
-        d_clock.emplace(d_length, d_width, is_complex<S>);
     d_dc.reset();
     d_ran_away = false;
-    restart_carrier();
+    d_clock.reset();
+    d_carrier = CarrierTracker<S>();
     d_guard = Guard<S>(d_length, d_width);
-    d_guard.set_mode(guard_mode(d_settings));
+    reserve();
+    read_settings();
+    load_initial_taps();
+}
+
+template <class S>
+void Estimator<S>::load_initial_taps()
+{
     if (!d_terms)
         return restart_guard(this->d_initial_taps);
     d_terms->clear();
@@ -100,17 +110,17 @@ template <class S>
     const Powers& tick = d_supervisor.last_tick();
     const double received =
         d_dc.enabled ? std::exchange(d_received, 0) / tick_length : tick.desired;
-    const auto requests =
-        d_guard.end_tick(tick, received, d_supervisor.adapted_in_last_tick());
+    const auto requests = d_guard.end_tick(
+        tick, received, d_supervisor.adapted_in_last_tick(), d_engine.solving());
     if (requests.restart_dc)
         d_dc.restart(d_carrier.rotation());
     if (requests.restart_taps) {
         d_guard.fallback(d_copy.data());
-        d_supervisor.replace_taps({d_copy.begin(), d_copy.end()});
+        d_supervisor.replace_taps(listed_copy());
         d_carrier.forget_taps();
     }
     if (requests.copy_taps) {
-        d_engine.read_taps(d_copy.data(), TapsOf::last_output);
+        d_supervisor.read_taps(d_copy.data(), TapsOf::last_output);
         d_guard.try_taps(d_copy.data());
     }
 }
@@ -156,14 +166,13 @@ template <class S>
 void Estimator<S>::relevel()
 {
     trace::event("terms", "rescaled for a new level");
-    const Numbers taps =
+    const Numbers& taps =
         d_terms->relevel(engine_taps(TapsOf::next_output),
                          this->d_frozen ? 0 : powers().smooth().error + 1e-300);
-    const std::vector<S> rows = d_terms->history();
-    const std::size_t frames = rows.size() / d_width;
-    d_supervisor.replace_input(rows, frames);
-    for (std::size_t k = 0; k < frames; ++k)
-        d_guard.take_input(&rows[k * d_width], 1, true);
+    d_supervisor.forget_input();
+    d_supervisor.set_taps({});
+    for (std::size_t k = 0; k < d_terms->seen(); ++k)
+        d_supervisor.skip(d_terms->past_rows(k));
     load_taps(taps);
     if (!d_terms->opening())
         d_engine.doubt_taps();
@@ -174,15 +183,26 @@ void Estimator<S>::process(Supply<S>& x, const S* d, S* y, S* e, std::size_t cou
 {
     const FlushDenormals flush;
     const trace::Scope tracing(this->d_trace, d_position);
+    auto& governor = this->background().governor;
+    double time = governor ? steady_time() : 0;
     for (std::size_t done = 0; done < count;) {
         const std::size_t n =
-            std::min(count - done, tick_length - d_supervisor.place_in_tick());
+            std::min({count - done, tick_length - d_supervisor.place_in_tick(),
+                      governor ? governor->room() : tick_length});
+        if (governor && (!adapting() || (governor->shedding() && !d_supervisor.resting())))
+            governor->missed(n);
         take_rows(x, n, [&](const S* rows, std::size_t first, std::size_t frames) {
             first += done;
             run(rows, d + first, y + first, e ? e + first : d_unused, frames);
         });
         done += n;
         d_position += n;
+        if (governor) {
+            const double begun = std::exchange(time, steady_time());
+            governor->add(n, time - begun);
+        }
+        if (!this->background().deferred.empty())
+            this->make_deferred_changes();
     }
 }
 
@@ -202,17 +222,19 @@ template <class S>
             step(rows + i * d_width, d[i], y[i], e[i]);
     }
     const bool finite = this->d_bad_samples == bad_before;
-    d_guard.take_input(rows, count, finite);
-    d_guard.screen({d, y, e, first, count, d_rotations + first,
-                    tracking ? d_offsets + first : nullptr},
-                   finite && count == tick_length ? &d_supervisor.last_tick() : nullptr);
+    const HeldFilter<S>& history = d_supervisor.held();
+    d_guard.screen({history.end() - (count - 1) * d_width - 1,
+                    history.taken() - count * d_width, d, y, e, first, count,
+                    d_rotations + first, tracking ? d_offsets + first : nullptr},
+                   finite && count == tick_length ? &d_supervisor.last_tick() : nullptr,
+                   d_supervisor.shedding());
     if (first + count < tick_length)
         return;
     end_dc_run();
     obey_guard();
-    const auto taps = [&] {
+    const auto taps = [&]() -> const Numbers& {
         d_engine.read_taps(d_copy.data(), TapsOf::next_output);
-        return Numbers(d_copy.begin(), d_copy.end());
+        return listed_copy();
     };
     d_carrier.end_tick(powers().smooth(), taps);
     if (d_clock) {
@@ -256,7 +278,7 @@ bool Estimator<S>::trackers_steady() const
     if (d_dc.enabled && std::abs(carrier()) * tick_length > 0.5)
         return false;
     // Agile taps would make the loop's corrections a second time.
-    if (d_carrier.awake() && (!adapting() || d_engine.agile()))
+    if (d_carrier.awake() && (!adapting() || (d_engine.agile() && !d_supervisor.holding())))
         return false;
     return !adapting() || (d_dc.steady() && d_carrier.steady());
 }
@@ -320,8 +342,7 @@ template <class S>
     end_dc_run();
     d_carrier.end_run(powers().smooth());
     frame = good ? frame : zeros;
-    d_engine.push(frame);
-    S echo = d_carrier.rotate(d_engine.filter());
+    S echo = d_carrier.rotate(d_supervisor.filter(frame));
     d_rotations[place] = narrow<S>(d_carrier.rotation());
     const S dc = d_offsets[place] = d_dc.offset();
     const S d = known ? desired : is_finite(echo) ? echo + dc : dc;
@@ -351,7 +372,12 @@ void Estimator<S>::skip(Supply<S>& x, std::size_t count)
     for (std::size_t done = 0; done < count; done += tick_length)
         take_rows(x, std::min(count - done, tick_length),
                   [&](const S* rows, std::size_t, std::size_t n) {
-                      d_engine.skip(d_guard.take_input(rows, n, false), n);
+                      for (S frame[max_rows]; n > 0; --n, rows += d_width) {
+                          std::replace_copy_if(
+                              rows, rows + d_width, frame,
+                              [](S z) { return !is_finite(z); }, S(0));
+                          d_supervisor.skip(frame);
+                      }
                   });
     if (d_clock)
         d_clock->forget_channel();
@@ -365,10 +391,9 @@ void Estimator<S>::learning_curve(const S* x, const S* d, const Numbers& truth,
 {
     const FlushDenormals flush;
     const Section<S>& section = d_engine.sections()[0];
-    const Numbers coefficients = section.regressor().coefficients(truth);
-    std::vector<Real<S>> target(section.layout().size());
-    for (std::size_t i = 0; i < coefficients.size(); ++i)
-        section.layout().put(target.data(), i, coefficients[i]);
+    std::vector<Real<S>> target(section.layout().size()), held(target);
+    section.pack([&](auto* list) { std::copy(truth.begin(), truth.end(), list); },
+                 target.data());
     const std::size_t mirrored =
         section.layout().first_mirrored * section.layout().stride();
     Supply<S> supply{{x}, d_length - 1 + count};
@@ -377,7 +402,11 @@ void Estimator<S>::learning_curve(const S* x, const S* d, const Numbers& truth,
         S y, e;
         step(d_queue.pull(supply, 1), d[k], y, e);
         double sum = 0;
-        const Real<S>* taps = d_engine.values(0, TapsOf::last_output);
+        const S* last = d_supervisor.held().last_taps();
+        if (last)
+            section.pack([&](auto* list) { std::copy_n(last, d_length, list); },
+                         held.data());
+        const Real<S>* taps = last ? held.data() : d_engine.values(0, TapsOf::last_output);
         for (std::size_t i = 0; i < target.size(); ++i)
             sum += power(taps[i] - target[i]) * (mirrored && i >= mirrored ? 2 : 1);
         distance[k] += sum;
@@ -391,15 +420,21 @@ void Estimator<S>::read_engine_taps(S* taps, TapsOf which) const
     if (d_guard.withholding())
         d_guard.fallback(taps);
     else
-        d_engine.read_taps(taps, which);
+        d_supervisor.read_taps(taps, which);
 }
 
 template <class S>
-Numbers Estimator<S>::engine_taps(TapsOf which) const
+const Numbers& Estimator<S>::listed_copy() const
 {
-    std::vector<S> taps(d_copy.size());
-    read_engine_taps(taps.data(), which);
-    return {taps.begin(), taps.end()};
+    std::copy(d_copy.begin(), d_copy.end(), d_list.begin());
+    return d_list;
+}
+
+template <class S>
+const Numbers& Estimator<S>::engine_taps(TapsOf which) const
+{
+    read_engine_taps(d_copy.data(), which);
+    return listed_copy();
 }
 
 template <class S>

@@ -60,6 +60,7 @@ public:
 private:
     using Filter<S>::d_settings, Filter<S>::d_supervisor, Filter<S>::d_engine;
 
+    void reserve() override;
     void read_settings() override;
     Numbers stored_taps() const override;
     void set_taps(const Numbers& taps) override;
@@ -74,9 +75,10 @@ private:
     void end_dc_run();
     void step(const S* frame, const S& desired, S& y, S& e);
     void relevel();
-    void restart_carrier();
+    void load_initial_taps();
     void read_engine_taps(S* taps, TapsOf which) const;
-    Numbers engine_taps(TapsOf which) const;
+    const Numbers& listed_copy() const;
+    const Numbers& engine_taps(TapsOf which) const;
     Numbers users_taps(TapsOf which) const;
     void load_taps(const Numbers& taps);
     void restart_guard(const Numbers& taps);
@@ -96,10 +98,13 @@ private:
     bool d_ran_away = false; // the taps have, in a run whose DC step is pending
     DcTracker<S> d_dc{d_engine};
     CarrierTracker<S> d_carrier;
-    std::optional<ClockTracker> d_clock;
+    std::unique_ptr<ClockTracker> d_clock;
+    std::unique_ptr<ClockTracker> d_new_clock; // these two are from reserve()
+    std::unique_ptr<TurnMeter> d_new_meter;
 
     Guard<S> d_guard;
-    std::vector<S> d_copy;
+    mutable std::vector<S> d_copy; // of the taps
+    mutable Numbers d_list = Numbers(d_copy.size());
     // For the guard: the trackers' part in each sample, and d's energy with its DC.
     S d_rotations[tick_length], d_offsets[tick_length];
     double d_received = 0;

@@ -7,7 +7,7 @@
 namespace sparselms {
 
 //! What estimators and equalizers share: settings, taps, status and warnings.
-//! Nothing here is thread-safe.
+//! Threads that share one must hold its lock() in every call.
 template <class S>
 class Filter
 {
@@ -18,24 +18,37 @@ public:
 
     const Settings& settings() const { return d_settings; }
 
-    //! Makes all of the changes, or throws std::invalid_argument and makes none.
+    Background& background() const { return d_supervisor.background(); }
+    FilterLock& lock() const { return background().lock; }
+
+    //! Makes all of the changes, or throws and makes none.
     void configure(const Options& changes)
     {
-        d_settings.change(changes);
-        const FlushDenormals flush;
-        d_frozen = d_settings.flag("frozen");
-        d_supervisor.configure(d_settings);
-        read_settings();
-        if (changes.count("taps"))
-            set_taps(d_settings.interleaved(d_settings.numbers("taps")));
+        d_settings.change(changes, [&] {
+            reserve();
+            std::optional<Numbers> taps;
+            if (changes.count("taps"))
+                taps = d_settings.interleaved(d_settings.numbers("taps"));
+            const auto change = [this, taps] {
+                d_frozen = d_settings.flag("frozen");
+                d_supervisor.configure(d_settings);
+                read_settings();
+                if (taps)
+                    set_taps(*taps);
+            };
+            between_samples(change, taps ? &*taps : nullptr);
+        });
     }
 
     //! Returns to the taps given at construction, and forgets the stream.
     void reset()
     {
-        d_supervisor.reset(d_initial_taps);
-        d_bad_samples = d_reported_bad_samples = 0;
-        clear();
+        const auto change = [this] {
+            d_supervisor.reset(d_initial_taps);
+            d_bad_samples = d_reported_bad_samples = 0;
+            clear();
+        };
+        between_samples(change, &d_initial_taps);
     }
 
     //! Forward taps in FIR order, row by row, then any feedback taps.
@@ -43,7 +56,11 @@ public:
     {
         const FlushDenormals flush;
         std::vector<S> taps(d_settings.total_taps());
-        read_taps(taps.data(), TapsOf::next_output);
+        if (d_coming_taps)
+            std::transform(d_coming_taps->begin(), d_coming_taps->end(), taps.begin(),
+                           narrow<S>);
+        else
+            read_taps(taps.data(), TapsOf::next_output);
         return taps;
     }
 
@@ -51,7 +68,10 @@ public:
 
     virtual Options status() const
     {
-        Options status{{"bad_samples", d_bad_samples}, {"frozen", d_frozen}};
+        Options status{{"bad_samples", d_bad_samples},
+                       {"frozen", d_settings.flag("frozen")}};
+        if (background().governor)
+            background().governor->report(status);
         d_supervisor.report(status);
         return status;
     }
@@ -59,7 +79,7 @@ public:
     Stored snapshot() const
     {
         Options values = d_settings.values();
-        values["taps"] = stored_taps();
+        values["taps"] = d_coming_taps ? *d_coming_taps : stored_taps();
         const auto dtype =
             (is_complex<S> ? "complex" : "float") + std::to_string(8 * sizeof(S));
         const bool equalizer = d_settings.structure() == Structure::equalizer;
@@ -71,7 +91,7 @@ public:
     void restore(const Stored& stored, Restore what)
     {
         configure(changes_for(d_settings, stored, what));
-        resume(stored.status);
+        between_samples([this, status = stored.status] { resume(status); });
     }
 
     //! Takes up what an earlier filter was tracking, from its status().
@@ -96,6 +116,15 @@ public:
             warnings.push_back(std::move(warning));
         if (auto warning = d_trace.take_warning(); !warning.empty())
             warnings.push_back(std::move(warning));
+        if (background().out_of_memory && background().out_of_memory.exchange(false))
+            warnings.push_back("a solve ran out of memory and was dropped; use fewer taps");
+        auto& governor = background().governor;
+        if (const double rate = governor ? governor->take_overload() : 0)
+            warnings.push_back(
+                "too slow for sample_rate=" + describe(*d_settings.real("sample_rate")) +
+                ", even with the taps held. It can filter about " +
+                std::to_string(std::llround(rate / 1000) * 1000) +
+                " samples a second here; lower the rate or num_taps");
         if (tenfold(d_bad_samples, d_reported_bad_samples)) {
             warnings.push_back("skipped NaN or infinite input: " +
                                std::to_string(d_bad_samples) + " so far");
@@ -119,6 +148,29 @@ protected:
         return due;
     }
 
+    //! Makes a change now; or, if a job has paused the stream, when that has come to the
+    //! end of its run. The change may bring other `taps`.
+    void between_samples(std::function<void()> change, const Numbers* taps = nullptr)
+    {
+        background().deferred.push_back(std::move(change));
+        if (!background().paused)
+            return make_deferred_changes();
+        if (taps) {
+            d_coming_taps = d_settings.by_row(*taps);
+            d_coming_taps->resize(d_settings.total_taps());
+        }
+    }
+
+    void make_deferred_changes()
+    {
+        const FlushDenormals flush;
+        d_coming_taps.reset();
+        for (const auto& change : std::exchange(background().deferred, {}))
+            change();
+    }
+
+    //! Gets any memory that new settings need, and changes nothing else.
+    virtual void reserve() {}
     virtual void read_settings() = 0;
     virtual Numbers stored_taps() const
     {
@@ -141,6 +193,7 @@ protected:
     std::int64_t d_bad_samples = 0;
 
 private:
+    std::optional<Numbers> d_coming_taps; // of a deferred change
     std::int64_t d_reported_bad_samples = 0;
 };
 

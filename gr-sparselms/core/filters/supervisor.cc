@@ -12,9 +12,13 @@ constexpr std::size_t taps_per_tick = 1024;
 
 template <class S>
 Supervisor<S>::Supervisor(const Settings& settings)
-    : d_taps(settings.total_taps()), d_norm_ticks(power_of_two(d_taps / taps_per_tick)),
-      d_engine(make_engine<S>(settings, d_powers))
+    : d_taps(settings.total_taps()), d_width(settings.rows()),
+      d_norm_ticks(power_of_two(d_taps / taps_per_tick)),
+      d_background(settings.flag("realtime")),
+      d_engine(make_engine<S>(settings, d_powers, d_background))
 {
+    if (settings.identifies())
+        d_held.emplace(*d_engine, settings.num_taps(), d_width);
     configure(settings);
     set_taps(settings.interleaved(settings.numbers("taps")));
 }
@@ -22,6 +26,8 @@ Supervisor<S>::Supervisor(const Settings& settings)
 template <class S>
 void Supervisor<S>::configure(const Settings& settings)
 {
+    if (d_background.governor)
+        d_background.governor->set_rate(*settings.real("sample_rate"));
     d_check.configure(settings);
     d_engine->configure(settings);
     apply_scale();
@@ -37,10 +43,19 @@ std::size_t Supervisor<S>::run(const S* x, const S* d, S* y, S* e, std::size_t c
         return 0;
     Correlations window[tick_length];
     d_forward.correlate(x, window, count);
+    const bool held = d_held && holding();
+    const S* kept = d_held ? d_held->take(x, count, held) : nullptr;
     for (std::size_t i = 0; i < count; ++i) {
-        const std::size_t taken =
-            d_engine->run({x + i, d + i, window + i, y + i, e + i, count - i, adapting,
-                           d_check, decider ? &*decider : nullptr});
+        const Run<S> rest{(held ? kept : x) + i,
+                          d + i,
+                          window + i,
+                          y + i,
+                          e + i,
+                          count - i,
+                          adapting,
+                          d_check,
+                          decider ? &*decider : nullptr};
+        const std::size_t taken = held ? d_held->run(rest) : d_engine->run(rest);
         if (decider)
             decider->decisions += taken + (i + taken < count);
         if ((i += taken) < count) {
@@ -52,6 +67,14 @@ std::size_t Supervisor<S>::run(const S* x, const S* d, S* y, S* e, std::size_t c
     d_kernels.record(d_log, place_in_tick(), d, e, window, count);
     advance(count, adapting);
     return count;
+}
+
+template <class S>
+void Supervisor<S>::skip(const S* frame)
+{
+    d_held->take(frame, 1, true);
+    measure(frame);
+    d_held->observe(0, {Four{d_forward.energy(), 0, 0, 0}}, false, d_check);
 }
 
 template <class S>
@@ -76,7 +99,9 @@ void Supervisor<S>::end_tick(const Powers& mean)
             d_gain = d_engine->norm();
         d_powers.follow_input(mean, d_gain);
     }
-    d_engine->end_tick(mean, adapted);
+    d_engine->end_tick(mean, adapted && (d_resting || !shedding()));
+    d_resting = d_engine->resting();
+    ++d_background.ticks;
     d_check.end_tick(mean, adapted, d_samples);
     if (halted)
         apply_scale();
@@ -85,7 +110,7 @@ void Supervisor<S>::end_tick(const Powers& mean)
         trace::level("signal power", "d", mean.desired);
         trace::level("signal power", "e of the adapting taps", mean.error);
         trace::level("tap energy", "adapting taps", d_engine->norm());
-        trace::state("taps", d_last_adapted ? "adapting" : "held");
+        trace::state("taps", d_last_adapted && !holding() ? "adapting" : "held");
         d_engine->trace_state();
     }
 }
@@ -95,6 +120,9 @@ void Supervisor<S>::set_taps(const Numbers& taps)
 {
     SPARSELMS_ASSERT(taps.empty() || taps.size() == d_taps);
     d_engine->set_taps(taps);
+    d_resting = d_engine->resting();
+    if (d_held)
+        d_held->reload();
     d_powers.trust(d_gain = d_engine->norm());
 }
 
@@ -113,22 +141,20 @@ void Supervisor<S>::replace_taps(const Numbers& taps)
 }
 
 template <class S>
-void Supervisor<S>::replace_input(const std::vector<S>& frames, std::size_t count)
+void Supervisor<S>::forget_input()
 {
     for (const auto& section : d_engine->sections())
         section.regressor().clear();
     d_engine->reset();
-    if (count) {
-        d_engine->set_taps({});
-        d_engine->skip(frames.data(), count);
-    }
+    if (d_held)
+        d_held->clear();
     forget_levels();
 }
 
 template <class S>
 void Supervisor<S>::reset(const Numbers& taps)
 {
-    replace_input({}, 0);
+    forget_input();
     d_check.reset();
     d_samples = 0;
     d_adapted = false;

@@ -1,10 +1,11 @@
 #pragma once
 
-#include "engines/engine.h"
+#include "filters/held_filter.h"
 
 namespace sparselms {
 
 //! Drives any engine: measures its signals tick by tick, and clears taps that run away.
+//! An estimator's taps are held while the engine rests, or the governor sheds load.
 template <class S>
 class Supervisor
 {
@@ -15,6 +16,15 @@ public:
     void configure(const Settings& settings);
 
     Engine<S>& engine() const { return *d_engine; }
+    Background& background() const { return d_background; }
+    //! An estimator's.
+    const HeldFilter<S>& held() const { return *d_held; }
+    bool shedding() const
+    {
+        return d_background.governor && d_background.governor->shedding();
+    }
+    bool resting() const { return d_resting; }
+    bool holding() const { return d_resting || shedding(); }
     const PowerEstimates& powers() const { return d_powers; }
     std::uint64_t samples() const { return d_samples; }
     std::size_t place_in_tick() const { return d_samples % tick_length; }
@@ -28,6 +38,27 @@ public:
     std::size_t run(const S* x, const S* d, S* y, S* e, std::size_t count, bool adapting,
                     std::optional<Decider<S>> decider = {});
 
+    //! An estimator's Engine::push() and filter(). adapt() follows.
+    [[gnu::always_inline]] const S& filter(const S* frame)
+    {
+        d_held->take(frame, 1, holding());
+        if (d_held->holding())
+            return measure(frame), d_held->filter();
+        d_engine->push(frame);
+        return d_engine->filter();
+    }
+
+    //! Takes a finite frame of an estimator's that has no output.
+    void skip(const S* frame);
+
+    void read_taps(S* taps, TapsOf which) const
+    {
+        if (which == TapsOf::last_output && d_held->last_taps())
+            std::copy_n(d_held->last_taps(), d_taps, taps);
+        else
+            d_engine->read_taps(taps, which);
+    }
+
     //! How often the taps have run away.
     std::uint64_t failures() const { return d_failures; }
 
@@ -40,8 +71,11 @@ public:
         const bool failed = d_check.fails(error, desired, energy);
         if (failed)
             recover(energy, d_samples);
-        d_engine->adapt(engine_error, energy, adapting && !failed);
         const Correlations window{{energy, 0, 0, 0}};
+        if (d_held && d_held->holding())
+            d_held->observe(engine_error, window, adapting && !failed, d_check);
+        else
+            d_engine->adapt(engine_error, energy, adapting && !failed);
         const S left = failed ? desired : error;
         d_log.record(place_in_tick(), &desired, &left, &window, 1);
         advance(1, adapting);
@@ -68,9 +102,8 @@ public:
         d_log = {};
     }
 
-    //! For input that has been rescaled: these frames replace the stream so far. set_taps()
-    //! follows.
-    void replace_input(const std::vector<S>& frames, std::size_t count);
+    //! Empties the taps' input. set_taps() follows.
+    void forget_input();
 
     //! Forgets the stream, and starts from these taps.
     void reset(const Numbers& taps);
@@ -86,22 +119,29 @@ private:
         if (place_in_tick() == 0)
             end_tick(last_tick());
     }
+    void measure(const S* frame)
+    {
+        Correlations unused[max_rows];
+        d_forward.correlate(frame, unused, d_width);
+    }
     void end_tick(const Powers& mean);
     void recover(double energy, std::uint64_t sample);
     void apply_scale() { d_engine->scale_step(d_check.halted() ? 0 : d_scale); }
 
     const BaseKernels<S> d_kernels = BaseKernels<S>::best();
-    const std::size_t d_taps, d_norm_ticks;
+    const std::size_t d_taps, d_width, d_norm_ticks;
+    mutable Background d_background;
     PowerEstimates d_powers{d_taps};
     DivergenceCheck<Real<S>> d_check{d_powers};
     const std::unique_ptr<Engine<S>> d_engine;
     Regressor<S>& d_forward = d_engine->input();
     Regressor<S>* const d_feedback =
         d_engine->sections().size() > 1 ? &d_engine->input(1) : nullptr;
+    std::optional<HeldFilter<S>> d_held;
     TickLog d_log;
     std::uint64_t d_samples = 0, d_failures = 0;
     double d_scale = 1, d_gain = 0;
-    bool d_adapted = false, d_last_adapted = false;
+    bool d_resting = false, d_adapted = false, d_last_adapted = false;
 };
 
 } // namespace sparselms

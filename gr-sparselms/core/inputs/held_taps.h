@@ -38,8 +38,7 @@ public:
         return start + std::exchange(d_end, d_end + count);
     }
 
-    //! Undoes the end of the last append().
-    void take_back(std::size_t count) { d_end -= count; }
+    void clear() { std::fill(d_samples.begin(), d_samples.end(), S(0)); }
 
 private:
     std::size_t d_kept, d_end;
@@ -59,17 +58,25 @@ public:
     {
     }
 
-    void assign(const S* taps)
+    template <class V>
+    void assign(const V* taps)
     {
         T *re = d_rows.data() + d_size, *im = d_rows.data() + parts * d_size;
         for (std::size_t i = 0; i < d_length; ++i) {
             if constexpr (is_complex<S>) {
-                *--re = -taps[i].imag();
-                *--im = taps[i].real();
-                *--im = taps[i].imag();
+                *--re = T(-taps[i].imag());
+                *--im = T(taps[i].real());
+                *--im = T(taps[i].imag());
             }
-            *--re = std::real(taps[i]);
+            *--re = T(std::real(taps[i]));
         }
+        d_changed = true;
+    }
+
+    void clear()
+    {
+        std::fill(d_rows.begin(), d_rows.end(), T(0));
+        d_changed = true;
     }
 
     std::size_t size() const { return d_length; }
@@ -80,18 +87,19 @@ public:
         return make_sample<S>(at[0], is_complex<S> ? at[d_size] : 0);
     }
 
-    std::vector<std::complex<double>> list() const
+    template <class V>
+    void read(V* taps) const
     {
-        std::vector<std::complex<double>> taps(d_length);
         for (std::size_t i = 0; i < d_length; ++i)
             taps[i] = (*this)[i];
-        return taps;
     }
 
     //! w^T x, for the sample of an InputHistory at `newest`.
     S filter(const S* newest) const { return filter(newest, d_size / parts); }
 
 protected:
+    bool d_changed = true;
+
     //! By the first `count` taps alone, which is a padded_length().
     S filter(const S* newest, std::size_t count) const
     {

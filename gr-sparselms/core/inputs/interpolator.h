@@ -20,7 +20,8 @@ public:
     //! For the instant that is `age` samples before the newest; oldest first.
     static void weights(double age, T* __restrict result)
     {
-        static const Aligned<T> table = design();
+        // It is never destroyed, since a thread may go on while the program exits.
+        static const Aligned<T>& table = *new Aligned<T>(design());
         const double place = (age + most_prediction) * phases;
         const auto row = std::size_t(place);
         const T *low = &table[row * length], share = T(place - double(row));

@@ -3,6 +3,8 @@
 #include "base/aligned.h"
 #include "base/kernels.h"
 
+#include <numeric>
+
 namespace sparselms {
 
 //! Where each coefficient lies in an array of SIMD vectors.
@@ -44,12 +46,15 @@ struct Layout {
     template <class S>
     static Layout in_order(std::size_t count)
     {
-        const std::size_t lanes = BaseKernels<S>::best().lanes,
-                          planes = is_complex<S> ? 2 : 1;
-        Layout layout{lanes, planes, (count + lanes - 1) / lanes, {}};
-        for (std::size_t i = 0; i < count; ++i)
-            layout.slots.push_back(std::uint32_t(i));
+        Layout layout{BaseKernels<S>::best().lanes, is_complex<S> ? 2 : 1, 0, {}};
+        layout.put_in_order(count);
         return layout;
+    }
+    void put_in_order(std::size_t count)
+    {
+        vectors = (count + lanes - 1) / lanes;
+        slots.resize(count);
+        std::iota(slots.begin(), slots.end(), 0);
     }
 };
 

@@ -22,20 +22,20 @@ public:
                                    std::conj(d_matrix[row * length + i]));
     }
 
-    Numbers coefficients(const Numbers& taps) override { return times(taps, false); }
-    Numbers taps(const Numbers& coefficients) override { return times(coefficients, true); }
+    void to_basis(Numbers& taps) override { times(taps, false); }
+    void to_taps(Numbers& coefficients) override { times(coefficients, true); }
 
 private:
-    Numbers times(const Numbers& v, bool adjoint) const
+    void times(Numbers& v, bool adjoint)
     {
-        Numbers result(v.size());
+        d_factor = v;
+        v.assign(v.size(), 0);
         for (std::size_t row = 0; row < v.size(); ++row)
             for (std::size_t i = 0; i < v.size(); ++i) {
                 const auto entry = d_matrix[row * v.size() + i];
-                result[adjoint ? i : row] +=
-                    adjoint ? std::conj(entry) * v[row] : entry * v[i];
+                v[adjoint ? i : row] +=
+                    adjoint ? std::conj(entry) * d_factor[row] : entry * d_factor[i];
             }
-        return result;
     }
 
     void recompute(T* to) override
@@ -44,7 +44,7 @@ private:
                                 this->samples(), this->d_length);
     }
 
-    Numbers d_matrix;
+    Numbers d_matrix, d_factor = Numbers(this->d_length);
     Aligned<T> d_columns;
 };
 

@@ -21,12 +21,8 @@ public:
         : HeldTaps<S>(num_taps),
           d_direct(num_taps > most_direct_taps ? first_block : padded_length(num_taps))
     {
-    }
-
-    void assign(const S* taps)
-    {
-        HeldTaps<S>::assign(taps);
-        d_transformed = false;
+        for (std::size_t block = d_direct; block < num_taps; block *= growth)
+            d_levels.emplace_back(block, (std::min(num_taps, growth * block) - 1) / block);
     }
 
     //! The same as filter(), but for rounding.
@@ -81,7 +77,7 @@ private:
 
     [[gnu::always_inline]] void catch_up(const S* newest, std::uint64_t index)
     {
-        if (!d_transformed)
+        if (this->d_changed)
             transform_taps(index);
         for (Level& level : d_levels)
             if (index - level.start >= level.block)
@@ -91,11 +87,6 @@ private:
     [[gnu::noinline]] void transform_taps(std::uint64_t index)
     {
         const std::size_t length = this->size();
-        if (d_levels.empty())
-            for (std::size_t block = d_direct; block < length; block *= growth)
-                d_levels.emplace_back(block,
-                                      (std::min(length, growth * block) - 1) / block);
-        d_first_taps.resize(d_direct);
         for (std::size_t i = 0; i < std::min(d_direct, length); ++i)
             d_first_taps[i] = (*this)[i];
         for (Level& level : d_levels) {
@@ -109,7 +100,7 @@ private:
             }
             level.start = index - 2 * level.block;
         }
-        d_transformed = true;
+        this->d_changed = false;
     }
 
     [[gnu::noinline]] void convolve(Level& level, const S* newest,
@@ -138,9 +129,8 @@ private:
 
     decltype(InputKernels<S>::convolve) d_convolve = InputKernels<S>::best().convolve;
     std::size_t d_direct;
-    std::vector<S> d_first_taps;
-    std::vector<Level> d_levels; // made when they are first needed
-    bool d_transformed = false;
+    std::vector<S> d_first_taps = std::vector<S>(d_direct);
+    std::vector<Level> d_levels;
 };
 
 } // namespace sparselms

@@ -14,13 +14,13 @@ ReferenceQueue<S>::ReferenceQueue(std::size_t inputs)
     : d_inputs(inputs), d_planes(parts * inputs), d_weights(window),
       d_frames(inputs * tick_length)
 {
+    reserve(0);
 }
 
 template <class S>
 void ReferenceQueue<S>::clear()
 {
-    for (auto& plane : d_planes)
-        plane.assign(std::size_t(d_kept), 0);
+    std::fill(d_samples.begin(), d_samples.end(), T(0));
     d_size = d_next = d_first = d_kept;
     d_lead = d_short = d_without = 0;
     d_fraction = d_drift = 0;
@@ -28,12 +28,33 @@ void ReferenceQueue<S>::clear()
 }
 
 template <class S>
+void ReferenceQueue<S>::grow(std::int64_t capacity)
+{
+    if (capacity <= d_capacity)
+        return;
+    std::vector<T> larger(d_planes * std::size_t(capacity));
+    for (std::size_t k = 0; k < d_planes; ++k)
+        std::copy_n(plane(k), d_size, &larger[k * std::size_t(capacity)]);
+    d_samples.swap(larger);
+    d_capacity = capacity;
+}
+
+template <class S>
+void ReferenceQueue<S>::reserve(std::size_t delay)
+{
+    grow(std::int64_t(delay + delay / 2) + std::max<std::int64_t>(surplus(), 0) + 2048);
+}
+
+template <class S>
 void ReferenceQueue<S>::keep(std::int64_t samples)
 {
     d_kept = std::max(d_kept, samples);
     const std::int64_t more = std::max<std::int64_t>(d_kept - std::min(d_next, d_size), 0);
-    for (auto& plane : d_planes)
-        plane.insert(plane.begin(), std::size_t(more), T(0));
+    grow(d_size + more);
+    for (std::size_t k = 0; more && k < d_planes; ++k)
+        std::fill(plane(k),
+                  std::copy_backward(plane(k), plane(k) + d_size, plane(k) + d_size + more),
+                  T(0));
     for (auto* index : {&d_size, &d_next, &d_first})
         *index += more;
 }
@@ -54,26 +75,29 @@ void ReferenceQueue<S>::prepare()
     Interpolator<T>::weights(0, d_weights.data()); // makes its table
 }
 
+//! It grows only for a caller who gives x far ahead of d.
 template <class S>
-void ReferenceQueue<S>::trim()
+void ReferenceQueue<S>::make_room(std::int64_t count)
 {
-    const std::int64_t spare = std::min(d_next, d_size) - d_kept;
-    if (spare < d_size / 2 + 1024)
+    if (d_size + count <= d_capacity)
         return;
-    for (auto& plane : d_planes)
-        plane.erase(plane.begin(), plane.begin() + spare);
+    const std::int64_t spare = std::min(d_next, d_size) - d_kept;
+    for (std::size_t k = 0; spare && k < d_planes; ++k)
+        std::copy(plane(k) + spare, plane(k) + d_size, plane(k));
     d_size -= spare;
     d_next -= spare;
     d_first = std::max<std::int64_t>(d_first - spare, 0);
+    if (const std::int64_t wanted = d_size + count; wanted + wanted / 4 > d_capacity)
+        grow(2 * wanted);
 }
 
 template <class S>
 void ReferenceQueue<S>::take(Supply<S>& x, std::size_t count)
 {
-    for (std::size_t k = 0; k < d_planes.size(); ++k) {
+    make_room(std::int64_t(count));
+    for (std::size_t k = 0; k < d_planes; ++k) {
         const T* from = reinterpret_cast<const T*>(x.inputs[k / parts]) + k % parts;
-        d_planes[k].resize(std::size_t(d_size) + count);
-        T* to = d_planes[k].data() + d_size;
+        T* to = plane(k) + d_size;
         for (std::size_t i = 0; i < count; ++i)
             to[i] = from[i * parts];
     }
@@ -124,14 +148,13 @@ void ReferenceQueue<S>::drift(std::int64_t& lead, double& fraction) const
 template <class S>
 const S* ReferenceQueue<S>::pull_kept(Supply<S>& x, std::size_t count)
 {
-    trim();
     // While resampling, the last sample may not be needed yet.
     const auto lacking = std::int64_t(count) - surplus() - resampling();
     take(x, std::min(x.count, std::size_t(std::max<std::int64_t>(lacking, 0))));
     if (!resampling() && std::int64_t(count) <= surplus() + d_delay) {
-        const std::size_t width = d_planes.size();
+        const std::size_t width = d_planes;
         for (std::size_t k = 0; k < width; ++k) {
-            const T* from = d_planes[k].data() + d_next - d_delay;
+            const T* from = plane(k) + d_next - d_delay;
             for (std::size_t i = 0; i < count; ++i)
                 reinterpret_cast<T*>(d_frames.data())[i * width + k] = from[i];
         }
@@ -147,11 +170,11 @@ template <class S>
 [[gnu::always_inline]] inline void ReferenceQueue<S>::next_frame(Supply<S>& x, S* frame)
 {
     const bool whole = !resampling();
-    const std::int64_t nearest = d_next - d_delay;
-    const std::int64_t wanted =
-        whole ? nearest : d_next + window_end(d_lead, d_fraction, d_ahead);
-    if (const std::int64_t lacking = std::max(wanted, d_next) + 1 - d_size; lacking > 0)
+    const std::int64_t ahead = whole ? -d_delay : window_end(d_lead, d_fraction, d_ahead);
+    if (const std::int64_t lacking = std::max<std::int64_t>(ahead, 0) + 1 - surplus();
+        lacking > 0)
         take(x, std::min(x.count, std::size_t(lacking)));
+    const std::int64_t nearest = d_next - d_delay, wanted = d_next + ahead;
     const std::int64_t end = std::min(wanted, d_size - 1);
     const double age = double(end - nearest) - d_fraction;
     if (end < wanted) {
@@ -164,13 +187,13 @@ template <class S>
         ++d_without;
         std::fill_n(frame, d_inputs, S(0));
     } else if (whole) {
-        for (const auto& plane : d_planes)
-            *values++ = plane[std::size_t(nearest)];
+        for (std::size_t k = 0; k < d_planes; ++k)
+            values[k] = plane(k)[nearest];
     } else {
         Interpolator<T>::weights(age, d_weights.data());
-        for (const auto& plane : d_planes)
-            *values++ = interpolate(&plane[std::size_t(end + 1 - window)],
-                                    window - 1 - (end - nearest));
+        for (std::size_t k = 0; k < d_planes; ++k)
+            values[k] =
+                interpolate(plane(k) + end + 1 - window, window - 1 - (end - nearest));
     }
     const std::int64_t lead = d_lead;
     drift(d_lead, d_fraction);

@@ -33,6 +33,9 @@ public:
 
     std::size_t delay() const { return std::size_t(d_delay); }
 
+    //! Gets the memory for that delay, with resampling. If that fails, nothing has changed.
+    void reserve(std::size_t delay);
+
     //! Returns how many of the coming outputs are zeros because their input was not kept.
     std::size_t set_delay(std::size_t delay);
 
@@ -74,20 +77,22 @@ private:
     bool resampling() const { return d_drift != 0 || d_fraction != 0; }
     const S* pull_kept(Supply<S>& x, std::size_t count);
     void keep(std::int64_t samples);
-    void trim();
+    void make_room(std::int64_t count);
+    void grow(std::int64_t capacity);
+    T* plane(std::size_t k) { return d_samples.data() + k * std::size_t(d_capacity); }
     std::int64_t window_end(std::int64_t lead, double fraction, bool& ahead) const;
     void drift(std::int64_t& lead, double& fraction) const;
     void next_frame(Supply<S>& x, S* frame);
     T interpolate(const T* samples, std::int64_t nearest) const;
 
-    std::size_t d_inputs;
-    std::vector<std::vector<T>> d_planes; // each input's real, then imaginary parts
+    std::size_t d_inputs, d_planes; // each input's real, then imaginary parts
+    std::vector<T> d_samples;
     Aligned<T> d_weights;
     std::vector<S> d_frames;
     decltype(BaseKernels<S>::dot) d_dot = BaseKernels<S>::best().dot;
 
     // Indices into the planes.
-    std::int64_t d_size = 0;
+    std::int64_t d_size = 0, d_capacity = 0;
     std::int64_t d_next = 0;  // of the next output's sample, before the delay
     std::int64_t d_lead = 0;  // of that over x[k]
     std::int64_t d_first = 0; // before which nothing is known

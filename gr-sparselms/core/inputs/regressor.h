@@ -38,6 +38,12 @@ public:
         d_kernels.correlate(d_window, x, sums, count);
     }
     virtual void shift(const S& x) = 0;
+    //! shift() and mark() for samples that no taps need to see.
+    virtual void pass_over(const S* x, std::size_t count)
+    {
+        for (std::size_t i = 0; i < count; ++i, mark())
+            shift(x[i]);
+    }
 
     virtual void clear() = 0;
 
@@ -52,9 +58,9 @@ public:
 
     virtual bool time_domain() const { return true; }
 
-    //! Psi w, and its inverse.
-    virtual Numbers coefficients(const Numbers& taps) { return taps; }
-    virtual Numbers taps(const Numbers& coefficients) { return coefficients; }
+    //! Psi w in place, and its inverse. The list must have room for length().
+    virtual void to_basis(Numbers& /* taps */) {}
+    virtual void to_taps(Numbers& /* coefficients */) {}
 
 protected:
     Regressor(std::size_t length, Layout layout)

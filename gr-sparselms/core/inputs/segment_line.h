@@ -16,10 +16,11 @@ public:
     static constexpr std::size_t segment = padded_length(1);
 
     explicit SegmentLine(std::size_t num_taps)
-        : Regressor<S>(1, Layout::in_order<S>(1)), d_taps(num_taps),
+        : Regressor<S>(1, Layout::in_order<S>(num_taps)), d_taps(num_taps),
           d_kept(padded_length(num_taps)), d_plane(2 * d_kept + 5 * segment),
           d_history(d_layout.planes * d_plane), d_buffers(2 * d_layout.planes * d_kept)
     {
+        d_starts.reserve(d_layout.vectors);
         clear();
     }
 
@@ -34,7 +35,7 @@ public:
                  i += d_layout.lanes)
                 d_starts.push_back(std::uint32_t(i));
         }
-        d_layout = Layout::in_order<S>(this->d_length);
+        d_layout.put_in_order(this->d_length);
     }
 
     //! The tap of the whole line that each vector begins with.

@@ -34,29 +34,25 @@ public:
         }
     }
 
-    Numbers coefficients(const Numbers& taps) override
+    void to_basis(Numbers& taps) override
     {
-        Numbers result(taps.size());
         for (std::size_t plane = 0; plane < this->d_layout.planes; ++plane) {
             const auto* sums = d_fft.backward(
                 taps.size(), [&](std::size_t i) { return part(taps[i], plane); });
-            for (std::size_t m = 0; m < result.size(); ++m)
-                result[m] += unit(plane) * (d_weights[m] * sums[m]).real();
+            for (std::size_t m = 0; m < taps.size(); ++m)
+                part(taps[m], plane) = (d_weights[m] * sums[m]).real();
         }
-        return result;
     }
 
-    Numbers taps(const Numbers& coefficients) override
+    void to_taps(Numbers& values) override
     {
-        Numbers result(coefficients.size());
         for (std::size_t plane = 0; plane < this->d_layout.planes; ++plane) {
-            const auto* sums = d_fft.backward(result.size(), [&](std::size_t m) {
-                return d_weights[m] * part(coefficients[m], plane);
+            const auto* sums = d_fft.backward(values.size(), [&](std::size_t m) {
+                return d_weights[m] * part(values[m], plane);
             });
-            for (std::size_t i = 0; i < result.size(); ++i)
-                result[i] += unit(plane) * sums[i].real();
+            for (std::size_t i = 0; i < values.size(); ++i)
+                part(values[i], plane) = sums[i].real();
         }
-        return result;
     }
 
 private:
@@ -71,8 +67,9 @@ private:
         const Layout& layout = this->d_layout;
         const S* x = this->samples();
         for (std::size_t plane = 0; plane < layout.planes; ++plane) {
-            const auto* sums = d_fft.backward(
-                this->d_length, [&](std::size_t i) { return part(x[i], plane); });
+            const auto* sums = d_fft.backward(this->d_length, [&](std::size_t i) {
+                return plane ? std::imag(x[i]) : std::real(x[i]);
+            });
             for (std::size_t m = 0; m < this->d_length; ++m) {
                 const auto z = d_weights[m] * sums[m];
                 const std::size_t at = layout.offset(m) + plane * layout.lanes;
@@ -83,11 +80,10 @@ private:
     }
 
     //! The real part for plane 0, the imaginary part for plane 1.
-    static double part(std::complex<double> z, std::size_t plane)
+    static double& part(std::complex<double>& z, std::size_t plane)
     {
-        return plane ? z.imag() : z.real();
+        return reinterpret_cast<double*>(&z)[plane];
     }
-    static std::complex<double> unit(double plane) { return {1 - plane, plane}; }
 
     Fft d_fft;
     Numbers d_weights; // a[m] exp(j t / 2)
@@ -114,26 +110,23 @@ public:
         }
     }
 
-    Numbers coefficients(const Numbers& taps) override
+    void to_basis(Numbers& taps) override
     {
         const auto* sums =
             d_fft.backward(taps.size(), [&](std::size_t i) { return std::conj(taps[i]); });
-        Numbers result(this->d_layout.slots.size());
-        for (std::size_t m = 0; m < result.size(); ++m)
-            result[m] = std::conj(sums[m]) * d_scale;
-        return result;
+        taps.resize(this->d_layout.slots.size());
+        for (std::size_t m = 0; m < taps.size(); ++m)
+            taps[m] = std::conj(sums[m]) * d_scale;
     }
 
-    Numbers taps(const Numbers& coefficients) override
+    void to_taps(Numbers& values) override
     {
-        Numbers result(this->d_length);
-        const auto* sums = d_fft.backward(result.size(), [&](std::size_t m) {
-            return m < coefficients.size() ? coefficients[m]
-                                           : std::conj(coefficients[result.size() - m]);
+        const auto* sums = d_fft.backward(this->d_length, [&](std::size_t m) {
+            return m < values.size() ? values[m] : std::conj(values[this->d_length - m]);
         });
-        for (std::size_t i = 0; i < result.size(); ++i)
-            result[i] = (is_complex<S> ? sums[i] : sums[i].real()) * d_scale;
-        return result;
+        values.resize(this->d_length);
+        for (std::size_t i = 0; i < values.size(); ++i)
+            values[i] = (is_complex<S> ? sums[i] : sums[i].real()) * d_scale;
     }
 
 private:

@@ -131,18 +131,16 @@ void Terms<S>::expand_frame(const S* inputs, S* rows) const
 }
 
 template <class S>
-std::vector<S> Terms<S>::history() const
+const S* Terms<S>::past_rows(std::size_t k)
 {
-    std::vector<S> rows(d_seen * d_width);
-    for (std::size_t k = 0; k < d_seen; ++k)
-        expand_frame(d_end - (d_seen - k) * d_levels.size(), &rows[k * d_width]);
-    return rows;
+    expand_frame(d_end - (d_seen - k) * d_levels.size(), d_rows.data());
+    return d_rows.data();
 }
 
 template <class S>
-Numbers Terms<S>::engine_taps(const Numbers& taps) const
+Numbers& Terms<S>::engine_taps(const Numbers& taps) const
 {
-    Numbers own(taps.size());
+    Numbers& own = d_engines;
     for (std::size_t i = 0; i < d_levels.size(); ++i) {
         const double amplitude = std::sqrt(d_levels[i].power);
         for (std::size_t q = d_powers; q-- > 0;) {
@@ -165,7 +163,7 @@ Numbers Terms<S>::engine_taps(const Numbers& taps) const
 }
 
 template <class S>
-Numbers Terms<S>::adopt(const Numbers& taps)
+const Numbers& Terms<S>::adopt(const Numbers& taps)
 {
     d_trusted = taps;
     d_trusted.resize(d_length * d_width);
@@ -173,9 +171,9 @@ Numbers Terms<S>::adopt(const Numbers& taps)
 }
 
 template <class S>
-Numbers Terms<S>::users_taps(const Numbers& taps) const
+const Numbers& Terms<S>::users_taps(const Numbers& taps) const
 {
-    Numbers result = d_trusted, change = engine_taps(d_trusted);
+    Numbers &result = d_users = d_trusted, &change = engine_taps(d_trusted);
     for (std::size_t k = 0; k < change.size(); ++k)
         change[k] = is_finite(change[k]) ? taps[k] - change[k] : 0;
     for (std::size_t i = 0; i < d_levels.size(); ++i) {
@@ -203,9 +201,10 @@ bool Terms<S>::opening() const
 }
 
 template <class S>
-Numbers Terms<S>::relevel(const Numbers& taps, double error)
+const Numbers& Terms<S>::relevel(const Numbers& taps, double error)
 {
-    Numbers kept = users_taps(taps);
+    users_taps(taps);
+    Numbers& kept = d_users;
     for (std::size_t i = 0; i < d_levels.size(); ++i) {
         Level& level = d_levels[i];
         const bool moves = level.wanted != level.power;

@@ -28,17 +28,19 @@ public:
     //! Moves to the levels that expand() has found, and returns the engine's `taps` for
     //! them. What they have learnt is kept unless it may be noise of the power `error`,
     //! which a rise would amplify; at 0, all is kept.
-    Numbers relevel(const Numbers& taps, double error);
+    const Numbers& relevel(const Numbers& taps, double error);
 
     //! Whether the levels are still those of the first few samples.
     bool opening() const;
 
-    //! The rows of as many of the last frames as the taps reach.
-    std::vector<S> history() const;
+    //! How many of the last frames the taps reach, and the rows of the kth oldest of them.
+    std::size_t seen() const { return d_seen; }
+    const S* past_rows(std::size_t k);
 
-    //! Takes the user's taps, and returns the engine's. Both are interleaved.
-    Numbers adopt(const Numbers& taps);
-    Numbers users_taps(const Numbers& taps) const;
+    //! Takes the user's taps, and returns the engine's. Both are interleaved. Like the
+    //! other lists that it returns, they hold until the next call.
+    const Numbers& adopt(const Numbers& taps);
+    const Numbers& users_taps(const Numbers& taps) const;
 
 private:
     static constexpr std::size_t most_powers = (max_order + 1) / 2;
@@ -55,7 +57,7 @@ private:
     bool suits(Level& level, double power) const;
     void observe(Level& level, double power, bool cancelling) const;
     void expand_frame(const S* inputs, S* rows) const;
-    Numbers engine_taps(const Numbers& taps) const;
+    Numbers& engine_taps(const Numbers& taps) const;
     //! Where the tap at this lag lies, of an input's term.
     std::size_t place(std::size_t lag, std::size_t input, std::size_t term) const
     {
@@ -74,6 +76,7 @@ private:
     const S* d_end = nullptr; // of that
     std::size_t d_seen = 0;
     Numbers d_trusted; // the user's taps, as given or from before the last fall in a level
+    mutable Numbers d_users = d_trusted, d_engines = d_trusted;
 };
 
 } // namespace sparselms

@@ -15,20 +15,23 @@ public:
 
     void shift(const S& x) final
     {
-        const std::size_t n = this->d_length;
-        d_newest = (d_newest == 0 ? n : d_newest) - 1;
-        const S leaving = d_samples[d_newest];
-        d_samples[d_newest] = d_samples[d_newest + n] = x;
+        const S leaving = store(x);
         // Three buffers take turns, since a sweep may reach two samples back.
         T* to;
         do {
             d_turn = d_turn == 2 ? 0 : d_turn + 1;
             to = d_buffers.data() + d_turn * this->d_layout.size();
         } while (to == this->d_before);
-        d_zeros = std::real(x) == 0 && std::imag(x) == 0 ? d_zeros + 1 : 0;
-        d_age = d_zeros == n ? 0 : (d_age + 1) % max_age;
+        d_age = d_zeros == this->d_length ? 0 : (d_age + 1) % max_age;
         d_age ? slide(to, x, leaving) : recompute(to);
         this->d_now = to;
+    }
+
+    void pass_over(const S* x, std::size_t count) final
+    {
+        std::for_each(x, x + count, [&](const S& sample) { store(sample); });
+        if (count)
+            recompute(this->d_before = this->d_now);
     }
 
     bool time_domain() const final { return false; }
@@ -63,6 +66,15 @@ protected:
 
 private:
     static constexpr std::size_t max_age = 1024;
+
+    //! Returns the sample that leaves.
+    S store(const S& x)
+    {
+        d_newest = (d_newest == 0 ? this->d_length : d_newest) - 1;
+        d_zeros = std::real(x) == 0 && std::imag(x) == 0 ? d_zeros + 1 : 0;
+        d_samples[d_newest + this->d_length] = x;
+        return std::exchange(d_samples[d_newest], x);
+    }
 
     std::vector<S> d_samples; // a ring, written twice so that it reads as one piece
     std::size_t d_newest = 0, d_turn = 0, d_age = 0;

@@ -71,7 +71,12 @@ public:
         d_energy *= by;
     }
 
-    void clear() { *this = WindowSums(d_length); }
+    void clear()
+    {
+        d_terms.assign(d_terms.size(), d_prefix = Correlations{});
+        d_previous = 0;
+        d_energy = d_at = 0;
+    }
 
 private:
     std::vector<Correlations> d_terms; // terms before d_at, suffix sums from there on

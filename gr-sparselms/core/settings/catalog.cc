@@ -243,10 +243,18 @@ std::vector<Parameter> parameters(const Algorithm& algorithm, Structure structur
                  "filter adapts on them alone."),
          integer("delay_search", 0, fixed, {0, 1 << 20},
                  "If not 0, find the delay whenever nothing is being cancelled, up to this "
-                 "many samples either way."),
+                 "many samples either way.")});
+    add(identifies,
+        {flag("realtime", fixed,
+              "For a live stream: solve on worker threads, and adapt on fewer samples if "
+              "the machine is too slow. Results then depend on timing. It needs "
+              "sample_rate."),
          real("sample_rate", {}, positive,
-              "Lets an rx_time tag tell how many samples were lost. By default the rx_rate "
-              "tag's value.")});
+              estimator
+                  ? "Samples a second, for realtime. It also lets an rx_time tag tell how "
+                    "many samples were lost, for which the default is the rx_rate tag's "
+                    "value."
+                  : "Samples a second, for realtime.")});
     add(equalizer,
         {integer("sps", 1, fixed, {1, 64},
                  "Input samples per symbol; the forward taps are one sample apart."),

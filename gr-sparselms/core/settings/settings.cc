@@ -72,7 +72,7 @@ Settings::Settings(const std::string& algorithm, std::int64_t num_taps, Structur
     check_combination();
 }
 
-void Settings::change(const Options& changes)
+void Settings::change(const Options& changes, const std::function<void()>& then)
 {
     Options other;
     for (const auto& [name, value] : changes) {
@@ -88,6 +88,7 @@ void Settings::change(const Options& changes)
         for (const auto& entry : changes)
             check_list(entry.first);
         check_combination();
+        then();
     } catch (...) {
         exchange();
         throw;
@@ -198,6 +199,8 @@ void Settings::check_combination() const
             "preamble needs a burst_tag that marks where it starts");
     require(numbers("preamble").empty() || (inputs() == 1 && !flag("track_clock")),
             "a preamble stands in for x, so it needs one input and no track_clock");
+    require(!flag("realtime") || real("sample_rate"),
+            "realtime needs sample_rate, the samples a second that it must keep up with");
     if (d_structure != Structure::equalizer)
         return;
     require(text("training_tag").empty() || !numbers("training").empty(),

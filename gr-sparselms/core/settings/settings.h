@@ -3,6 +3,7 @@
 #include "settings/catalog.h"
 
 #include <algorithm>
+#include <functional>
 #include <optional>
 
 namespace sparselms {
@@ -15,8 +16,8 @@ public:
     Settings(const std::string& algorithm, std::int64_t num_taps, Structure structure,
              bool complex, const Options& options);
 
-    //! Makes all of the changes, or throws and makes none.
-    void change(const Options& changes);
+    //! Makes all of the changes and calls `then`; or if either throws, makes none.
+    void change(const Options& changes, const std::function<void()>& then = [] {});
 
     const Algorithm& algorithm() const { return *d_algorithm; }
     Structure structure() const { return d_structure; }

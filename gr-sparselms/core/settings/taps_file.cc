@@ -191,6 +191,8 @@ Options changes_for(const Settings& settings, const Stored& stored, Restore what
         if (settings.values().count(name) && settings.is_live(name))
             if (name == "taps" || (name == "delay" ? with_delay : everything && same_rule))
                 changes[name] = value;
+    if (settings.flag("realtime")) // the rate is that of its own stream
+        changes.erase("sample_rate");
     return changes;
 }
 

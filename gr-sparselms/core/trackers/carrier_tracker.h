@@ -5,6 +5,7 @@
 #include "trackers/loop_run.h"
 #include "trackers/turn_meter.h"
 
+#include <memory>
 #include <utility>
 
 namespace sparselms {
@@ -17,8 +18,11 @@ template <class S>
 class CarrierTracker
 {
 public:
-    //! For `length` taps on each of a frame's `width` samples.
-    void enable(std::size_t length, std::size_t width) { d_meter.emplace(length, width); }
+    //! It is off without a meter.
+    explicit CarrierTracker(std::unique_ptr<TurnMeter> meter = {})
+        : d_meter(std::move(meter))
+    {
+    }
     bool enabled() const { return is_complex<S> && d_meter; }
 
     std::complex<double> rotation() const
@@ -44,9 +48,8 @@ public:
     //! turn_back(), listen() and turn_on(). end_run() must come before update().
     bool steady() const
     {
-        return !awake() ||
-               (!d_idle && d_heard > settling && !d_meter->sweeping() && d_run_slight &&
-                d_recent_power > lull * d_usual_power && d_loop.level() > 0);
+        return !awake() || (!d_idle && d_heard > settling && !coasting() && d_run_slight &&
+                            d_recent_power > lull * d_usual_power && d_loop.level() > 0);
     }
     void turn_back(S* rotations, S* targets, std::size_t count)
     {
@@ -98,7 +101,7 @@ public:
         }
         d_idle = !adapting;
         d_heard += heard && d_heard <= settling;
-        if (!heard || d_meter->sweeping()) {
+        if (!heard || coasting()) {
             d_loop.turn(d_locked_frequency); // which is the less noisy
         } else if (d_heard <= settling) {
             const auto match = d_match + std::complex<double>(target) *
@@ -119,13 +122,19 @@ public:
         using Reading = TurnMeter::Reading;
         d_run_slight |= d_run.count() == 0;
         end_run(powers);
+        if (enabled() && !d_meter->searching())
+            d_block_frequency = d_useless > memory ? d_locked_frequency : frequency();
         const Reading reading =
             enabled() ? d_meter->end_tick(powers.error / powers.desired, taps) : Reading{};
         if (reading.moves)
             trace::event("carrier",
                          reading.turn ? "an offset is found" : "the phase wanders");
+        if (d_useless > memory)
+            d_loop.set_frequency(d_locked_frequency);
         if (reading.turn)
-            d_loop.set_frequency(d_locked_frequency = frequency() + reading.turn);
+            d_loop.set_frequency(d_locked_frequency = d_block_frequency + reading.turn);
+        const bool useful = reading.moves || !(powers.error > useless * powers.desired);
+        d_useless = useful || !awake() || d_idle ? 0 : d_useless + tick_length;
         d_awake |= reading.moves;
     }
 
@@ -182,6 +191,12 @@ public:
 private:
     static bool locked(const Powers& powers) { return powers.error < 0.1 * powers.desired; }
 
+    //! A loop that steers by taps which cancel nothing wanders, and keeps them from
+    //! learning.
+    bool coasting() const { return d_meter->sweeping() || d_useless > memory; }
+
+    //! Taps cancel nothing if they leave this share of d.
+    static constexpr double useless = 0.9;
     //! It adds under 1% to the noise.
     static constexpr double bandwidth = 0.005;
     //! An echo below this share of its usual power is a pause. For this many samples after
@@ -191,13 +206,15 @@ private:
     static constexpr double lull = 0.1, memory = 1024;
     static constexpr int settling = 16, first_samples = 4;
 
-    std::optional<TurnMeter> d_meter;
+    std::unique_ptr<TurnMeter> d_meter;
     PhaseLoop d_loop;
     LoopRun<S> d_run;
     bool d_awake = false, d_idle = false;
     bool d_run_slight = true; // or the next tick is taken sample by sample
+    double d_useless = 0;     // samples for which they have
     int d_heard = settling;   // samples since a pause
     double d_locked_frequency = 0, d_recent_power = 0, d_usual_power = 0, d_match = 0;
+    double d_block_frequency = 0; // at the end of the meter's last block
 };
 
 } // namespace sparselms

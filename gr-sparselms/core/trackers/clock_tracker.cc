@@ -43,9 +43,10 @@ std::complex<double> difference(std::complex<double> a, std::complex<double> b)
 
 ClockTracker::ClockTracker(std::size_t length, std::size_t width, bool complex)
     : d_length(length), d_block(std::max(shortest_block, power_of_two(length / 4))),
-      d_complex(complex), d_log(length, width), d_fft(d_block),
-      d_variance(power(most_drift))
+      d_complex(complex), d_log(length, width, d_block), d_matrix(length, width),
+      d_echo(d_block + tick_length), d_fft(d_block), d_variance(power(most_drift))
 {
+    d_matrix.reserve(d_echo.size());
     for (std::size_t i = 0; i < d_block; ++i)
         d_window.push_back(power(std::sin(pi * (double(i) + 0.5) / double(d_block))));
 }
@@ -71,8 +72,8 @@ void ClockTracker::measure()
             return d_window[i] * z[z.size() - d_block + i];
         });
     };
-    Numbers echo = d_log.echo();
-    std::copy_n(spectrum(echo), d_block, echo.begin());
+    d_log.filter(d_matrix, d_echo);
+    std::copy_n(spectrum(d_echo), d_block, d_echo.begin());
     const auto* received = spectrum(d_log.targets());
 
     // A real signal has all in the positive frequencies.
@@ -84,8 +85,8 @@ void ClockTracker::measure()
         double own = 0, all = 0;
         for (std::size_t k = 0; k < bins; ++k) {
             const std::size_t m = (b * bins + k + (d_complex ? d_block / 2 : 0)) % d_block;
-            phases[b] += received[m] * std::conj(echo[m]);
-            own += power(echo[m]);
+            phases[b] += received[m] * std::conj(d_echo[m]);
+            own += power(d_echo[m]);
             all += power(received[m]);
         }
         explained[b] = own > 0 ? power(phases[b] / std::sqrt(own)) : 0;

@@ -62,6 +62,8 @@ private:
     const std::size_t d_length, d_block;
     const bool d_complex;
     HeldEcho d_log;
+    ConvolutionMatrix d_matrix;
+    Numbers d_echo;
     Fft d_fft;
     std::vector<double> d_window;
 

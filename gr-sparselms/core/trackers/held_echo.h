@@ -1,8 +1,6 @@
 #pragma once
 
 #include "base/convolution_matrix.h"
-#include "base/sample.h"
-
 #include "base/fft.h"
 
 namespace sparselms {
@@ -13,11 +11,15 @@ namespace sparselms {
 class HeldEcho
 {
 public:
-    //! For `length` taps on each of a frame's `width` samples.
-    HeldEcho(std::size_t length, std::size_t width)
-        : d_length(length), d_width(width), d_matrix(length, width),
-          d_x((length - 1) * width)
+    //! For `length` taps on each of a frame's `width` samples, and blocks of up to
+    //! `longest`.
+    HeldEcho(std::size_t length, std::size_t width, std::size_t longest)
+        : d_length(length), d_width(width), d_x((length - 1) * width)
     {
+        longest += tick_length;
+        d_x.reserve((length + longest) * width);
+        d_targets.reserve(longest);
+        d_taps.reserve(length * width);
     }
 
     //! Takes finite frames, and d as the taps see it; null if they do not adapt on it.
@@ -40,18 +42,16 @@ public:
         return d_x[(d_length - 1 + t) * d_width];
     }
 
-    void hold(Numbers taps) { d_taps = std::move(taps); }
+    void hold(const Numbers& taps) { d_taps = taps; }
     bool holding() const { return !d_taps.empty(); }
 
-    //! It is 0 where the target is.
-    Numbers echo() const
+    //! The echo is 0 where the target is.
+    void filter(ConvolutionMatrix& matrix, Numbers& echo) const
     {
-        Numbers echo;
-        d_matrix.assign(size(), [&](std::size_t i) { return d_x[i]; });
-        d_matrix.multiply(d_taps.data(), echo);
+        matrix.assign(size(), [&](std::size_t i) { return d_x[i]; });
+        matrix.multiply(d_taps.data(), echo);
         for (std::size_t t = 0; t < size(); ++t)
             echo[t] *= d_targets[t] != 0.0;
-        return echo;
     }
 
     void begin_block()
@@ -62,7 +62,6 @@ public:
 
 private:
     std::size_t d_length, d_width;
-    mutable ConvolutionMatrix d_matrix;
     Numbers d_x, d_targets, d_taps;
 };
 

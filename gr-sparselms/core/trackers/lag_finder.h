@@ -1,6 +1,7 @@
 #pragma once
 
-#include "base/fft.h"
+#include "background/job.h"
+#include "base/spectra.h"
 #include "base/tick.h"
 #include "trackers/remove_mean.h"
 
@@ -16,10 +17,9 @@ class LagFinder
 {
 public:
     //! Searches lags from -range to range.
-    explicit LagFinder(std::size_t range)
+    LagFinder(std::size_t range, Background& background)
         : d_range(range), d_length(std::max<std::size_t>(8192, 2 * range)),
-          d_size(power_of_two(d_length + range)), d_room(check_interval), d_product(d_size),
-          d_fft(d_size)
+          d_spectra(d_length + range), d_job(background, [this] { search(); })
     {
         d_x.reserve(d_length);
         d_d.reserve(d_length);
@@ -28,14 +28,14 @@ public:
     //! Samples that watch() may take before its next decision.
     std::size_t room() const { return d_room; }
 
-    //! Returns the lag of the strongest path if a search ends here and finds one. x has
-    //! another count than d if their clocks drift.
+    //! Returns the lag of the strongest path if a search has ended here and finds one. x
+    //! has another count than d if their clocks drift.
     template <class S>
     std::optional<std::int64_t> watch(const S* x, std::size_t x_count, const S* d,
                                       std::size_t count, const Powers& powers)
     {
         if (d_capturing) {
-            d_x.insert(d_x.end(), x, x + x_count);
+            d_x.insert(d_x.end(), x, x + std::min(x_count, d_length - d_x.size()));
             d_d.insert(d_d.end(), d, d + count);
         }
         SPARSELMS_ASSERT(count <= d_room);
@@ -46,8 +46,7 @@ public:
     //! Drops a capture that the streams have slipped under.
     void restart()
     {
-        d_x.clear();
-        d_d.clear();
+        d_job.cancel();
         d_capturing = false;
         d_room = check_interval;
     }
@@ -60,47 +59,52 @@ private:
 
     std::optional<std::int64_t> decide(const Powers& powers)
     {
-        const double share = powers.desired > 0 ? powers.error / powers.desired : 0;
-        const bool lost = share > std::min(0.5, 10 * d_best);
-        if (!lost) {
-            d_best = share > 0 ? std::min(d_best, share) : d_best;
-            restart();
-            return {};
+        if (d_job.idle()) {
+            const double share = powers.desired > 0 ? powers.error / powers.desired : 0;
+            const bool lost = share > std::min(0.5, 10 * d_best);
+            if (!lost) {
+                d_best = share > 0 ? std::min(d_best, share) : d_best;
+                restart();
+                return {};
+            }
+            if ((d_capturing = !d_capturing)) {
+                d_x.clear();
+                d_d.clear();
+                d_room = d_length;
+                return {};
+            }
+            d_best = 1;
+            d_job.start();
         }
-        if (!d_capturing) {
-            d_capturing = true;
-            d_room = d_length;
-            return {};
-        }
+        const bool ended = d_job.collect();
+        d_room = ended ? d_length : check_interval; // time to converge, or a rest
+        return ended && d_peak.prominence > least_prominence ? std::optional(d_peak.lag)
+                                                             : std::nullopt;
+    }
+
+    //! In the background.
+    void search()
+    {
         d_x.resize(d_length);
         const Peak plain = correlate();
         differentiate(d_x);
         differentiate(d_d);
         const Peak differential = correlate();
-        restart();
-        d_best = 1;
-        d_room = d_length; // time to converge, or a rest for the processor
-        const Peak& peak =
-            plain.prominence > differential.prominence ? plain : differential;
-        return peak.prominence > least_prominence ? std::optional(peak.lag) : std::nullopt;
+        d_peak = plain.prominence > differential.prominence ? plain : differential;
     }
 
     Peak correlate()
     {
         remove_mean(d_x);
         remove_mean(d_d);
-        std::copy_n(d_fft.backward(d_length, [&](std::size_t k) { return d_x[k]; }), d_size,
-                    d_product.begin());
-        const auto* spectrum =
-            d_fft.backward(d_length, [&](std::size_t k) { return d_d[k]; });
-        for (std::size_t m = 0; m < d_size; ++m)
-            d_product[m] *= std::conj(spectrum[m]);
-        const auto* correlation =
-            d_fft.backward(d_size, [&](std::size_t m) { return d_product[m]; });
+        d_spectra.forward(d_sent, 0, d_length, [&](std::size_t k) { return d_x[k]; });
+        d_spectra.forward(d_product, 0, d_length, [&](std::size_t k) { return d_d[k]; });
+        d_spectra.correlate(d_product, 0, 1, d_product, d_sent);
+        const auto* correlation = d_spectra.backward(d_product);
 
         Peak peak;
         double total = 0;
-        const auto range = std::int64_t(d_range), size = std::int64_t(d_size);
+        const auto range = std::int64_t(d_range), size = std::int64_t(d_spectra.size());
         for (std::int64_t lag = -size / 2; lag < size / 2; ++lag) {
             const double strength = power(correlation[(lag + size) % size]);
             total += strength;
@@ -125,11 +129,16 @@ private:
         signal.back() = 0;
     }
 
-    std::size_t d_range, d_length, d_size, d_room;
+    std::size_t d_range, d_length, d_room = check_interval;
     bool d_capturing = false;
     double d_best = 1; // the lowest share of d that has been left as error
-    Numbers d_x, d_d, d_product;
-    Fft d_fft;
+
+    // The job's, while it is not capturing.
+    Numbers d_x, d_d;
+    Spectra<double> d_spectra;
+    Spectra<double>::Bins d_sent = d_spectra.zeros(), d_product = d_sent;
+    Peak d_peak;
+    Job d_job;
 };
 
 } // namespace sparselms

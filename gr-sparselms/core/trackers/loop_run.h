@@ -1,7 +1,6 @@
 #pragma once
 
 #include "base/tick.h"
-#include "trackers/kernels.h"
 #include "trackers/phase_loop.h"
 
 #include <utility>
@@ -25,7 +24,7 @@ public:
     std::complex<double> rotation() const
     {
         return std::complex<double>(d_first * d_steps[d_count]) *
-               std::complex<double>(1, d_turn.angle);
+               std::complex<double>(1, d_angle);
     }
 
     //! Begins, or goes on. Only what turn_on() then takes counts.
@@ -36,28 +35,46 @@ public:
             if (!(std::abs(loop.frequency() - d_frequency) < most_slope))
                 tabulate(loop.frequency());
             d_first = narrow<S>(loop.rotation());
-            d_turn = {T(std::min(1 / loop.level(), largest<T>)),
-                      T(PhaseLoop::gain(bandwidth)), T(loop.frequency() - d_frequency)};
+            d_per_power = T(std::min(1 / loop.level(), largest<T>));
+            d_gain = T(PhaseLoop::gain(bandwidth));
+            d_slope = T(loop.frequency() - d_frequency);
+            d_angle = d_echoes = 0;
         }
-        d_kernels->turn_back(d_first, d_steps + d_count, rotations, targets, count);
+        const S first = d_first, *const steps = d_steps + d_count;
+        for (std::size_t i = 0; i < count; ++i)
+            targets[i] *= conjugate(rotations[i] = first * steps[i]);
     }
 
-    //! `errors` and `echoes` are the engine's.
+    //! A first-order loop for small angles turns each rotation on, and the engine's
+    //! `echoes` by that.
     void turn_on(const S* errors, S* rotations, S* echoes, std::size_t count)
     {
-        d_kernels->turn_on(d_turn, errors, rotations, echoes, count);
+        T powers[tick_length], pulls[tick_length], angles[tick_length];
+        for (std::size_t i = 0; i < count; ++i) {
+            const S scaled = conjugate(echoes[i]) * d_per_power;
+            const T across = std::imag(errors[i] * scaled);
+            powers[i] = std::min(T(16), std::real(echoes[i] * scaled));
+            pulls[i] = std::max(T(-2), std::min(T(2), across)) * d_gain + d_slope;
+        }
+        for (std::size_t i = 0; i < count; ++i) {
+            angles[i] =
+                std::exchange(d_angle, d_angle * (1 - d_gain * powers[i]) + pulls[i]);
+            d_echoes += powers[i];
+        }
+        for (std::size_t i = 0; i < count; ++i)
+            echoes[i] *= rotations[i] *= make_sample<S>(1, angles[i]);
         d_count += count;
     }
 
     //! Whether its correction was small enough for its approximations.
-    bool slight() const { return std::abs(d_turn.angle) < most_angle; }
+    bool slight() const { return std::abs(d_angle) < most_angle; }
 
     //! Brings the loop up to date, and returns the echo's mean power.
     double end(PhaseLoop& loop, double bandwidth)
     {
         const double count = double(std::exchange(d_count, 0)),
-                     echo = loop.level() * d_turn.echoes / count,
-                     correction = d_turn.angle - count * d_turn.slope;
+                     echo = loop.level() * d_echoes / count,
+                     correction = d_angle - count * d_slope;
         loop.catch_up(count, std::isfinite(correction) ? correction : 0, echo, bandwidth);
         return echo;
     }
@@ -75,10 +92,11 @@ private:
             own = narrow<S>(std::exchange(rotation, rotation * step));
     }
 
-    const TrackerKernels<S>* d_kernels = &TrackerKernels<S>::best();
     S d_steps[tick_length + 1]{}, d_first = 1;
     double d_frequency = largest<double>; // of the steps
-    SmallTurn<T> d_turn{};
+    T d_per_power = 0, d_gain = 0;
+    T d_slope = 0;               // what the angle gains in a sample by itself
+    T d_angle = 0, d_echoes = 0; // for the next sample; and the sum of the echo's powers
     std::size_t d_count = 0;
 };
 

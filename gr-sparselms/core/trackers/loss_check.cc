@@ -1,8 +1,6 @@
 #include "trackers/loss_check.h"
 
-#include "base/conjugate_gradients.h"
 #include "base/convolution_matrix.h"
-#include "base/fft.h"
 #include "trackers/remove_mean.h"
 
 #include <numeric>
@@ -72,16 +70,19 @@ LossCheck::Read LossCheck::match(const Reader& read, std::int64_t shift,
             std::max(result.shares[1], share(products[i], energies[i % width]));
 
     // Unrelated signals match the better by chance, the more their spectra overlap.
-    Fft short_fft(first_window / 2);
-    std::vector<double> sent(short_fft.size()), received(sent);
+    const Spectra<double> spectra(first_window / 2);
+    auto bins = spectra.zeros();
+    Reals sent(spectra.size()), received(sent);
     for (std::size_t first = 0; first < d.size(); first += sent.size())
         for (std::size_t lane = 0; lane <= width; ++lane) {
-            const auto* bins = short_fft.forward(sent.size(), [&](std::size_t t) {
+            spectra.forward(bins, 0, sent.size(), [&](std::size_t t) {
                 return lane < width ? x[in_lane(first + t + length / 2, lane, width)]
                                     : d[first + t];
             });
             for (std::size_t m = 0; m < sent.size(); ++m)
-                (lane < width ? sent : received)[m] += power(bins[m]);
+                (lane < width ? sent : received)[m] +=
+                    power(bins[spectra.offset(m)]) +
+                    power(bins[spectra.offset(m) + spectra.lanes()]);
         }
     const auto total = [](const auto& powers) {
         return std::accumulate(powers.begin(), powers.end(), 0.0);

@@ -36,8 +36,16 @@ constexpr double least_error = 1e-12;
 
 } // namespace
 
+TurnMeter::TurnMeter(std::size_t length, std::size_t width, Background& background)
+    : d_log(length, width, std::max(longest_block, length + tick_length)),
+      d_snapshot(length, width, longest_block), d_matrix(length, width),
+      d_job(background, [this] { d_reading = d_range > 0 ? find_turn() : Reading{}; })
+{
+}
+
 void TurnMeter::restart()
 {
+    d_job.cancel();
     d_block = shortest_block;
     d_log.hold({});
     d_rest = std::min(d_rest, d_log.length());
@@ -71,25 +79,33 @@ TurnMeter::Event TurnMeter::review()
     return paused || size >= d_block ? Event::end : Event::none;
 }
 
-TurnMeter::Reading TurnMeter::measure(double error_share)
+void TurnMeter::begin_search(double error_share)
 {
     const bool swept = sweeps();
     d_sweeping = std::exchange(d_swept, swept) && swept
                      ? 3 * longest_block
                      : d_sweeping - std::int64_t(d_log.size());
-    Reading reading;
-    if (!swept && (!sweeping() || d_log.size() == longest_block))
-        reading = find_turn(sweeping() ? search_on_sweeps / double(d_block) : widest_search,
-                            error_share);
-    if (d_log.size() == longest_block && !sweeping() && error_share < 0.5 &&
-        !reading.no_echo)
-        d_rest = rest_blocks * longest_block;
+    d_range = swept || (sweeping() && d_log.size() != longest_block) ? 0
+              : sweeping() ? search_on_sweeps / double(d_block)
+                           : widest_search;
+    d_snapshot = d_log;
+    d_snapshot_share = error_share;
     d_block =
         d_block >= (error_share > 0.5 && !sweeping() ? 2 * long_block : longest_block) ||
                 d_log.size() < d_block
             ? shortest_block
             : 2 * d_block;
-    return reading;
+    d_job.start();
+}
+
+TurnMeter::Reading TurnMeter::collect()
+{
+    if (!d_job.collect())
+        return {};
+    if (d_snapshot.size() == longest_block && !sweeping() && d_snapshot_share < 0.5 &&
+        !d_reading.no_echo)
+        d_rest = rest_blocks * longest_block;
+    return d_reading;
 }
 
 bool TurnMeter::sweeps() const
@@ -112,12 +128,13 @@ bool TurnMeter::sweeps() const
     return std::max(rises, falls) >= int(parts) - 1 - most_returns;
 }
 
-TurnMeter::Reading TurnMeter::find_turn(double range, double error_share) const
+//! In the background.
+TurnMeter::Reading TurnMeter::find_turn()
 {
     // Sums of a few samples lose nothing within the range.
     constexpr std::size_t group = tick_length / parts;
-    const Numbers echo = d_log.echo();
-    const Numbers& d = d_log.targets();
+    d_snapshot.filter(d_matrix, d_echo);
+    const Numbers &echo = d_echo, &d = d_snapshot.targets();
     const std::size_t each = d.size() / group / parts;
     Numbers products(each * parts);
     std::array<double, parts> energies{};
@@ -128,7 +145,8 @@ TurnMeter::Reading TurnMeter::find_turn(double range, double error_share) const
         all += power(d[t]);
         energy += power(echo[t]);
     }
-    Fft fft(power_of_two(4 * products.size()));
+    const std::size_t size = power_of_two(std::max(4 * products.size(), tick_length));
+    Fft& fft = d_ffts.try_emplace(size, size).first->second;
     const auto* lines =
         fft.forward(products.size(), [&](std::size_t i) { return products[i]; });
     const double spacing = 2 * pi / double(fft.size() * group);
@@ -136,7 +154,7 @@ TurnMeter::Reading TurnMeter::find_turn(double range, double error_share) const
         return power(lines[std::size_t(m) & (fft.size() - 1)] / std::sqrt(energy));
     };
     std::ptrdiff_t top = 0;
-    for (auto reach = std::ptrdiff_t(range / spacing), m = -reach; m <= reach; ++m)
+    for (auto reach = std::ptrdiff_t(d_range / spacing), m = -reach; m <= reach; ++m)
         top = line(m) > line(top) ? m : top;
     const Reading unseen{false, d.size() >= long_block};
     const double still = std::max(
@@ -171,7 +189,7 @@ TurnMeter::Reading TurnMeter::find_turn(double range, double error_share) const
                  turn = spacing * double(top) * double(each * group) + slope,
                  score = std::abs(turn) * std::sqrt(spread * freedom / scatter);
     const double left = std::max(all - power(explained), least_error * all);
-    const bool fitting = left < most_error * error_share * all;
+    const bool fitting = left < most_error * d_snapshot_share * all;
     const bool steady = freedom > 3 && scatter < most_scatter * freedom * effective;
     if (steady && score > least_score)
         return {true, false, turn / double(each * group)};

@@ -1,7 +1,9 @@
 #pragma once
 
-#include "base/tick.h"
+#include "background/job.h"
 #include "trackers/held_echo.h"
+
+#include <map>
 
 namespace sparselms {
 
@@ -9,7 +11,8 @@ namespace sparselms {
 //!
 //! Its blocks grow, since a fast turn needs a short one and a slow turn a long one, and
 //! then begin short again. None spans a pause, across which a turn is ambiguous. After
-//! the longest it rests, as long as the error stays as it is.
+//! the longest it rests, as long as the error stays as it is. A job searches each block,
+//! and the next begins when that has ended.
 class TurnMeter
 {
 public:
@@ -19,7 +22,7 @@ public:
         double turn = 0;      //!< the steady part, in radians a sample
     };
 
-    TurnMeter(std::size_t length, std::size_t width) : d_log(length, width) {}
+    TurnMeter(std::size_t length, std::size_t width, Background& background);
 
     //! The log takes samples only while it is listening.
     HeldEcho& log() { return d_log; }
@@ -32,39 +35,44 @@ public:
     //! chase each other.
     bool sweeping() const { return d_sweeping > 0; }
 
+    bool searching() const { return !d_job.idle(); }
+
     //! Follows each tick, which left this share of d as error. `taps()` gives the present
     //! ones.
     template <class F>
     Reading end_tick(double error_share, F taps)
     {
-        Reading turn;
         if (d_rest) {
             rest(error_share);
-            return turn;
+            return {};
         }
-        const Event event = review();
+        const Event event = searching() ? Event::late : review();
         if (event == Event::none)
-            return turn;
+            return {};
         if (event == Event::end)
-            turn = measure(error_share);
+            begin_search(error_share);
+        const Reading reading = collect();
+        if (searching() && d_log.size() < longest_block)
+            return {};
         if (event != Event::silence)
             d_log.hold(taps());
         d_input = 0;
         d_log.begin_block();
         d_error_share = error_share;
-        return turn;
+        return reading;
     }
 
 private:
     static constexpr std::size_t shortest_block = 256, longest_block = 16384;
 
-    enum class Event { none, silence, start, end };
+    enum class Event { none, silence, start, end, late };
 
     void rest(double error_share);
     Event review();
-    Reading measure(double error_share);
+    void begin_search(double error_share);
+    Reading collect();
     bool sweeps() const;
-    Reading find_turn(double range, double error_share) const;
+    Reading find_turn();
 
     HeldEcho d_log;
     std::size_t d_block = shortest_block;
@@ -72,6 +80,15 @@ private:
     std::size_t d_rest = 0;                // samples
     bool d_swept = false;                  // in the last block
     std::int64_t d_sweeping = 0;           // samples for which that is remembered
+
+    // The job's.
+    HeldEcho d_snapshot;
+    double d_range = 0, d_snapshot_share = 1; // of offsets to search, and the error's
+    ConvolutionMatrix d_matrix;
+    Numbers d_echo;
+    std::map<std::size_t, Fft> d_ffts;
+    Reading d_reading;
+    Job d_job;
 };
 
 } // namespace sparselms

@@ -19,6 +19,7 @@ from .report import Report, report
 def settings_offered() -> dict[str, catalog.Parameter]:
     """Those of any algorithm that an estimate leaves to its user."""
     rows = {n: p for a in catalog.TABLE for n, p in catalog.parameters(a).items()}
+    del rows["sample_rate"]  # which is for realtime
     return {n: p for n, p in rows.items() if p.kind in ("real", "choice", "basis")}
 
 

@@ -1,11 +1,14 @@
 """Least-squares taps for a stretch of samples, in time and memory that grow like an FFT's."""
 
+from functools import cached_property
+
 import numpy as np
 import scipy.fft
 import scipy.linalg
 import scipy.ndimage
 import scipy.signal
 
+from .. import _core
 from .._base.options import Array
 from .signals import energy, spectrum
 
@@ -32,8 +35,7 @@ def _overlap(x: Array, noise: Array) -> float:
 class Problem:
     """d = X w + a constant, where X's rows are the whole windows of x: x is the longer.
 
-    X^H X is the Toeplitz matrix of x's autocorrelation, less the partial windows at x's two ends
-    and less the columns' means. So it multiplies a vector in a few FFTs.
+    The core's solver multiplies by X^H X and solves with it. This chooses the taps' prior.
     """
 
     def __init__(self, x: Array, d: Array) -> None:
@@ -42,43 +44,32 @@ class Problem:
         self._x_mean, self._d_mean = x.mean(), d.mean()
         self._x, self._d = x - self._x_mean, d - self._d_mean
         self.total = energy(self._d)
-        self._size = scipy.fft.next_fast_len(2 * n)
-
-        size = scipy.fft.next_fast_len(len(x) + n)
-        sent = scipy.fft.fft(self._x, size)
-        lags = scipy.fft.ifft(np.abs(sent) ** 2)[:n].copy()
-        cross = scipy.fft.ifft(scipy.fft.fft(np.r_[np.zeros(n - 1), self._d], size) * sent.conj())
-        self._cross = self._own_kind(cross[:n].copy())
 
         def column_sums(z: Array) -> Array:
             sums = np.r_[0, np.cumsum(z)]
             return np.asarray((sums[self.rows :] - sums[:n])[::-1])
 
-        def symmetric(half: Array) -> Array:
-            return np.asarray(2 * scipy.fft.fft(half, self._size).real - half[0].real)
-
         self._means = column_sums(self._x) / self.rows
         self._diagonal = column_sums(np.abs(self._x) ** 2) - self.rows * np.abs(self._means) ** 2
         # A stretch in which x stands still says nothing, and must not divide by zero.
         self._power = max(float(self._diagonal.max()) / self.rows, 1e-24)
-        self._toeplitz = symmetric(lags)
-        self._ends = (
-            scipy.fft.fft([self._x[: n - 1], self._x[self.rows :]], self._size) if n > 1 else 0
-        )
-        self._partial = np.zeros((2, self._size))
-        self._partial[0, : n - 1] = self._partial[1, n - 1 : 2 * n - 2] = 1
-        #: x's power spectrum, times its length
-        self.spectrum = np.abs(symmetric(lags * scipy.signal.windows.parzen(2 * n - 1)[n - 1 :]))
+        self._solver = _core.RecordingFit(self._x, self._d, self._means, not np.iscomplexobj(d))
+        self._cross = self._own_kind(self._solver.cross())
+
+    @cached_property
+    def spectrum(self) -> Array:
+        """x's power spectrum, times its length."""
+        n = self.length
+        sent = scipy.fft.fft(self._x, scipy.fft.next_fast_len(len(self._x) + n))
+        lags = scipy.fft.ifft(np.abs(sent) ** 2)[:n] * scipy.signal.windows.parzen(2 * n - 1)[n - 1 :]
+        whole = 2 * scipy.fft.fft(lags, scipy.fft.next_fast_len(2 * n)).real - lags[0].real
+        return np.asarray(np.abs(whole))
 
     def _own_kind(self, z: Array) -> Array:
         return z if np.iscomplexobj(self._d) else z.real
 
     def _gram(self, w: Array) -> Array:
-        taps = scipy.fft.fft(w, self._size)
-        partial = scipy.fft.fft(self._partial * scipy.fft.ifft(self._ends * taps))
-        product = self._toeplitz * taps - np.sum(np.conj(self._ends) * partial, axis=0)
-        centring = self.rows * np.sum(self._means * w) * self._means.conj()
-        return self._own_kind(scipy.fft.ifft(product)[: self.length] - centring)
+        return self._own_kind(self._solver.gram(w))
 
     def _load(self, left: float, active: int) -> float:
         """The noise's power over that of a tap, if this many share the channel's gain."""
@@ -107,27 +98,18 @@ class Problem:
         return w
 
     def _descend(self, w: Array, load: float | Array) -> Array:
-        """Conjugate gradients, preconditioned by x's spectrum. Each tap may have its own load."""
-        least, diagonal = float(np.min(load)), self._power * self.rows
-        scale = np.sqrt((diagonal + least) / (diagonal + load))
-        rest, left = self._cross - self._gram(w) - load * w, self.left(w)
-        negligible = min(1e-5, 0.01 * self.length / self.rows)  # beside the noise in the taps
-        direction, last, small = np.zeros_like(w), 1.0, 0
-        for _ in range(_ITERATIONS):
-            guess = scipy.fft.fft(scale * rest, self._size) / (self.spectrum + least)
-            guess = scale * self._own_kind(scipy.fft.ifft(guess)[: self.length])
-            slope = _inner(rest, guess)
-            direction, last = guess + slope / last * direction, slope
-            product = self._gram(direction) + load * direction
-            curvature = _inner(direction, product)
-            if not (slope > 0 and curvature > 0):
-                break
-            w, rest = w + slope / curvature * direction, rest - slope / curvature * product
-            left -= (gain := slope / curvature * slope)
-            small = small + 1 if gain < max(left, 1e-11 * self.total) * negligible else 0
-            if small == 5:
-                break
-        return w
+        """Solves from these taps on. Each tap may have its own load."""
+        loads, diagonal = np.broadcast_to(load, self.length), self._power * self.rows
+        change = self._solver.solve(
+            self._cross - self._gram(w) - load * w,
+            loads,
+            np.sqrt((diagonal + loads.min()) / (diagonal + loads)),
+            _ITERATIONS,
+            min(1e-5, 0.01 * self.length / self.rows),  # negligible beside the noise in the taps
+            self.left(w),
+            1e-11 * self.total,
+        )
+        return np.asarray(w + self._own_kind(change))
 
     def _spectra(self, residual: Array) -> tuple[Array, Array]:
         """Of x and of the residual, each with a mean of 1."""

@@ -3,6 +3,7 @@
 import os
 import threading
 import warnings
+import weakref
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -18,26 +19,40 @@ _Own = TypeVar("_Own", bound="Adaptive")
 
 # An equalizer's settings that mean nothing without a flowgraph.
 OF_BLOCKS = {"training_tag", "interval", "state_file"}
-# Multiply-adds between two chances for Ctrl-C.
-_WORK_PER_CALL = 1 << 28
 _PICKLE_VERSION = 1
 
 
 class FilterWarning(RuntimeWarning):
-    """The filter diverged, fell back on earlier taps, ran out of x, or skipped a NaN."""
+    """The filter diverged, fell back on earlier taps, ran out of x or of time, or skipped a NaN."""
+
+
+class _StreamLock:
+    """Keeps each call of ``process`` whole. The core has its own lock, for all other calls.
+
+    A signal handler may take it again, and a forked child gets a new one.
+    """
+
+    _all: "weakref.WeakSet[_StreamLock]" = weakref.WeakSet()
+
+    def __init__(self) -> None:
+        self.lock = threading.RLock()
+        self._all.add(self)
+
+    @classmethod
+    def renew_all(cls) -> None:
+        for own in list(cls._all):
+            if own.lock.acquire(blocking=False):
+                own.lock.release()
+            else:
+                own.lock = threading.RLock()
+
+
+os.register_at_fork(after_in_child=_StreamLock.renew_all)
 
 
 class Adaptive:
     # The attributes that a copy makes anew. Any others are a user's, and are copied.
-    _REMADE: tuple[str, ...] = (
-        "_dtype",
-        "_algorithm",
-        "_num_taps",
-        "_core",
-        "_lock",
-        "_fixed",
-        "_chunk",
-    )
+    _REMADE: tuple[str, ...] = ("_dtype", "_algorithm", "_num_taps", "_core", "_stream", "_fixed")
 
     def __init__(
         self, kind: str, algorithm: str, num_taps: int, dtype: DTypeLike, settings: dict[str, Any]
@@ -49,10 +64,8 @@ class Adaptive:
         self._num_taps = options.count("num_taps", num_taps)
         make = getattr(_core, f"{kind}_{self._dtype.name}")
         self._core = make(algorithm, self._num_taps, options.plain(settings, self._num_taps))
-        self._lock = threading.Lock()
+        self._stream = _StreamLock()
         self._fixed: dict[str, Any] = self._core.settings()
-        matrix = algorithm == "rls" or not isinstance(settings.get("basis"), str | None)
-        self._chunk = _WORK_PER_CALL // len(self._core.taps()) ** (2 if matrix else 1) or 1
 
     def __repr__(self) -> str:
         name, dtype = type(self).__name__, self._dtype.name
@@ -60,22 +73,18 @@ class Adaptive:
 
     def __getstate__(self) -> dict[str, Any]:
         """For ``copy`` and ``pickle``: what a taps file holds, and the taps for ``reset``."""
-        with self._lock:
-            return {
-                "version": _PICKLE_VERSION,
-                "algorithm": self._algorithm,
-                "num_taps": self._num_taps,
-                "dtype": self._dtype.name,
-                "settings": {n: v for n, v in self._core.settings().items() if n not in OF_BLOCKS},
-                "initial_taps": self._fixed["taps"],
-                "taps": self._core.stored_taps(),
-                "status": self._core.status(),
-                "attributes": {n: v for n, v in vars(self).items() if n not in self._REMADE},
-            } | self._stream_state()
-
-    def _stream_state(self) -> dict[str, Any]:
-        """What a copy needs to go on with the same stream."""
-        return {}
+        settings, taps, status = self._core.state()
+        return {
+            "version": _PICKLE_VERSION,
+            "algorithm": self._algorithm,
+            "num_taps": self._num_taps,
+            "dtype": self._dtype.name,
+            "settings": {n: v for n, v in settings.items() if n not in OF_BLOCKS},
+            "initial_taps": self._fixed["taps"],
+            "taps": taps,
+            "status": status,
+            "attributes": {n: v for n, v in vars(self).items() if n not in self._REMADE},
+        }
 
     def _remake(self, state: dict[str, Any], make: Callable[..., None]) -> None:
         """``make`` is our own class's ``__init__``, since a user's subclass may take anything."""
@@ -91,8 +100,8 @@ class Adaptive:
         if not np.array_equal(settings["taps"], state["initial_taps"]):
             self._core.configure({"taps": settings["taps"]})
         # One that has not run is left as it is made, since given taps would end a blind start.
-        same_taps = np.array_equal(self._core.stored_taps(), state["taps"])
-        if not (same_taps and self._core.status() == state["status"]):
+        _, taps, status = self._core.state()
+        if not (np.array_equal(taps, state["taps"]) and status == state["status"]):
             self._core.take_over(state["taps"], state["status"])
 
     @property
@@ -103,8 +112,7 @@ class Adaptive:
     def taps(self) -> Array:
         """A copy of the taps in FIR order: ``np.convolve(x, taps)`` gives ``y``. An equalizer's
         feedback taps follow its forward taps. Several inputs or terms have a row each."""
-        with self._lock:
-            taps: Array = self._core.taps()
+        taps: Array = self._core.taps()
         return options.shaped(taps, self._num_taps, self._fixed.get("feedback_taps"))
 
     @taps.setter
@@ -114,29 +122,28 @@ class Adaptive:
     @property
     def status(self) -> dict[str, Any]:
         """``error_power``, ``cancellation_db``, ``active_taps``, ``diverged`` and more."""
-        with self._lock:
-            return dict(self._core.status())
+        return dict(self._core.status())
 
     @property
     def settings(self) -> dict[str, Any]:
         """The settings as given; ``None`` where the filter chooses for itself."""
-        with self._lock:
-            return options.natural(self._core.settings(), self._dtype.kind == "c")
+        return options.natural(self._core.settings(), self._dtype.kind == "c")
 
     def set(self, **settings: Any) -> None:
         """Changes settings: all of them or, if one is refused, none."""
-        with self._lock:
+        try:
             self._core.configure(options.plain(settings, self._num_taps))
+        except MemoryError:
+            names = ", ".join(settings)
+            raise MemoryError(f"there is too little memory to set {names}; none is set") from None
 
     def reset(self) -> None:
         """Returns to the taps given at construction, and forgets the stream."""
-        with self._lock:
-            self._core.reset()
+        self._core.reset()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes the taps and settings to a JSON file, which is replaced in one step."""
-        with self._lock:
-            self._core.save(os.fspath(path))
+        self._core.save(os.fspath(path))
 
     @staticmethod
     def _warn(messages: list[str]) -> None:

@@ -10,9 +10,6 @@ from .._base import options
 from .._base.options import Array
 from .adaptive import OF_BLOCKS, Adaptive
 
-# Symbols between two chances for Ctrl-C, while least squares makes each one slow.
-_MOST_PER_CALL = 2048
-
 
 class Equalizer(Adaptive):
     """Undoes a channel, as the equalizer blocks do and with the same results.
@@ -43,11 +40,11 @@ class Equalizer(Adaptive):
         tagged = {"training_tag": "start"} if self._has_training else {}
         super().__init__("Equalizer", algorithm, num_taps, dtype, settings | tagged)
         self._sps: int = self._fixed["sps"]
-        self._chunk = min(self._chunk, _MOST_PER_CALL)
         self._forget()
 
-    def _stream_state(self) -> dict[str, Any]:
-        return {"partial_symbol": self._rest.copy(), "begun": self._begun}
+    def __getstate__(self) -> dict[str, Any]:
+        with self._stream.lock:
+            return super().__getstate__() | {"partial_symbol": self._rest.copy(), "begun": self._begun}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._remake(state, Equalizer.__init__)
@@ -72,7 +69,7 @@ class Equalizer(Adaptive):
         places = [] if starts is None else _indices(starts, len(given))
         if places and not self._has_training:
             raise ValueError("starts needs training symbols")
-        with self._lock:
+        with self._stream.lock:
             if starts is None and self._has_training and not self._begun:
                 places = [0]
             self._begun = True
@@ -81,9 +78,9 @@ class Equalizer(Adaptive):
             stream = np.ascontiguousarray(np.r_[self._rest, given] if len(self._rest) else given)
             count = len(stream) // self._sps
             symbols, errors = np.empty(count, self._dtype), np.empty(count, self._dtype)
-            for first in range(0, count, self._chunk):
-                part = slice(first, first + self._chunk)
-                self._core.process(stream[first * self._sps :], symbols[part], errors[part])
+            done = 0
+            while done < count:
+                done += self._core.process(stream[done * self._sps :], symbols[done:], errors[done:])
             self._rest = stream[count * self._sps :].copy()
             messages = self._core.take_warnings()
         self._warn(messages)
@@ -101,7 +98,7 @@ class Equalizer(Adaptive):
 
     def reset(self) -> None:
         """Returns to the taps given at construction, and forgets the stream."""
-        with self._lock:
+        with self._stream.lock:
             self._core.reset()
             self._core.forget_tags()
             self._forget()

@@ -24,6 +24,8 @@ class Filter(Adaptive):
     - ``basis`` ("time", "dct", "dft" or a unitary matrix), ``taps`` and ``frozen``
     - ``delay``, ``track_dc``, ``track_carrier`` and ``track_clock``
     - ``inputs``, and ``order`` and ``image`` for a transmitter's distortion
+    - ``realtime`` and ``sample_rate``, for a live stream. ``status`` then has ``load`` and
+      ``adapted_share``, and results depend on timing
 
     Taps reach the output only while they are seen to help, unless the step is fixed or both
     ``mu`` and ``delta`` are given. ``status`` has ``withheld`` and ``fallbacks``.
@@ -52,13 +54,13 @@ class Filter(Adaptive):
         sent = options.rows("x", x, self._dtype, self._fixed["inputs"])
         received = options.samples("d", d, self._dtype)
         y, e = np.empty_like(received), np.empty_like(received)
-        with self._lock:
+        with self._stream.lock:
             if sent.shape[1] != len(received) and not self._core.settings()["track_clock"]:
                 raise ValueError(f"x has {sent.shape[1]} samples, but d has {len(received)}")
-            taken = 0
-            for start in range(0, len(received), self._chunk):
-                part = slice(start, start + self._chunk)
-                taken = self._core.process(sent, taken, received[part], y[part], e[part])
+            taken = done = 0
+            while done < len(received):
+                taken, more = self._core.process(sent, taken, received[done:], y[done:], e[done:])
+                done += more
             if taken < sent.shape[1]:
                 self._core.queue(sent, taken)
             messages = self._core.take_warnings()
@@ -76,8 +78,11 @@ class InternalFilter(Filter):
 
     def resume(self, status: dict[str, Any]) -> None:
         """Takes the DC and carrier offsets in ``status``, or zeros, as nearly right."""
-        with self._lock:
-            self._core.resume(status)
+        self._core.resume(status)
+
+    def delay_jobs(self, samples: int) -> None:
+        """Makes each result of a solve or search come this late, as from a slow worker."""
+        self._core.delay_jobs(samples)
 
     def learning_curve(
         self, x: Array, d: Array, truth: Array, supports: list[Any]
@@ -85,6 +90,6 @@ class InternalFilter(Filter):
         """Runs each row from the initial taps, with no guard. Returns the squared distance and
         error summed over the rows, each row's last and previous taps, and any warnings."""
         distance, error = np.zeros((2, d.shape[1]))
-        with self._lock:
+        with self._stream.lock:
             last, previous = self._core.learning_curve(x, d, truth, supports, distance, error)
             return (distance, error, last, previous), self._core.take_warnings()

@@ -18,24 +18,30 @@ class ActiveRls
 public:
     using W = Wide<S>;
 
-    explicit ActiveRls(const Fit& fit)
-        : d_held(fit.base.size()), d_places(fit.base.size()),
-          d_covariance(std::min(fit.base.size(), tuning::active_taps)), d_noise(fit.noise)
+    explicit ActiveRls(std::size_t num_taps)
+        : d_held(num_taps), d_sizes(num_taps), d_places(num_taps), d_taps(num_taps),
+          d_changes(std::min(num_taps, tuning::active_taps)), d_covariance(d_changes.size())
     {
-        std::vector<S> taps(d_places.size());
-        std::vector<double> sizes(taps.size());
+    }
+
+    void start(const Fit& fit)
+    {
         double energy = 0;
-        for (std::size_t i = 0; i < taps.size(); ++i) {
-            taps[i] = narrow<S>(fit.tap(i));
-            energy += sizes[i] = power(fit.tap(i)) + fit.prior.variances()[i];
+        for (std::size_t i = 0; i < d_taps.size(); ++i) {
+            d_taps[i] = narrow<S>(fit.tap(i));
+            energy += d_sizes[i] = power(fit.tap(i)) + fit.prior.variances()[i];
         }
-        d_held.assign(taps.data());
+        d_held.assign(d_taps.data());
         std::iota(d_places.begin(), d_places.end(), 0);
-        std::stable_sort(d_places.begin(), d_places.end(),
-                         [&](auto a, auto b) { return sizes[a] > sizes[b]; });
-        d_places.resize(std::min(taps.size(), tuning::active_taps));
-        d_changes.resize(d_places.size());
-        d_variance = energy / double(d_places.size()) / d_noise;
+        std::partial_sort(d_places.begin(), d_places.begin() + d_changes.size(),
+                          d_places.end(), [&](auto a, auto b) {
+                              return std::pair(d_sizes[a], b) > std::pair(d_sizes[b], a);
+                          });
+        d_changes.assign(d_changes.size(), d_step = 0);
+        d_noise = fit.noise;
+        d_variance = energy / double(d_changes.size()) / d_noise;
+        d_age = d_led = 0;
+        d_settled = false;
         open();
     }
 
@@ -67,7 +73,7 @@ public:
     S filter(const S* newest, std::uint64_t index)
     {
         W sum = d_held.next(newest, index);
-        for (std::size_t k = 0; k < d_places.size(); ++k) {
+        for (std::size_t k = 0; k < d_changes.size(); ++k) {
             const W x = *(newest - d_places[k]);
             d_changes[k] += d_step * d_covariance.product(k);
             d_covariance.set_input(k, x);
@@ -86,13 +92,12 @@ public:
     }
 
     //! `pending` includes what the last sample taught.
-    Numbers taps(bool pending) const
+    void read(bool pending, std::complex<double>* taps) const
     {
-        Numbers taps = d_held.list();
-        for (std::size_t k = 0; k < d_places.size(); ++k)
+        d_held.read(taps);
+        for (std::size_t k = 0; k < d_changes.size(); ++k)
             taps[d_places[k]] +=
                 d_changes[k] + (pending ? d_step * d_covariance.product(k) : 0);
-        return taps;
     }
 
 private:
@@ -102,11 +107,13 @@ private:
     }
 
     PartitionedTaps<S> d_held;
-    std::vector<std::size_t> d_places;
-    Covariance<S> d_covariance;
+    Reals d_sizes;
+    std::vector<std::size_t> d_places; // the largest first
+    std::vector<S> d_taps;
     std::vector<W> d_changes;
+    Covariance<S> d_covariance;
     W d_step = 0;
-    double d_noise, d_variance, d_age = 0, d_led = 0;
+    double d_noise = 0, d_variance = 0, d_age = 0, d_led = 0;
     bool d_settled = false;
 };
 

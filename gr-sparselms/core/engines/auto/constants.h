@@ -3,6 +3,7 @@
 #pragma once
 
 #include <array>
+#include <cstdint>
 
 namespace sparselms::tuning {
 
@@ -60,6 +61,16 @@ inline constexpr double least_noise_share = 0.1, noise_leap = 3;
 //! No tap follows faster than this many times `max_doppler`.
 inline constexpr double doppler_margin = 2;
 
+// Rest, on a channel that does not move
+
+//! It is calm while no fit runs, the error is not loud, and the tracker expects to add less
+//! than this share to the noise.
+inline constexpr double calm_excess = 0.01;
+//! After this long a calm, the tracker runs for one turn in so many. A turn lasts half the
+//! filter's length, and at least this long.
+inline constexpr std::uint64_t calm_before_rest = 1 << 17, rest_turns = 8,
+                               least_turn = 1024;
+
 // The whitener
 
 inline constexpr std::size_t whitener_length = 8, whitener_block = 128;
@@ -114,11 +125,12 @@ inline constexpr double prior_step = 0.7;
 //! this many nats for each degree of freedom, as do the conjugate gradients within one.
 inline constexpr int least_passes = 2, most_passes = 6, most_steps = 60;
 inline constexpr double pass_tolerance = 0.2, step_tolerance = 3e-4;
-//! Work is counted in samples of window for each step. The fits earn this much for each tap
-//! and sample, as if the taps were within these limits, and can save this much.
+//! The work budget is a token bucket, in samples of window for each step. It gains this
+//! much for each tap and sample, as if the taps were within these limits, and holds this
+//! much.
 inline constexpr double work_rate = 1.0 / 32, least_work_taps = 128, most_work_taps = 384;
-inline constexpr double work_savings = 4e6;
-//! A solve must leave savings for this many of its own windows, or half of them all, so
+inline constexpr double most_budget = 4e6;
+//! A solve must leave enough for this many of its own windows, or half of the bucket, so
 //! that a new fit can always begin.
 inline constexpr double work_reserve = 3200;
 //! As a fit's work nears this, the step between its solves nears the whole window.
@@ -126,7 +138,7 @@ inline constexpr double fit_work = 5e6;
 //! On a narrow band the tracker is slow, and the fits must do the more. Their work then
 //! counts for less: by the square of the redundancy over this, up to this many times.
 inline constexpr double full_price = 2, most_discount = 64;
-//! A proven fit need not earn a solve when its window has grown this many times.
+//! A proven fit is solved outside the budget when its window has grown this many times.
 inline constexpr double assured_growth = 1.5;
 //! What the prior and the band cost for each tap, in the work of one step on one sample.
 inline constexpr double prior_work = 4, band_work = 12, band_step_work = 3;

@@ -8,7 +8,7 @@ template <class S>
 class AutoEstimator
 {
 public:
-    static std::unique_ptr<Engine<S>> make(const Settings&);
+    static std::unique_ptr<Engine<S>> make(const Settings&, Background&);
 };
 
 //! Also for taps that someone else holds.

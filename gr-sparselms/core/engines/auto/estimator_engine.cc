@@ -1,4 +1,3 @@
-#include "base/conjugate_gradients.h"
 #include "engines/auto/active_rls.h"
 #include "engines/auto/contest.h"
 #include "engines/auto/engines.h"
@@ -23,10 +22,12 @@ class EstimatorEngine final : public Engine<S>
 public:
     using T = Real<S>;
 
-    explicit EstimatorEngine(const Settings& settings)
-        : Engine<S>(settings), d_segments(make_segments(settings)),
+    EstimatorEngine(const Settings& settings, Background& background)
+        : Engine<S>(settings), d_background(background),
+          d_segments(make_segments(settings)),
           d_tracker(d_segments ? d_segments->sections() : d_sections),
-          d_fits(settings.num_taps(), d_width), d_taps(double(settings.total_taps()))
+          d_fits(settings.num_taps(), d_width, background), d_rls(settings.total_taps()),
+          d_taps(double(settings.total_taps()))
     {
         if (d_segments)
             d_whitener.emplace(d_segments->whitened(), settings.num_taps(), d_width);
@@ -60,22 +61,61 @@ public:
         learn(d_outputs[d_contest.leader()] + error, energy, adapting);
     }
 
-    void skip(const S* x, std::size_t count) override
+    bool resting() const override
+    {
+        const auto turn = std::max(tuning::least_turn, std::uint64_t(d_taps) / 2);
+        return d_calm > tuning::calm_before_rest && d_calm / turn % tuning::rest_turns > 0;
+    }
+
+    //! The fits go on, and so does the watch on the error.
+    std::size_t observe(const Run<S>& run) override
+    {
+        // A run is cut where x falls silent or returns, since silence teaches nothing.
+        const bool heard = run.window[0].energy() > 0;
+        std::size_t count = 1;
+        while (count < run.count && (run.window[count].energy() > 0) == heard)
+            ++count;
+        const bool learning = run.adapting && heard && d_opening.over();
+        d_filled = std::min(d_filled + (heard ? double(count * d_width) : 0), d_taps);
+        d_fits.append(run.x, learning ? run.d : nullptr, count);
+        if (d_segments)
+            d_segments->observe(run.x, count);
+        if (d_whitener)
+            d_whitener->observe(run.x, run.d, count);
+        if (!learning)
+            return count;
+        d_time += count;
+        for (std::size_t i = 0; i < count; ++i) {
+            d_errors += run.e[i];
+            d_surged |= d_surges.add(power(run.e[i]));
+        }
+        if (!resting())
+            tend_fits();
+        return count;
+    }
+
+    void catch_up(const S* x, std::size_t count) override
     {
         keep_last_taps();
         d_tracker.settle();
-        Engine<S>::skip(x, count);
-        for (std::size_t i = 0; i < count; ++i) {
-            d_fits.push(x + i * d_width);
-            if (d_segments)
-                d_segments->push(x + i * d_width);
-            if (d_whitener) {
-                prepare();
-                d_whitener->push(x + i * d_width);
-                d_whitener->mark();
-            }
-        }
-        d_filled = std::min(d_filled + double(count * d_width), d_taps);
+        if (d_segments)
+            d_segments->catch_up(x, count);
+        else
+            Engine<S>::catch_up(x, count);
+        if (d_whitener)
+            d_whitener->catch_up(count);
+        d_errors = 0;
+        d_holding = count == 0;
+    }
+
+    void end_tick(const Powers&, bool adapted) override
+    {
+        d_fits.tidy();
+        const bool calm = !std::exchange(d_surged, false) && !d_fits.running(0) &&
+                          !d_fits.running(1) && !d_contest.entered(rls) &&
+                          d_contest.loudness() == 1 &&
+                          d_tracker.excess() < tuning::calm_excess;
+        d_calm = calm ? d_calm + adapted * tick_length : 0;
     }
 
     void reset() override
@@ -90,6 +130,7 @@ public:
         d_redundancy = 1;
     }
 
+    bool solving() const override { return d_fits.solving(0) || d_fits.solving(1); }
     bool agile() const override { return true; }
 
     void doubt_taps() override
@@ -117,7 +158,6 @@ public:
     {
         if (which == TapsOf::last_output && d_last_taps_kept)
             return d_sections[i].values().data();
-        d_preview.resize(d_sections[i].layout().size());
         read_leader(which, d_preview.data(), false);
         return d_preview.data();
     }
@@ -126,7 +166,7 @@ public:
     std::complex<double> dc_step(const S& error, const S& rotation, double samples) override
     {
         const T gain = T(1 / samples);
-        const S change = d_whitener && d_contest.leader() == tracker
+        const S change = d_whitener && d_contest.leader() == tracker && !d_holding
                              ? d_errors * d_whitener->dc_step(gain)
                              : error * conjugate(rotation) * gain;
         move_dc(change);
@@ -151,7 +191,7 @@ private:
         if (!this->input().time_domain() || settings.total_taps() <= tuning::long_filter)
             return nullptr;
         return std::make_unique<Segments<S>>(this->input().layout(), settings.num_taps(),
-                                             d_width);
+                                             d_width, d_background);
     }
 
     void restart() override
@@ -163,11 +203,10 @@ private:
         d_kept_leader = Contest::none;
         for (std::size_t k = 0; k < Fits<S>::count; ++k)
             d_fits.stop(k);
-        d_rls.reset();
         d_contest = Contest(nats);
         d_surges = SurgeDetector(nats);
         d_opening = Opening(this->norm());
-        d_time = d_surge_time = 0;
+        d_time = d_surge_time = d_in_round = d_calm = 0;
         d_seeded = false;
         d_last_taps_kept = true;
     }
@@ -199,9 +238,9 @@ private:
         for (std::size_t k = 0; k < Fits<S>::count; ++k)
             if (d_contest.entered(k))
                 d_outputs[k] = d_fits.output(k);
-        if (d_rls)
-            d_outputs[rls] = d_rls->filter(d_fits.newest(), d_fits.index());
-        d_last_taps_kept = false;
+        if (d_contest.entered(rls))
+            d_outputs[rls] = d_rls.filter(d_fits.newest(), d_fits.index());
+        d_last_taps_kept = d_holding = false;
         return d_outputs[d_contest.leader()];
     }
 
@@ -211,7 +250,7 @@ private:
         if (adapting)
             d_errors += error;
         d_filled = std::min(d_filled + (energy > 0 ? double(d_width) : 0), d_taps);
-        if (!adapting || !(energy > 0))
+        if (!adapting || !(energy > 0) || !d_background.deferred.empty())
             return;
         d_fits.mark(desired);
         if (!d_opening.over())
@@ -220,14 +259,15 @@ private:
         d_tracker.learn(error);
         if (d_segments)
             d_segments->learn(desired, desired - d_outputs[tracker]);
-        if (d_rls)
-            d_rls->learn(desired - d_outputs[rls]);
+        if (d_contest.entered(rls))
+            d_rls.learn(desired - d_outputs[rls]);
         for (std::size_t k = 0; k < Contest::count; ++k)
             if (d_contest.entered(k))
                 d_contest.add(k, power(desired - d_outputs[k]));
         if (d_surges.add(power(desired - d_outputs[d_contest.leader()])))
             meet_surge(energy);
-        if (++d_time % Contest::round == 0)
+        ++d_time;
+        if (++d_in_round % Contest::round == 0)
             end_round(energy);
     }
 
@@ -235,7 +275,6 @@ private:
     {
         d_opening.add(power(desired - d_outputs[tracker]), power(desired), energy, d_filled,
                       d_taps, d_tracker);
-        d_fits.tidy();
         if (d_opening.over()) {
             start_fit(0, Opening::length, "new fit: start");
             d_contest.enter(Contest::none);
@@ -264,22 +303,21 @@ private:
         }
         if (again && d_contest.leader() != rls)
             return;
-        const Numbers taps = d_contest.leader() == rls
-                                 ? d_rls->taps(which == TapsOf::next_output)
-                                 : d_fits.taps(d_contest.leader()).list();
-        const Numbers coefficients = this->input().coefficients(taps);
-        for (std::size_t i = 0; i < coefficients.size(); ++i)
-            d_sections[0].layout().put(values, i, coefficients[i]);
+        d_sections[0].pack(
+            [&](auto* taps) {
+                if (d_contest.leader() == rls)
+                    d_rls.read(which == TapsOf::next_output, taps);
+                else
+                    d_fits.taps(d_contest.leader()).read(taps);
+            },
+            values);
     }
 
     void start_fit(std::size_t k, double age, const char* cause)
     {
         trace::event("auto", cause);
         keep_last_taps();
-        const Section<S>& section = d_sections[0];
-        d_fits.start(
-            k, section.regressor().taps(section.coefficients(section.values().data())),
-            age);
+        d_fits.start(k, d_sections[0].taps(d_sections[0].values().data()), age);
         d_kept_leader = Contest::none;
         d_contest.enter(k, d_time == 0);
         d_surge_energy = largest<double>;
@@ -292,14 +330,18 @@ private:
         const double calm = double(d_time - d_surge_time);
         if (calm > d_taps / 2 + tuning::lasting)
             d_fits.hasten();
-        if (calm > tuning::calm_lengths * d_taps + tuning::calm_time)
+        if (calm > d_young)
             suspect_change(d_surges.samples(), energy, "new fit: the error has surged");
     }
 
-    //! The channel may have changed, this many samples ago.
+    //! The channel may have changed, this many samples ago. A young fit that a worker is
+    //! solving goes on, or none might ever be solved.
     void suspect_change(double age, double energy, const char* cause)
     {
-        start_fit(d_contest.spare(), age, cause);
+        const std::size_t k = d_contest.spare();
+        if (d_fits.solving(k) && double(d_fits.result(k).samples) < d_young)
+            return;
+        start_fit(k, age, cause);
         d_surge_time = d_time;
         d_surge_energy = energy;
     }
@@ -322,40 +364,52 @@ private:
             best != d_contest.leader())
             promote(best, energy);
         d_surges.expect(d_contest.usual_error());
-        for (std::size_t k = 0; k < Fits<S>::count; ++k)
-            if (d_fits.due(k))
-                solve_fit(k);
-        if (!d_tracker.due(d_contest.loudness() > 1))
+        tend_fits();
+        if (!d_tracker.due(d_contest.loudness() > 1) || !d_background.deferred.empty())
             return;
         revise_tracker();
         review_rivals(energy);
     }
 
-    void solve_fit(std::size_t k)
+    //! Takes the result of a solve that has ended, and begins any that is due.
+    void tend_fits()
+    {
+        while (true) {
+            if (const auto k = d_fits.collect())
+                take_fit(*k);
+            const auto k = d_fits.due();
+            if (!k)
+                return;
+            d_fitted_error = d_contest.usual_error();
+            // With no echo, one young fit after another leads without proving anything.
+            const bool helping =
+                k == d_contest.leader() &&
+                tuning::outclassed * d_contest.error(*k) < d_contest.error(Contest::none);
+            d_fits.begin_solve(*k, helping || k != d_contest.spare(), helping ? 0 : d_taps);
+        }
+    }
+
+    void take_fit(std::size_t k)
     {
         keep_last_taps();
-        d_fitted_error = d_contest.usual_error();
-        // With no echo, one young fit after another leads without proving anything.
-        const bool helping =
-            k == d_contest.leader() &&
-            tuning::outclassed * d_contest.error(k) < d_contest.error(Contest::none);
-        if (!d_fits.solve(k, helping || k != d_contest.spare(), helping ? 0 : d_taps))
-            return;
+        const Fit& fit = d_fits.adopt();
+        this->d_revision += k == d_contest.leader();
         d_kept_leader = Contest::none;
         d_seeded = false;
-        const Fit& fit = d_fits.fit(k);
         d_redundancy = fit.redundancy;
         trace::event("auto", k ? "fit 1 solved" : "fit 0 solved");
         trace::level("auto: noise estimate", Contest::names[k], fit.noise);
         trace::value("auto: taps in use", Contest::names[k], fit.freedom);
         // A new fit may only have matched a talker for a moment.
-        if (!d_shortest_fit && (d_rls ? d_rls->tried() : k != d_contest.spare()) &&
+        const bool running = d_contest.entered(rls);
+        if (!d_shortest_fit && (running ? d_rls.tried() : k != d_contest.spare()) &&
             ActiveRls<S>::would_help(fit,
-                                     d_contest.error(d_rls ? rls : d_contest.leader()))) {
-            if (!d_rls)
+                                     d_contest.error(running ? rls : d_contest.leader()))) {
+            if (!running)
                 d_contest.enter(rls);
+            this->d_revision += d_contest.leader() == rls;
             d_contest.set_price(rls, tuning::highest_price);
-            d_rls.emplace(fit);
+            d_rls.start(fit);
             trace::event("auto", "RLS started from a fit");
         }
     }
@@ -364,18 +418,19 @@ private:
     {
         keep_last_taps();
         const std::size_t leader = d_contest.leader();
-        if (d_contest.tracker_outclassed() && d_fits.fit(leader).samples && !d_seeded) {
-            const Fit& fit = d_fits.fit(leader);
+        if (d_contest.tracker_outclassed() && d_fits.result(leader).samples && !d_seeded) {
+            const FitResult& fit = d_fits.result(leader);
             trace::event("auto", "tracker restarted from the leading fit");
-            const Numbers taps = d_fits.taps(leader).list();
+            double energy = fit.freedom * fit.tap_noise;
+            for (std::size_t i = 0; i < d_fits.taps(leader).size(); ++i)
+                energy += power(d_fits.taps(leader)[i]);
             const T* leading = values(0, TapsOf::next_output);
             if (d_segments)
                 d_segments->move(d_tracker, leading, tuning::weakest_class * fit.tap_noise);
             else
                 d_tracker.move_to(leading);
             d_seeded = bool(d_segments);
-            d_tracker.seed(real_dot(taps, taps) + fit.freedom * fit.tap_noise,
-                           fit.tap_noise, fit.noise);
+            d_tracker.seed(energy, fit.tap_noise, fit.noise);
             d_contest.enter(tracker);
         } else {
             d_tracker.revise(d_redundancy);
@@ -391,11 +446,8 @@ private:
     void review_rivals(double energy)
     {
         const std::size_t leader = d_contest.leader(), spare = d_contest.spare();
-        if (d_rls && !d_rls->review(leader == rls, d_contest.error(rls))) {
-            d_rls.reset();
+        if (d_contest.entered(rls) && !d_rls.review(leader == rls, d_contest.error(rls)))
             d_contest.withdraw(rls);
-        }
-        d_fits.tidy();
         if (d_contest.loudness() > 1)
             return;
         // The surge is over, unless it is only that x has paused.
@@ -411,25 +463,27 @@ private:
             start_fit(spare, 0, "new fit: the error has drifted");
     }
 
+    Background& d_background;
     const std::unique_ptr<Segments<S>> d_segments;
     Tracker<S> d_tracker;
     Opening d_opening;
     Fits<S> d_fits;
     std::optional<DelayLine<S>> d_whitened;
     std::optional<Whitener<S>> d_whitener;
-    std::optional<ActiveRls<S>> d_rls;
+    ActiveRls<S> d_rls;
     Contest d_contest{nats};
     SurgeDetector d_surges{nats};
-    const double d_taps;
+    const double d_taps, d_young = tuning::calm_lengths * d_taps + tuning::calm_time;
 
     std::array<S, Contest::count> d_outputs{};
     S d_errors = 0; // the tracker's, whitened, since the DC last moved
-    mutable Aligned<T> d_preview;
+    mutable Aligned<T> d_preview = d_sections[0].values();
     bool d_last_taps_kept = true;              // in the sections
     std::size_t d_kept_leader = Contest::none; // whose held taps they still have
     bool d_seeded = false;                     // a long tracker, since the last solve
 
-    std::uint64_t d_time = 0, d_surge_time = 0;
+    bool d_holding = false, d_surged = false; // in this tick, while it was held
+    std::uint64_t d_time = 0, d_surge_time = 0, d_in_round = 0, d_calm = 0;
     double d_filled = 0, d_redundancy = 1;
     double d_fitted_error = 0, d_surge_energy = 0;
     double d_shortest_fit = 0; // that cannot follow a target beyond max_doppler
@@ -438,9 +492,10 @@ private:
 } // namespace
 
 template <class S>
-std::unique_ptr<Engine<S>> AutoEstimator<S>::make(const Settings& settings)
+std::unique_ptr<Engine<S>> AutoEstimator<S>::make(const Settings& settings,
+                                                  Background& background)
 {
-    return std::make_unique<EstimatorEngine<S>>(settings);
+    return std::make_unique<EstimatorEngine<S>>(settings, background);
 }
 
 SPARSELMS_FOR_ALL_SAMPLES(AutoEstimator);

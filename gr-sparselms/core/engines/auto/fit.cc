@@ -1,6 +1,6 @@
 #include "engines/auto/fit.h"
 
-#include "base/conjugate_gradients.h"
+#include "background/job.h"
 
 #include <utility>
 
@@ -8,29 +8,28 @@ namespace sparselms {
 namespace {
 
 using namespace tuning;
-using Reals = std::vector<double>;
 
 //! The noise is at least this share of the signal, which is above the FFTs' rounding.
 constexpr double least_noise = 1e-14;
 
-//! One solve of a fit.
-class Solver
+//! One solve of a fit: passes that revise its weights, its taps and its prior.
+class Reweighting
 {
 public:
-    Solver(Fit& fit, const FitWindow& window, FitSpace& space)
+    Reweighting(Fit& fit, const FitWindow& window, FitSpace& space)
         : d_fit(fit), d_window(window), d_taps(fit.base.size()),
           d_length(d_taps / window.width), d_rows(window.d.size()),
           d_seen(d_rows + d_length - 1 - window.unseen), d_nats(window.complex ? 1 : 0.5),
           d_known(double(std::count(window.known, window.known + d_rows, true))),
-          d_matrix(space.matrix), d_squares(space.squares), d_model(space.model),
+          d_solver(space.solver), d_squares(space.squares), d_model(space.model),
           d_prior_work(space.prior), d_weights(d_rows), d_plain_weights(d_rows)
     {
-        d_matrix.assign(d_rows, [&](std::size_t s) { return window.x[s]; });
+        d_solver.assign(d_rows, [&](std::size_t s) { return window.x[s]; });
         d_squares.assign(d_rows, [&](std::size_t s) { return power(window.x[s]); });
-        d_matrix.multiply(fit.base.data(), d_base_output);
-        predict(fit.unknowns);
-        for (std::size_t t = 0; t < d_rows; ++t)
-            d_errors.push_back(window.d[t] - d_base_output[t] - d_output[t]);
+        d_solver.base = fit.base;
+        d_solver.real = !window.complex;
+        d_solver.multiply(fit.base.data(), d_base_output);
+        find_errors();
         d_input_power = real_dot(window.x, window.x) / double(d_seen * window.width);
         d_floor = least_noise * mean([&](std::size_t t) {
                       return power(window.d[t]) + power(d_base_output[t]);
@@ -39,7 +38,7 @@ public:
 
     double run()
     {
-        if (!(d_input_power > 0 && d_floor > 0))
+        if (!(d_input_power > 0 && d_floor > 0 && d_window.known[d_rows - 1]))
             return 0;
         if (d_fit.variances.empty()) {
             d_fit.prior = SparsePrior(d_taps, unexplained());
@@ -76,11 +75,14 @@ private:
                d_input_power;
     }
 
-    void predict(const Numbers& unknowns)
+    void find_errors()
     {
-        d_matrix.multiply(unknowns.data(), d_output);
+        Numbers taps(d_taps);
+        for (std::size_t i = 0; i < d_taps; ++i)
+            taps[i] = d_fit.tap(i);
+        d_solver.multiply(taps.data(), d_errors);
         for (std::size_t t = 0; t < d_rows; ++t)
-            d_output[t] += unknowns.back() * d_base_output[t];
+            d_errors[t] = d_window.d[t] - d_errors[t];
     }
 
     double weighted_error() const
@@ -173,7 +175,7 @@ private:
     void converge(F reweigh)
     {
         double misfit = 0;
-        for (int pass = 0; pass < most_passes; ++pass) {
+        for (int pass = 0; pass < most_passes && !Job::abandoned(); ++pass) {
             const double last = std::exchange(misfit, reweigh());
             if (pass >= least_passes &&
                 last - misfit < pass_tolerance * (d_fit.freedom + 4))
@@ -221,44 +223,35 @@ private:
     //! The gain's prior variance is 1.
     void solve_taps()
     {
-        const Reals& prior = d_fit.prior.variances();
         const double precision = 1 / d_fit.noise;
-        // result = X^H W output + sign * unknowns / prior
-        const auto project = [&](const Numbers& output, double sign,
-                                 const Numbers& unknowns, Numbers& result) {
-            std::complex<double> along;
-            const auto* sums = d_matrix.correlate([&](std::size_t t) {
-                const auto weighted = d_weights[t] * output[t];
-                along += std::conj(d_base_output[t]) * weighted;
-                return weighted;
-            });
-            for (std::size_t i = 0; i < d_taps; ++i)
-                result[i] = precision * sums[i] + sign / prior[i] * unknowns[i];
-            result.back() = precision * along + sign * unknowns.back();
-            for (std::size_t i = 0; !d_window.complex && i <= d_taps; ++i)
-                result[i].imag(0);
-        };
+        d_solver.weights = d_weights;
+        for (double& weight : d_solver.weights)
+            weight *= precision;
+        d_solver.loads.assign(d_taps + 1, 1);
+        const auto* sums = d_solver.correlate(
+            [&](std::size_t t) { return d_solver.weights[t] * d_errors[t]; });
+        Numbers gradient(d_taps + 1);
+        gradient.back() = -d_fit.unknowns.back();
+        for (std::size_t i = 0; i < d_taps; ++i) {
+            const auto sum = d_window.complex ? sums[i] : sums[i].real();
+            d_solver.loads[i] /= d_fit.prior.variances()[i];
+            gradient[i] = sum - d_solver.loads[i] * d_fit.unknowns[i];
+            gradient.back() += std::conj(d_fit.base[i]) * sum;
+        }
         const double gain_information =
             1 + precision * d_known * mean([&](std::size_t t) {
                     return d_weights[t] * power(d_base_output[t]);
                 });
-        Numbers residual(d_taps + 1);
-        project(d_errors, -1, d_fit.unknowns, residual);
-        conjugate_gradients(
-            d_fit.unknowns, residual, most_steps, step_tolerance * (d_fit.freedom + 1),
-            [&](const Numbers& direction, Numbers& product) {
-                predict(direction);
-                project(d_output, 1, direction, product);
-            },
+        const int steps = d_solver.solve(
+            d_fit.unknowns, gradient,
             [&](const Numbers& given, Numbers& result) {
                 d_model.solve(given, result);
                 result.back() = given.back() / gain_information;
             },
-            [&](double size) {
-                for (std::size_t t = 0; t < d_rows; ++t)
-                    d_errors[t] -= size * d_output[t];
-                d_work += double(d_rows + 2 * d_taps) + band_step_work * d_model.cost();
-            });
+            most_steps,
+            [&](double gain) { return gain < step_tolerance * (d_fit.freedom + 1); });
+        d_work += steps * (double(d_rows + 2 * d_taps) + band_step_work * d_model.cost());
+        find_errors();
     }
 
     Fit& d_fit;
@@ -266,10 +259,11 @@ private:
     const std::size_t d_taps, d_length; // in all, and in one lane
     const std::size_t d_rows, d_seen;   // targets, and frames since the stream began
     const double d_nats, d_known;
-    ConvolutionMatrix &d_matrix, &d_squares;
+    LeastSquares& d_solver;
+    ConvolutionMatrix& d_squares;
     GramModel& d_model;
     Aligned<double>& d_prior_work;
-    Numbers d_base_output, d_output, d_errors;
+    Numbers d_base_output, d_errors;
     Reals d_weights, d_plain_weights; // with and without regard to the errors
     double d_input_power, d_floor, d_work = 0;
 };
@@ -279,7 +273,7 @@ private:
 double Fit::solve(const FitWindow& window, FitSpace& space)
 {
     SPARSELMS_ASSERT(window.x.size() == (window.d.size() - 1) * window.width + base.size());
-    return Solver(*this, window, space).run();
+    return Reweighting(*this, window, space).run();
 }
 
 } // namespace sparselms

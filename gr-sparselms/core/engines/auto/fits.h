@@ -1,16 +1,15 @@
 #pragma once
 
+#include "background/job.h"
 #include "base/trace.h"
 #include "engines/auto/fit.h"
 #include "engines/sample_log.h"
 #include "inputs/partitioned_taps.h"
 
-#include <optional>
-
 namespace sparselms {
 
-//! Two fits to the samples since their own starts: when each is solved, and its held taps.
-//! Times are places in the log, with what has been dropped from it.
+//! Two fits to the samples since their own starts: when each is solved, by one job, and its
+//! held taps. Times are places in the log, with what has been dropped from it.
 template <class S>
 class Fits
 {
@@ -18,11 +17,10 @@ public:
     static constexpr std::size_t count = 2;
 
     //! For `length` taps on each of a frame's samples.
-    Fits(std::size_t length, std::size_t width)
+    Fits(std::size_t length, std::size_t width, Background& background)
         : d_length(length), d_width(width), d_taps(double(length * width)),
-          d_window(std::max(tuning::window_lengths * d_taps, tuning::least_window)),
-          d_log(length, width), d_space(length, width),
-          d_slots{Slot(length * width), Slot(length * width)}
+          d_slots{Slot(length * width), Slot(length * width)}, d_base(length * width),
+          d_job(background, [this] { solve(); })
     {
         reset();
     }
@@ -33,7 +31,7 @@ public:
         d_log.clear();
         d_dropped = d_paid = 0;
         d_dc = 0;
-        d_work = tuning::work_savings;
+        d_budget = tuning::most_budget;
     }
 
     [[gnu::always_inline]] void push(const S* frame)
@@ -49,35 +47,56 @@ public:
     //! Takes a constant out of all the targets so far.
     void lower_targets(const S& constant) { d_dc += constant; }
 
-    //! Starts a fit this many samples ago, with zeros for its taps until it is solved.
-    void start(std::size_t k, Numbers base, double age)
+    //! push() and mark() for up to a tick; `targets` may be null.
+    void append(const S* x, const S* targets, std::size_t frames)
     {
+        const std::size_t taken = d_log.append(x, targets, frames);
+        for (std::size_t i = 0; d_dc != S(0) && i < taken; ++i)
+            d_log.targets()[d_log.size() - frames + i] += d_dc;
+        d_index += frames * d_width;
+    }
+
+    //! Starts a fit this many samples ago, with zeros for its taps until it is solved.
+    void start(std::size_t k, const Numbers& base, double age)
+    {
+        stop(k);
         Slot& slot = d_slots[k];
-        slot.taps.assign(std::vector<S>(base.size()).data());
-        slot.fit.emplace(std::move(base));
+        slot.taps.clear();
+        slot.base = base;
+        slot.result = {};
+        slot.afresh = true;
         slot.spent = 0;
         slot.first = slot.clock =
             now() - std::min({age, tuning::usual, double(d_log.size() - d_log.lead())});
-        slot.due = slot.first + least_step(slot);
+        slot.due = slot.first + least_step(slot, now());
         // Until the stream has reached the last tap, solves are slow and gain little.
         if (d_taps > tuning::patient_taps) {
             slot.first = slot.clock = std::max(slot.first, full());
-            slot.due = slot.first + std::min(least_step(slot), tuning::first_window);
+            slot.due = slot.first + std::min(least_step(slot, now()), tuning::first_window);
         }
     }
 
-    void stop(std::size_t k) { d_slots[k].due = never; }
+    void stop(std::size_t k)
+    {
+        d_slots[k].due = never;
+        if (k == d_solving)
+            d_job.cancel();
+    }
     bool running(std::size_t k) const { return d_slots[k].due < never; }
+    bool solving(std::size_t k) const
+    {
+        return running(k) && k == d_solving && !d_job.idle();
+    }
     double age(std::size_t k) const { return now() - d_slots[k].first; }
-    const Fit& fit(std::size_t k) const { return *d_slots[k].fit; }
+    const FitResult& result(std::size_t k) const { return d_slots[k].result; }
 
     //! The running fits are solved soon, and often for a while.
     void hasten()
     {
-        for (std::size_t k = 0; k < count; ++k)
-            if (running(k) && age(k) >= 0) {
-                d_slots[k].clock = now();
-                d_slots[k].due = std::min(d_slots[k].due, now() + least_step(d_slots[k]));
+        for (Slot& slot : d_slots)
+            if (slot.due < never && now() >= slot.first) {
+                slot.clock = now();
+                slot.due = std::min(slot.due, now() + least_step(slot, now()));
             }
     }
 
@@ -88,48 +107,81 @@ public:
             std::max(d_slots[k].due, d_slots[k].first + std::min(age, d_window));
     }
 
-    bool due(std::size_t k) const { return now() >= d_slots[k].due; }
+    //! The fit whose solve has been due the longest, if the job is free for it.
+    std::optional<std::size_t> due()
+    {
+        if (d_log.full())
+            tidy();
+        const std::size_t k = d_slots[1].due < d_slots[0].due;
+        return now() >= d_slots[k].due && d_job.idle() ? std::optional(k) : std::nullopt;
+    }
 
-    //! False if the work for it has not been earned yet, or the result is of no use.
-    //! A `proven` fit need not earn all of it, from the age of `adult` on.
-    bool solve(std::size_t k, bool proven, double adult)
+    //! Starts its solve, or puts that off if the work budget is spent. A `proven` fit is
+    //! solved even so as its window grows, once that has `least_age` samples.
+    void begin_solve(std::size_t k, bool proven, double least_age)
     {
         Slot& slot = d_slots[k];
         const double rate = tuning::work_rate * std::clamp(d_taps, tuning::least_work_taps,
                                                            tuning::most_work_taps);
-        d_work = std::min(d_work + rate * (now() - std::exchange(d_paid, now())),
-                          tuning::work_savings);
-        Fit& fit = *slot.fit;
-        const double lacking =
-            std::min(tuning::work_reserve * age(k), tuning::work_savings / 2) - d_work;
-        const double wait =
-            (proven
-                 ? std::clamp(tuning::assured_growth * double(fit.samples), adult, d_window)
-                 : d_window) -
-            age(k);
+        d_budget = std::min(d_budget + rate * (now() - std::exchange(d_paid, now())),
+                            tuning::most_budget);
+        // The prior is learnt solve by solve, so a late one does not take all the samples.
+        d_end = std::min(now(), slot.due + std::max(slot.due - slot.first, tuning::usual));
+        while (d_end < now() && !d_log.known()[std::size_t(d_end - d_dropped) - 1])
+            ++d_end;
+        const double age = d_end - slot.first,
+                     lacking =
+                         std::min(tuning::work_reserve * age, tuning::most_budget / 2) -
+                         d_budget,
+                     assured =
+                         std::clamp(tuning::assured_growth * double(slot.result.samples),
+                                    least_age, d_window),
+                     wait = (proven ? assured : d_window) - age;
         if (lacking > 0 && wait > 0) {
             trace::event("auto", "solve put off: work budget spent");
             slot.due = now() + std::ceil(std::min(lacking / rate, wait));
-            return false;
-        }
-        const bool skipped = lacking > 0 && !proven;
-        if (skipped)
+        } else if (lacking > 0 && !proven) {
             trace::event("auto", "solve skipped: work budget spent");
-        const double work = skipped ? 0 : fit.solve(window(slot.first), d_space);
-        const double price = work / std::clamp(power(fit.redundancy / tuning::full_price),
-                                               1.0, tuning::most_discount);
-        slot.spent += price;
-        d_work = std::max(d_work - (lacking > 0 ? 0 : price), 0.0);
-        plan(slot);
+            plan(slot);
+        } else {
+            d_snapshot.copy(d_log, std::size_t(slot.first - d_dropped),
+                            std::size_t(d_end - d_dropped));
+            if ((d_afresh = std::exchange(slot.afresh, false)))
+                std::swap(d_base, slot.base);
+            d_solving = k;
+            d_assured = lacking > 0;
+            d_snapshot_dc = d_dc;
+            d_job.start();
+        }
+    }
 
-        std::vector<S> taps(fit.base.size());
-        for (std::size_t i = 0; i < taps.size(); ++i)
-            taps[i] = narrow<S>(fit.tap(i));
-        if (!std::all_of(taps.begin(), taps.end(), is_finite<S>))
-            return stop(k), false;
-        if (work > 0)
-            slot.taps.assign(taps.data());
-        return work > 0;
+    //! The fit that the job has just solved, if its taps are of use. adopt() must follow.
+    std::optional<std::size_t> collect()
+    {
+        if (d_job.idle())
+            return {};
+        Slot& slot = d_slots[d_solving];
+        const bool ended = d_job.collect();
+        if (ended && d_finite) {
+            slot.result = *d_fits[d_solving];
+            const double cost =
+                d_work / std::clamp(power(slot.result.redundancy / tuning::full_price), 1.0,
+                                    tuning::most_discount);
+            slot.spent += cost;
+            d_budget = std::max(d_budget - (d_assured ? 0 : cost), 0.0);
+            plan(slot);
+            return d_work > 0 ? std::optional(d_solving) : std::nullopt;
+        }
+        if (d_job.idle() && !slot.afresh) // it has failed
+            slot.due = never;
+        return {};
+    }
+
+    //! Puts its taps to work. The fit may be read until the next begin_solve().
+    const Fit& adopt()
+    {
+        d_slots[d_solving].taps.assign(d_base.data());
+        return *d_fits[d_solving];
     }
 
     //! Drops what no fit needs, nor one that starts a little while ago.
@@ -139,7 +191,7 @@ public:
         for (std::size_t k = 0; k < count; ++k)
             first = running(k) ? std::min(first, d_slots[k].first) : first;
         const double spare = first - d_dropped - double(d_log.lead());
-        if (2 * spare > double(d_log.size())) {
+        if (spare > (d_log.full() ? tuning::usual : double(d_log.size()) / 2)) {
             d_log.drop(std::size_t(spare));
             d_dropped += spare;
         }
@@ -150,17 +202,19 @@ public:
         trace::state("auto: fits running", running(0)   ? (running(1) ? "both" : "fit 0")
                                            : running(1) ? "fit 1"
                                                         : "none");
-        trace::value("auto: work budget", "share left", d_work / tuning::work_savings);
+        trace::value("auto: work budget", "share left", d_budget / tuning::most_budget);
     }
 
 private:
     static constexpr double never = largest<double>;
 
     struct Slot {
-        explicit Slot(std::size_t num_taps) : taps(num_taps) {}
+        explicit Slot(std::size_t num_taps) : taps(num_taps), base(num_taps) {}
 
         PartitionedTaps<S> taps;
-        std::optional<Fit> fit;
+        FitResult result;
+        Numbers base;
+        bool afresh = false; // the job has yet to take the base
         double first = 0, due = never;
         double clock = 0; // from which the intervals grow
         double spent = 0; // work
@@ -168,21 +222,25 @@ private:
 
     double now() const { return d_dropped + double(d_log.size()); }
 
-    FitWindow window(double first_time) const
+    //! In the background. It leaves the taps in d_base.
+    void solve()
     {
-        SPARSELMS_ASSERT(first_time + 1 >= d_dropped + double(d_length) &&
-                         first_time < now());
-        const std::size_t first = std::size_t(first_time - d_dropped),
-                          from = first + 1 - d_length;
-        FitWindow window{{d_log.x(from), d_log.x(d_log.size())},
+        if (d_afresh)
+            d_fits[d_solving].emplace(d_base);
+        Fit& fit = *d_fits[d_solving];
+        const std::size_t first = d_snapshot.lead(), from = first + 1 - d_length;
+        FitWindow window{{d_snapshot.x(from), d_snapshot.x(d_snapshot.size())},
                          d_width,
                          {},
-                         d_log.known() + first,
-                         d_log.zeros() - std::min(from, d_log.zeros()),
+                         d_snapshot.known() + first,
+                         d_snapshot.zeros() - std::min(from, d_snapshot.zeros()),
                          is_complex<S>};
-        for (std::size_t t = first; t < d_log.size(); ++t)
-            window.d.push_back(d_log.targets()[t] - d_dc);
-        return window;
+        for (std::size_t t = first; t < d_snapshot.size(); ++t)
+            window.d.push_back(d_snapshot.targets()[t] - d_snapshot_dc);
+        d_work = fit.solve(window, d_space);
+        d_finite = true;
+        for (std::size_t i = 0; i < d_base.size(); ++i)
+            d_finite &= is_finite(narrow<S>(d_base[i] = fit.tap(i)));
     }
 
     //! When the stream reaches the last tap; 0 if that is long ago.
@@ -191,10 +249,10 @@ private:
         return d_log.zeros() ? double(d_log.zeros()) + d_dropped + double(d_length) : 0;
     }
 
-    //! Between two solves.
-    double least_step(const Slot& slot) const
+    //! From a solve at this time to the next.
+    double least_step(const Slot& slot, double time) const
     {
-        const double age = now() - slot.first,
+        const double age = time - slot.first,
                      thrift = std::min(power(slot.spent / tuning::fit_work), 1.0),
                      lengths = (d_taps - double(tuning::long_filter)) / tuning::step_taps;
         return std::floor(std::max(
@@ -202,33 +260,48 @@ private:
              std::min(lengths, 1.0) * d_taps}));
     }
 
-    //! Most is learnt just after the stream has reached the last tap.
+    //! After a solve up to d_end. Most is learnt just after x has reached the last tap.
     void plan(Slot& slot) const
     {
-        const double full = this->full(), age = now() - slot.first;
-        if (now() >= full)
+        const double full = this->full(), age = d_end - slot.first;
+        if (d_end >= full)
             slot.clock = std::max(slot.clock, full);
         const bool ample =
-            age >= tuning::ample_samples * (slot.fit->freedom + 1) && now() > full;
+            age >= tuning::ample_samples * (slot.result.freedom + 1) && d_end > full;
         const double growth =
                          ample && d_taps > tuning::ample_taps ? 1 : tuning::window_growth,
-                     step = std::max(least_step(slot), growth * (now() - slot.clock));
+                     step =
+                         std::max(least_step(slot, d_end), growth * (d_end - slot.clock));
         slot.due = age >= (ample ? tuning::least_window : d_window)
                        ? never
-                       : std::min(now() + std::floor(step), now() < full ? full : never);
+                       : std::min(d_end + std::floor(step), d_end < full ? full : never);
     }
 
     const std::size_t d_length, d_width;
-    const double d_taps, d_window;
-    SampleLog<S> d_log;
-    FitSpace d_space;
+    const double d_taps,
+        d_window = std::max(tuning::window_lengths * d_taps, tuning::least_window);
+    // A fit's last step is at most its window so far.
+    const std::size_t d_capacity = std::size_t(2 * (d_window + d_taps + tuning::usual));
+    SampleLog<S> d_log{d_length, d_width, d_capacity};
     std::array<Slot, count> d_slots;
     const S* d_newest = nullptr;
     std::uint64_t d_index = 0; // of that in the stream
     S d_dc = 0;
     double d_dropped = 0;
-    double d_work = 0; // that may be done
-    double d_paid = 0; // the time up to which it has been earned
+    double d_budget = 0, d_paid = 0; // a token bucket of work, filled up to that time
+    double d_end = 0;                // of the last solve's window
+    bool d_assured = false;          // that solve is outside the budget
+
+    // The job's.
+    SampleLog<S> d_snapshot{d_length, d_width, d_capacity};
+    S d_snapshot_dc = 0;
+    Numbers d_base;
+    std::size_t d_solving = 0;
+    bool d_afresh = false, d_finite = true;
+    double d_work = 0;
+    FitSpace d_space{d_length, d_width};
+    std::array<std::optional<Fit>, count> d_fits;
+    Job d_job;
 };
 
 } // namespace sparselms

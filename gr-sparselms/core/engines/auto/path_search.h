@@ -1,6 +1,6 @@
 #pragma once
 
-#include "base/conjugate_gradients.h"
+#include "background/job.h"
 #include "base/convolution_matrix.h"
 #include "engines/auto/constants.h"
 #include "engines/sample_log.h"
@@ -18,9 +18,12 @@ public:
     };
 
     //! For `length` taps on each of a frame's `width` samples.
-    PathSearch(std::size_t length, std::size_t width, std::size_t segment)
-        : d_length(length), d_width(width), d_segment(segment), d_log(length, width),
-          d_matrix(length, width), d_scores((length * width + segment - 1) / segment)
+    PathSearch(std::size_t length, std::size_t width, std::size_t segment,
+               Background& background)
+        : d_length(length), d_width(width), d_segment(segment),
+          d_log(length, width, capacity()), d_snapshot(length, width, capacity()),
+          d_matrix(length, width), d_scores((length * width + segment - 1) / segment),
+          d_job(background, [this] { search(); })
     {
     }
 
@@ -29,6 +32,7 @@ public:
     //! Forgets the errors so far. Blocks are short at first.
     void restart()
     {
+        d_job.cancel();
         d_log.forget();
         d_block = {};
         d_count = 0;
@@ -44,22 +48,49 @@ public:
         ++d_count;
     }
 
-    bool due() const { return d_count > 0 && double(d_log.size() - d_log.lead()) >= d_due; }
+    //! push() for up to a tick.
+    void skip(const S* x, std::size_t count) { d_log.append(x, nullptr, count); }
 
-    //! Ends the block, and returns its levels.
-    Levels search()
+    //! Starts a search if one is due. Returns the levels of one that has ended, whose
+    //! scores() hold until the next call.
+    std::optional<Levels> poll()
     {
-        const std::size_t first = d_log.lead(), rows = d_log.size() - first,
+        const std::size_t rows = d_log.size() - d_log.lead();
+        if (d_job.idle() && d_count > 0 && double(rows) >= d_due) {
+            d_snapshot.copy(d_log, d_log.lead(), d_log.size());
+            d_log.drop(rows);
+            d_levels = {0, d_block.desired / d_count, d_block.error / d_count};
+            d_block = {};
+            d_count = 0;
+            d_due = std::min(2 * d_due, tuning::usual_search * double(d_length * d_width));
+            d_job.start();
+        }
+        return d_job.collect() ? std::optional(d_levels) : std::nullopt;
+    }
+
+    //! For each segment, its strongest correlation in the block over what chance gives.
+    const Reals& scores() const { return d_scores; }
+
+private:
+    std::size_t capacity() const
+    {
+        return 2 * (d_length * d_width + std::size_t(tuning::longest_period));
+    }
+
+    //! In the background.
+    void search()
+    {
+        const std::size_t first = d_snapshot.lead(), rows = d_snapshot.size() - first,
                           taps = d_length * d_width;
-        const S *x = d_log.x(first + 1 - d_length), *errors = d_log.targets() + first;
+        const S *x = d_snapshot.x(first + 1 - d_length),
+                *errors = d_snapshot.targets() + first;
         const std::size_t frames = rows + d_length - 1;
         d_energies.assign(frames + 1, 0); // of the frames before each
         double sum = 0;
         for (std::size_t t = 0, i = 0; t < frames; d_energies[++t] = sum)
             for (const std::size_t end = i + d_width; i < end; ++i)
                 sum += power(x[i]);
-        const Levels levels{sum / double(frames * d_width), d_block.desired / d_count,
-                            d_block.error / d_count};
+        d_levels.input = sum / double(frames * d_width);
         // What a segment's taps have seen, or more.
         const auto energy = [&](std::size_t k) {
             const std::size_t lag = k * d_segment / d_width;
@@ -83,24 +114,19 @@ public:
                 peak / chance / std::max(energy(k), tuning::least_error * sum);
             d_scores[k] = std::isfinite(score) ? score : 0;
         }
-        d_log.drop(rows);
-        d_block = {};
-        d_count = 0;
-        d_due = std::min(2 * d_due, tuning::usual_search * double(taps));
-        return levels;
     }
 
-    //! For each segment, its strongest correlation in the last block over what chance
-    //! gives.
-    const std::vector<double>& scores() const { return d_scores; }
-
-private:
     const std::size_t d_length, d_width, d_segment;
     SampleLog<S> d_log;
-    ConvolutionMatrix d_matrix;
-    std::vector<double> d_energies, d_scores;
     Levels d_block; // sums
     double d_count = 0, d_due = 0;
+
+    // The job's.
+    SampleLog<S> d_snapshot;
+    ConvolutionMatrix d_matrix;
+    Reals d_energies, d_scores;
+    Levels d_levels;
+    Job d_job;
 };
 
 } // namespace sparselms

@@ -17,17 +17,20 @@ public:
     using T = Real<S>;
 
     //! For `length` taps on each of a frame's `width` samples, laid out as in `whole`.
-    Segments(const Layout& whole, std::size_t length, std::size_t width)
+    Segments(const Layout& whole, std::size_t length, std::size_t width,
+             Background& background)
         : d_whole(whole), d_width(width), d_taps(length * width), d_whitened(d_taps),
-          d_search(length, width, segment), d_until(d_search.scores().size())
+          d_search(length, width, segment, background), d_until(d_search.scores().size()),
+          d_awake(d_until.size()), d_wanted(d_awake), d_read(whole.size())
     {
-        std::vector<std::size_t> all(d_until.size());
-        std::iota(all.begin(), all.end(), 0);
+        std::iota(d_awake.begin(), d_awake.end(), 0);
         auto line = std::make_unique<SegmentLine<S>>(d_taps);
         d_line = line.get();
-        d_line->choose(all);
+        d_line->choose(d_awake);
+        d_before = d_line->starts();
         d_sections.emplace_back(std::move(line)); // whose taps then have room for all
-        d_line->choose({0});
+        d_line->choose(d_awake = {0});
+        d_whitened.choose(d_awake);
     }
 
     //! For the tracker.
@@ -47,6 +50,10 @@ public:
             d_line->shift(frame[i]);
         d_search.push(frame);
     }
+    //! For frames that held taps have filtered. Their errors show only paths that move.
+    void observe(const S* x, std::size_t count) { d_search.skip(x, count); }
+    void catch_up(const S* x, std::size_t count) { d_line->pass_over(x, count * d_width); }
+
     [[gnu::always_inline]] void gather(bool whitened)
     {
         d_line->gather();
@@ -84,7 +91,6 @@ public:
     //! Writes the tracker's taps among those of the whole line, and leaves the others.
     void read(const Tracker<S>& tracker, TapsOf which, T* values) const
     {
-        d_read.resize(d_line->layout().size());
         tracker.read(0, which, d_read.data());
         for_each_tap([&](std::size_t own, std::size_t tap) {
             d_whole.put(values, tap, d_line->layout().get(d_read.data(), own));
@@ -94,26 +100,24 @@ public:
     //! Follows a revision of the tracker. True if other segments are awake now.
     bool review(Tracker<S>& tracker)
     {
-        if (!d_search.due())
+        const auto found = d_search.poll();
+        if (!found)
             return false;
-        const auto levels = d_search.search();
+        const auto& levels = *found;
         // Neither interference nor a fade of x may make a path look negligible.
         if (tuning::loud * levels.error < levels.desired)
             d_clarity *= tuning::clarity_memory;
         d_clarity = std::max(d_clarity, levels.input / (levels.error + tuning::least_error *
                                                                            levels.desired));
 
-        std::vector<double> energies(d_until.size()); // in shares of the error
-        d_read.resize(d_line->layout().size());
         tracker.read(0, TapsOf::next_output, d_read.data());
+        double energy = 0; // of a segment, in shares of the error
         for_each_tap([&](std::size_t own, std::size_t tap) {
-            energies[tap / segment] +=
-                d_clarity * power(d_line->layout().get(d_read.data(), own));
+            energy = (tap % segment ? energy : 0) +
+                     d_clarity * power(d_line->layout().get(d_read.data(), own));
+            if (energy * double(d_taps) > 1)
+                keep_awake(tap, tap);
         });
-        for (std::size_t k = 0; k < energies.size(); ++k)
-            if (energies[k] * double(d_taps) > 1)
-                keep_awake(k * segment, k * segment);
-
         wake_found();
         return rearrange(tracker);
     }
@@ -171,19 +175,19 @@ private:
 
     bool rearrange(Tracker<S>& tracker)
     {
-        std::vector<std::size_t> segments;
+        d_wanted.clear();
         for (std::size_t k = 0; k < d_until.size(); ++k)
             if (awake(k))
-                segments.push_back(k);
-        if (segments.empty()) // the tracker needs one
-            segments.push_back(0);
-        if (segments == d_awake)
+                d_wanted.push_back(k);
+        if (d_wanted.empty()) // the tracker needs one
+            d_wanted.push_back(0);
+        if (d_wanted == d_awake)
             return false;
-        d_awake = std::move(segments);
-        const std::vector<std::uint32_t> before = d_line->starts();
+        d_awake.swap(d_wanted);
+        d_before = d_line->starts();
         d_line->choose(d_awake);
         d_whitened.choose(d_awake);
-        tracker.rearrange(before, d_line->starts());
+        tracker.rearrange(d_before, d_line->starts());
         return true;
     }
 
@@ -194,7 +198,8 @@ private:
     SegmentLine<S> d_whitened;
     PathSearch<S> d_search;
     std::vector<double> d_until; // for each segment, the time at which it falls asleep
-    std::vector<std::size_t> d_awake;
+    std::vector<std::size_t> d_awake, d_wanted;
+    std::vector<std::uint32_t> d_before; // the starts() of d_line
     mutable Aligned<T> d_read;
     double d_time = 1;
     double d_clarity = 0; // the input's power over the error's, at its best

@@ -19,7 +19,7 @@ SparseRls<S>::SparseRls(const std::vector<Section<S>>& sections, std::size_t fir
         d_parts.push_back(
             {&section, d_taps.size(),
              GrowingPrior(length, first_main, d_parts.empty() ? end_main : 0, nats)});
-        for (const auto value : section.coefficients(section.values().data())) {
+        for (const auto value : section.taps(section.values().data())) {
             Tap& tap = d_taps.emplace_back();
             tap.value = tap.mean = tap.before = narrow<W>(value);
         }

@@ -12,6 +12,11 @@ template <class T>
 constexpr double widest = sizeof(T) == 4 ? 1e22 : 1e200;
 constexpr double tiny = 1e-290;
 
+constexpr std::size_t numbers_per_tap(std::size_t planes)
+{
+    return 3 + 4 * planes + bank_size(planes);
+}
+
 //! Before any data, each kind of tap is as common as gives it an equal part of the
 //! energy, and the rest are empty.
 PerHypothesis<double> first_shares(double taps)
@@ -44,17 +49,28 @@ void Tracker<S>::add_part(const Section<S>& section, std::size_t first, std::siz
                           T weight)
 {
     const Layout& layout = section.layout();
+    Part& part = d_parts.emplace_back(
+        Part{&section,
+             first * layout.stride(),
+             weight,
+             section.complex() ? &AutoKernels<std::complex<T>>::best().beliefs
+                               : &AutoKernels<T>::best().beliefs,
+             {},
+             {}});
+    if (const std::size_t room = section.values().size(); room > layout.size())
+        for (auto* numbers : {&part.numbers, &d_spare}) // its vectors will change
+            numbers->reserve(room / layout.planes * numbers_per_tap(layout.planes));
+    lay_out(part, first, end);
+}
+
+template <class S>
+void Tracker<S>::lay_out(Part& part, std::size_t first, std::size_t end)
+{
+    const Layout& layout = part.section->layout();
     const std::size_t lanes = layout.lanes, reals = (end - first) * lanes,
                       values = reals * layout.planes,
                       bank = reals * bank_size(layout.planes);
-    Part part{&section,
-              first * layout.stride(),
-              weight,
-              section.complex() ? &AutoKernels<std::complex<T>>::best().beliefs
-                                : &AutoKernels<T>::best().beliefs,
-              Aligned<T>(3 * reals + 4 * values + bank),
-              {}};
-
+    part.numbers.assign(reals * numbers_per_tap(layout.planes), 0);
     T* free = part.numbers.data();
     const auto take = [&](std::size_t size) { return std::exchange(free, free + size); };
     T* mask = take(reals);
@@ -63,7 +79,6 @@ void Tracker<S>::add_part(const Section<S>& section, std::size_t first, std::siz
             mask[slot - first * lanes] = 1;
     part.view = {end - first, take(values), take(values), take(reals), take(values),
                  take(reals), take(values), take(bank),   mask};
-    d_parts.push_back(std::move(part));
 }
 
 template <class S>
@@ -150,13 +165,13 @@ void Tracker<S>::rearrange(const std::vector<std::uint32_t>& before,
                            const std::vector<std::uint32_t>& now)
 {
     SPARSELMS_ASSERT(d_parts.size() == 1 && std::is_sorted(now.begin(), now.end()));
-    const Part old = std::move(d_parts[0]);
-    const Layout& layout = old.section->layout();
-    d_parts.clear();
-    add_part(*old.section, 0, layout.vectors, 1);
-    d_taps = double(old.section->regressor().length());
-    const Beliefs<T>&a = old.view, &b = d_parts[0].view;
-    old.kernels->open(b);
+    Part& part = d_parts[0];
+    const Layout& layout = part.section->layout();
+    const Beliefs<T> a = part.view, &b = part.view;
+    part.numbers.swap(d_spare);
+    lay_out(part, 0, layout.vectors);
+    d_taps = double(part.section->regressor().length());
+    part.kernels->open(b);
     for (std::size_t i = 0, j = 0; j < now.size(); ++j) {
         while (i < before.size() && before[i] < now[j])
             ++i;
@@ -300,6 +315,7 @@ void Tracker<S>::revise(double redundancy)
                          n;
     d_noise = std::clamp(d_noise + std::min(1.0, n / usual) * (noise - d_noise),
                          noise / noise_leap, noise * noise_leap);
+    d_excess = d_period.uncertainty / (n * d_noise);
     d_period = {std::clamp(
         std::floor(std::min(period_share * d_age,
                             std::max(period_gain * time_constant, shortest_period))),

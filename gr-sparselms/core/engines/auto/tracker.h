@@ -90,6 +90,9 @@ public:
     //! How many times more the noise disturbs the taps than white noise would.
     double noise_colour() const { return d_noise_colour; }
 
+    //! The error that it expects its taps to add, as a share of the noise.
+    double excess() const { return d_excess; }
+
     //! In cycles a sample.
     void set_max_doppler(double limit) { d_max_doppler = limit; }
 
@@ -133,6 +136,7 @@ private:
     }
 
     void add_part(const Section<S>& section, std::size_t first, std::size_t end, T weight);
+    static void lay_out(Part& part, std::size_t first, std::size_t end);
     void add_other_parts();
     void clear_period();
     //! Returns the time in which the rates would move the taps by their own uncertainty.
@@ -140,6 +144,7 @@ private:
 
     const std::vector<Section<S>>& d_sections;
     std::vector<Part> d_parts;
+    Aligned<T> d_spare; // for rearrange()
     double d_taps = 0, d_max_doppler = 0;
 
     const Regressor<S>* d_whitened = nullptr;
@@ -152,7 +157,7 @@ private:
     double d_unit = 1,
            d_energy = 1; // the channel's energy at the seed, and now in that unit
     double d_noise = 1, d_brief_error = 0, d_age = 0;
-    double d_noise_colour = 1;
+    double d_noise_colour = 1, d_excess = 1;
     double d_move = 0; // the last revision's, squared
     double d_redundancy =
         1; // how much more such moves change the output than on white input

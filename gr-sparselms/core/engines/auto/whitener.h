@@ -29,14 +29,12 @@ public:
     void clear()
     {
         for (History& x : d_x)
-            x.re = x.im = std::vector<T>(d_kept + d_block);
-        d_d.re = d_d.im = std::vector<T>(length + d_block);
+            x.clear(d_kept + d_block);
+        d_d.clear(length + d_block);
         d_at = d_kept;
         d_correlation = {};
         d_active = false;
     }
-
-    bool active() const { return d_active; }
 
     //! Whether adapt() must come before the next push(). It may rewrite the regressor.
     bool due() const { return d_at == d_kept + d_block; }
@@ -47,10 +45,28 @@ public:
         for (const History& x : d_x)
             correlate(x);
         design();
-        for (History& x : d_x)
-            x.drop(d_block);
-        d_d.drop(d_block);
-        d_at = d_kept;
+        begin_block();
+    }
+
+    //! Takes frames and their d while the taps are held, and leaves the filter as it is.
+    void observe(const S* x, const S* d, std::size_t count)
+    {
+        for (std::size_t i = 0; i < count; ++i) {
+            if (due())
+                begin_block();
+            for (History& own : d_x)
+                own.put(d_at, *x++);
+            d_d.put(d_at++ - d_kept + length, d[i]);
+        }
+    }
+
+    //! Brings this many of the last frames into the regressor.
+    void catch_up(std::size_t count)
+    {
+        for (std::size_t end = d_at + 1 - count; d_active && end <= d_at; ++end) {
+            shift(end);
+            d_line.mark();
+        }
     }
 
     //! Returns the whitened regressor, or null while resting.
@@ -99,6 +115,8 @@ private:
     struct History {
         std::vector<T> re, im;
 
+        void clear(std::size_t size) { re.assign(size, 0), im = re; }
+
         void put(std::size_t at, const S& z)
         {
             re[at] = std::real(z);
@@ -130,6 +148,14 @@ private:
     {
         for (const History& x : d_x)
             d_line.shift(filter(x, end));
+    }
+
+    void begin_block()
+    {
+        for (History& x : d_x)
+            x.drop(d_block);
+        d_d.drop(d_block);
+        d_at = d_kept;
     }
 
     void correlate(const History& x)
@@ -196,10 +222,7 @@ private:
         const auto dc_gain = std::accumulate(a.begin(), a.end(), std::complex<double>());
         d_dc_gain = T(std::max(std::abs(dc_gain), 0.02));
         d_dc_phase = narrow<S>(std::conj(dc_gain)) / d_dc_gain;
-        for (std::size_t end = d_block + length + 1; end <= d_at; ++end) {
-            shift(end);
-            d_line.mark();
-        }
+        catch_up(d_kept - length);
     }
 
     Regressor<S>& d_line;

@@ -46,14 +46,14 @@ public:
         d_pending = d_step.update(d_step.rule(), error, energy, d_sums, adapting);
     }
 
-    void skip(const S* x, std::size_t count) override
+    void catch_up(const S* x, std::size_t count) override
     {
-        if (d_pending.re || d_pending.im || d_pending.rho) // a long gap takes many calls
+        if (d_pending.re || d_pending.im || d_pending.rho)
             apply_pending();
-        Engine<S>::skip(x, count);
+        Engine<S>::catch_up(x, count);
     }
 
-    void reset() override { d_variable = {}; }
+    void reset() override { d_variable.reset(); }
 
     void configure(const Settings& settings) override
     {
@@ -77,7 +77,7 @@ public:
     void end_tick(const Powers& tick, bool adapted) override
     {
         if (adapted && d_step.variable())
-            d_variable.tick(d_sections, tick, d_powers,
+            d_variable.tick(tick, d_powers,
                             d_step.mu() * tick.energy / d_powers.input() / d_taps);
         scale_step(d_scale);
     }
@@ -125,7 +125,7 @@ private:
     const PowerEstimates& d_powers;
     std::vector<Sweeper<S>> d_sweepers;
     StepRule<T> d_step;
-    VariableStep<S> d_variable;
+    VariableStep<S> d_variable{d_sections};
     Update<T> d_pending;
     Sums<T> d_sums;
     double d_taps, d_scale = 1;

@@ -89,7 +89,7 @@ private:
     const Passes<T>& d_passes;
     const bool d_mirrored;
     Aligned<T> d_memory;
-    mutable Aligned<T> d_preview, d_preview_memory;
+    mutable Aligned<T> d_preview = d_section.values(), d_preview_memory = d_memory;
 };
 
 } // namespace sparselms

@@ -14,6 +14,12 @@ template <class S>
 class VariableStep
 {
 public:
+    explicit VariableStep(const std::vector<Section<S>>& sections) : d_sections(sections)
+    {
+        d_position.reserve(sections[0].values().size());
+    }
+
+    void reset() { d_usual_share = d_usual_error = 0; }
     double scale() const { return d_scale; }
 
     void restart(double scale)
@@ -24,8 +30,7 @@ public:
     }
 
     //! `rate` is the share of a tap's error that one sample removes.
-    void tick(std::vector<Section<S>>& sections, const Powers& tick,
-              const PowerEstimates& powers, double rate)
+    void tick(const Powers& tick, const PowerEstimates& powers, double rate)
     {
         // A jump in the error, which no rise in d explains, is a change of channel.
         const double share = tick.desired > 0 ? tick.error / tick.desired : 0;
@@ -37,18 +42,18 @@ public:
         d_waited += rate * tick_length;
         if (d_waited >= 0.5) { // half a time constant
             d_waited = 0;
-            d_scale = std::clamp(d_scale * std::exp(2 * correlation(sections)), least, 1.0);
+            d_scale = std::clamp(d_scale * std::exp(2 * correlation()), least, 1.0);
         }
     }
 
 private:
     static constexpr double least = 1.0 / 64;
 
-    double correlation(std::vector<Section<S>>& sections)
+    double correlation()
     {
         double product = 0, spread = 0;
         std::size_t i = 0;
-        for (auto& section : sections)
+        for (auto& section : d_sections)
             for (const double w : section.values()) {
                 if (i == d_position.size())
                     d_position.push_back({w, 0});
@@ -62,6 +67,7 @@ private:
         return spread > 0 ? product / spread : 0;
     }
 
+    const std::vector<Section<S>>& d_sections;
     double d_scale = 1, d_waited = 0, d_usual_share = 0, d_usual_error = 0;
     std::vector<std::pair<double, double>> d_position;
 };

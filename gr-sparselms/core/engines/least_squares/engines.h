@@ -15,7 +15,8 @@ template <class S>
 class BlockLs
 {
 public:
-    static std::unique_ptr<Engine<S>> make(const Settings&, const PowerEstimates&);
+    static std::unique_ptr<Engine<S>> make(const Settings&, const PowerEstimates&,
+                                           Background&);
 };
 
 } // namespace sparselms

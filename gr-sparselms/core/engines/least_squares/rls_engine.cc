@@ -71,9 +71,9 @@ public:
             bound_variance(d_checked = (d_checked + 1) % d_length);
     }
 
-    void skip(const S* x, std::size_t count) override
+    void catch_up(const S* x, std::size_t count) override
     {
-        Engine<S>::skip(x, count);
+        Engine<S>::catch_up(x, count);
         d_samples += count;
     }
 
@@ -158,7 +158,7 @@ private:
     const std::size_t d_first_full; // a stream may begin in the middle of a signal
     Covariance<S> d_covariance;
     std::vector<W> d_taps;
-    mutable Aligned<T> d_preview;
+    mutable Aligned<T> d_preview = d_sections[0].values();
     S d_output = 0;
     double d_forgetting = 1, d_weight = 0, d_power = 0, d_first_variance = first_variance;
     std::uint64_t d_samples = 0;

@@ -40,8 +40,8 @@ constexpr std::size_t grace_ticks = 8;
 
 template <class S>
 Guard<S>::Guard(std::size_t length, std::size_t width)
-    : d_num_taps(length * width), d_width(width), d_history(d_num_taps, width),
-      d_holdout(d_num_taps), d_good(d_num_taps), d_meter(d_num_taps)
+    : d_num_taps(length * width), d_width(width), d_holdout(d_num_taps), d_good(d_num_taps),
+      d_meter(d_num_taps)
 {
 }
 
@@ -84,8 +84,8 @@ void Guard<S>::screen_samples(const FilteredRun<S>& run)
         if (!passing()) {
             y = d_tick.overdrawn
                     ? 0
-                    : run.output(i, d_has_good ? d_good.next(d_x + i * d_width,
-                                                             d_index + i * d_width)
+                    : run.output(i, d_has_good ? d_good.next(run.x + i * d_width,
+                                                             run.index + i * d_width)
                                                : 0);
             e = known ? run.d[i] - y : 0;
         }
@@ -102,7 +102,7 @@ void Guard<S>::screen_samples(const FilteredRun<S>& run)
 
 template <class S>
 typename Guard<S>::Requests Guard<S>::end_tick(const Powers& tick, double received,
-                                               bool adapted)
+                                               bool adapted, bool solving)
 {
     const bool on_good = !d_open && d_has_good;
     const double output = d_tick.switched || on_good ? d_tick.error / tick_length
@@ -121,7 +121,8 @@ typename Guard<S>::Requests Guard<S>::end_tick(const Powers& tick, double receiv
             judge_closed(tick, output);
         const double bar = on_good ? std::max(output, d_meter.output())
                                    : std::max(tick.desired, d_meter.target());
-        requests.restart_taps = !d_open && adapted && tick.error > hopeless * bar;
+        requests.restart_taps =
+            !d_open && adapted && !solving && tick.error > hopeless * bar;
         requests.restart_dc = requests.restart_taps || d_tick.overdrawn;
     }
     if (requests.restart_taps) {
@@ -130,7 +131,7 @@ typename Guard<S>::Requests Guard<S>::end_tick(const Powers& tick, double receiv
         d_held = SequentialTest();
         d_holdout.restart();
     }
-    requests.copy_taps = adapted && run_trials();
+    requests.copy_taps = adapted && !d_tick.hurried && run_trials();
     if (trace::on()) {
         trace::level("signal power", "e at the output", output);
         trace::value("guard: trust", "adapting taps", d_trust);
@@ -243,8 +244,10 @@ void Guard<S>::judge_copy(const typename Holdout<S>::Score& score)
 template <class S>
 void Guard<S>::fallback(S* taps) const
 {
-    for (std::size_t i = 0; i < d_num_taps; ++i)
-        taps[i] = d_has_good ? d_good[i] : 0;
+    if (d_has_good)
+        d_good.read(taps);
+    else
+        std::fill_n(taps, d_num_taps, S(0));
 }
 
 template <class S>

@@ -37,30 +37,21 @@ public:
     //! Says that the user has set the taps; null for zeros.
     void restart(const S* taps);
 
-    //! Takes up to a tick of frames. Unless it is known to be `finite`, NaNs become zeros
-    //! in the copy that it returns.
-    const S* take_input(const S* x, std::size_t count, bool finite)
-    {
-        S* copy = d_history.append(x, count *= d_width);
-        if (!finite)
-            std::replace_if(copy, copy + count, [](S z) { return !is_finite(z); }, S(0));
-        d_x = copy + d_width - 1;
-        d_index = std::exchange(d_taken, d_taken + count);
-        return copy;
-    }
-
-    //! Replaces y and e if need be, in the run that goes with the last take_input().
+    //! Replaces y and e if need be. Copies are on trial only while it is not `hurried`.
     //! `whole` may give the run's powers if it is a whole tick of finite samples.
-    [[gnu::always_inline]] void screen(const FilteredRun<S>& run, const Powers* whole)
+    [[gnu::always_inline]] void screen(const FilteredRun<S>& run, const Powers* whole,
+                                       bool hurried)
     {
-        if (d_adapted && d_holdout.scoring())
-            d_holdout.score(run, d_x, d_width, d_has_good ? &d_good : nullptr);
+        d_tick.hurried |= hurried;
+        if (d_adapted && d_holdout.scoring() && !hurried)
+            d_holdout.score(run, d_width, d_has_good ? &d_good : nullptr);
         if (!(whole && d_open && d_budget.covers(tick_length * whole->error)))
             screen_samples(run);
     }
 
     //! `tick` is of the target and the adapting taps' error, and `received` is d's power.
-    Requests end_tick(const Powers& tick, double received, bool adapted);
+    //! Taps are not restarted while they are `solving`, or no solve might ever end.
+    Requests end_tick(const Powers& tick, double received, bool adapted, bool solving);
 
     void try_taps(const S* taps) { d_holdout.copy().assign(taps); }
 
@@ -87,9 +78,6 @@ private:
 
     std::size_t d_num_taps, d_width;
     GuardMode d_mode = GuardMode::guarding;
-    InputHistory<S> d_history;
-    const S* d_x = nullptr;                 // the last sample of the run's first frame
-    std::uint64_t d_index = 0, d_taken = 0; // samples before the run, and in all
     Holdout<S> d_holdout;
     PartitionedTaps<S> d_good;
     ErrorBudget d_budget;
@@ -105,7 +93,8 @@ private:
     struct {
         bool overdrawn; // y is zero until the tick ends
         bool switched;  // the output has had more than one source
-        double error;   // the output's energy
+        bool hurried;
+        double error; // the output's energy
     } d_tick{};
 
     double d_filled = 0, d_loudest_input = 0;

@@ -41,7 +41,7 @@ public:
     void hasten() { d_period = std::min(d_period, hastened_ticks); }
     void hurry() { d_period = trial_ticks; }
 
-    [[gnu::noinline]] void score(const FilteredRun<S>& run, const S* x, std::size_t width,
+    [[gnu::noinline]] void score(const FilteredRun<S>& run, std::size_t width,
                                  const HeldTaps<S>* good)
     {
         for (std::size_t group = run.first / spacing; group < groups; ++group) {
@@ -51,7 +51,7 @@ public:
             if (i >= run.count || !is_finite(run.d[i]))
                 continue;
             const auto error = [&](const HeldTaps<S>& taps) {
-                return run.d[i] - run.output(i, taps.filter(x + i * width));
+                return run.d[i] - run.output(i, taps.filter(run.x + i * width));
             };
             const S target = run.target(i), held = error(d_copy);
             constexpr double each = 1.0 / (groups * (trial_ticks - 1));

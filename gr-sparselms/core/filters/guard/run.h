@@ -7,6 +7,9 @@ namespace sparselms {
 //! Samples within one tick, with what the adapting taps made of them.
 template <class S>
 struct FilteredRun {
+    //! The last sample of the first frame, in a history; and the samples before that frame.
+    const S* x;
+    std::uint64_t index;
     const S* d;
     S *y, *e;
     std::size_t first, count; //!< `first` is the place in the tick
