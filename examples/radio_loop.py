@@ -31,7 +31,12 @@ def run(transmitter: Any, receiver: Any, rate: float, seconds: float) -> Iterato
     """Yields the estimator's status five times a second."""
     sounding = 0.5 * np.exp(0.5j * np.pi * np.random.default_rng(0).integers(4, size=PERIOD))
     estimator = sparselms.auto_estimator_cc(
-        64, delay_search=PERIOD // 2, track_dc=True, track_carrier=True, realtime=True, sample_rate=rate
+        64,
+        delay_search=PERIOD // 2,
+        track_dc=True,
+        track_carrier=True,
+        realtime=True,
+        sample_rate=rate,
     )
     graph = gr.top_block()
     # Each has its own copy of the signal, so the estimator can never starve the transmitter.

@@ -22,6 +22,8 @@ struct Simulation {
     static constexpr double rate = 1e6;
     Governor governor;
     double backlog = 0, most_backlog = 0, longest_hold = 0; // seconds
+    double switch_time = 0; // that it takes to begin a hold, and to end it
+    bool held_last = false;
 
     Simulation() { governor.set_rate(rate); }
 
@@ -29,6 +31,8 @@ struct Simulation {
     {
         for (double time = 0, hold = 0; time < seconds;) {
             const std::size_t count = governor.room();
+            if (std::exchange(held_last, governor.shedding()) != governor.shedding())
+                stall += switch_time;
             const double lasts = double(count) / rate,
                          takes = lasts * (governor.shedding() ? held : adapting) +
                                  std::exchange(stall, 0);
@@ -209,6 +213,16 @@ TEST_CASE("Governor adapts on the share that fills three quarters of the time")
         CHECK(slow.most_backlog < 0.015);
         CHECK(slow.governor.take_overload() == 0);
     }
+}
+
+TEST_CASE("Governor adapts for as long as a slow switch to held taps and back takes")
+{
+    Simulation costly;
+    costly.switch_time = 0.002;
+    costly.run(4, 3, 0.15);
+    // Half of the spare time adapts. With bursts of 128 samples it would be a tenth.
+    CHECK(costly.status("adapted_share") > 0.8 * 0.3 / (3 - 0.15));
+    CHECK(costly.most_backlog < 0.05);
 }
 
 TEST_CASE("Governor takes a stall for no overload, and goes on adapting through it")

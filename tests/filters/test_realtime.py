@@ -54,7 +54,10 @@ def test_with_time_to_spare_it_changes_nothing(algorithm):
 @every_algorithm
 @pytest.mark.parametrize("settings", [{}, {"track_dc": True, "order": 3}])
 def test_with_no_time_it_holds_its_taps_goes_on_learning_and_warns_once(algorithm, settings):
-    link, f = waveforms.link("white", 16, 30, 1 << 17, 0), Filter(algorithm, 16, **settings, **HOPELESS)
+    link, f = (
+        waveforms.link("white", 16, 30, 1 << 17, 0),
+        Filter(algorithm, 16, **settings, **HOPELESS),
+    )
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always", FilterWarning)
         for turn in range(300):  # which a worker on a busy machine may need
@@ -64,7 +67,9 @@ def test_with_no_time_it_holds_its_taps_goes_on_learning_and_warns_once(algorith
         else:
             pytest.fail("it never converges")
     np.testing.assert_allclose(y + e, link.d, atol=1e-5)
-    (rate,) = re.findall(r"too slow for .* about (\d+) samples", " ".join(str(w.message) for w in said))
+    (rate,) = re.findall(
+        r"too slow for .* about (\d+) samples", " ".join(str(w.message) for w in said)
+    )
     assert 1e3 <= int(rate) < 1e10
     assert f.status["load"] > 1
     assert algorithm == "block_ls" or 0 < f.status["adapted_share"] < 0.5
@@ -154,7 +159,10 @@ def test_a_resting_auto_finds_a_new_path(n, start, gain_db, within):
 
 @pytest.mark.parametrize("algorithm", ["auto", "rl1"])
 def test_a_late_search_finds_the_carrier_offset(algorithm):
-    link, f = waveforms.link("psk2", 48, 30, 200_000, 0), InternalFilter(algorithm, 48, track_carrier=True)
+    link, f = (
+        waveforms.link("psk2", 48, 30, 200_000, 0),
+        InternalFilter(algorithm, 48, track_carrier=True),
+    )
     f.delay_jobs(6400)
     rotation = np.exp(2j * np.pi * 1e-3 * np.arange(len(link.x)))
     y, _ = f.process(link.x, link.d * rotation)

@@ -8,7 +8,17 @@ import re
 from signals import ROOT
 
 CORE = ROOT / "gr-sparselms" / "core"
-FOLDERS = ["base", "background", "solver", "settings", "inputs", "engines", "trackers", "filters", "channel"]
+FOLDERS = [
+    "base",
+    "background",
+    "solver",
+    "settings",
+    "inputs",
+    "engines",
+    "trackers",
+    "filters",
+    "channel",
+]
 SUBJECTS = ["_core", "_base", "_filters", "_recordings", "channels", "montecarlo", "theory"]
 SUBJECTS += ["_estimation", "_equalization", "cli", "__init__", "__main__"]
 

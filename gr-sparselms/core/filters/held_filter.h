@@ -23,8 +23,7 @@ public:
     //! The taps of the last output, if it was made here.
     const S* last_taps() const { return d_loaded ? d_list.data() : nullptr; }
 
-    //! Takes up to a tick of finite frames, to be filtered here if `held`. Returns the
-    //! copy.
+    //! Copies up to a tick of finite frames, which are to be filtered here if `held`.
     [[gnu::always_inline]] const S* take(const S* frames, std::size_t count, bool held)
     {
         if (held != d_holding)

@@ -191,11 +191,10 @@ public:
 private:
     static bool locked(const Powers& powers) { return powers.error < 0.1 * powers.desired; }
 
-    //! A loop that steers by taps which cancel nothing wanders, and keeps them from
-    //! learning.
+    //! A loop that steers by useless taps wanders, and so keeps them from learning.
     bool coasting() const { return d_meter->sweeping() || d_useless > memory; }
 
-    //! Taps cancel nothing if they leave this share of d.
+    //! Taps are useless if they leave this share of d.
     static constexpr double useless = 0.9;
     //! It adds under 1% to the noise.
     static constexpr double bandwidth = 0.005;
@@ -211,7 +210,7 @@ private:
     LoopRun<S> d_run;
     bool d_awake = false, d_idle = false;
     bool d_run_slight = true; // or the next tick is taken sample by sample
-    double d_useless = 0;     // samples for which they have
+    double d_useless = 0;     // samples for which the taps have been useless
     int d_heard = settling;   // samples since a pause
     double d_locked_frequency = 0, d_recent_power = 0, d_usual_power = 0, d_match = 0;
     double d_block_frequency = 0; // at the end of the meter's last block

@@ -61,7 +61,9 @@ class Problem:
         """x's power spectrum, times its length."""
         n = self.length
         sent = scipy.fft.fft(self._x, scipy.fft.next_fast_len(len(self._x) + n))
-        lags = scipy.fft.ifft(np.abs(sent) ** 2)[:n] * scipy.signal.windows.parzen(2 * n - 1)[n - 1 :]
+        lags = (
+            scipy.fft.ifft(np.abs(sent) ** 2)[:n] * scipy.signal.windows.parzen(2 * n - 1)[n - 1 :]
+        )
         whole = 2 * scipy.fft.fft(lags, scipy.fft.next_fast_len(2 * n)).real - lags[0].real
         return np.asarray(np.abs(whole))
 

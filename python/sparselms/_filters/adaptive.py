@@ -5,7 +5,7 @@ import threading
 import warnings
 import weakref
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -32,7 +32,7 @@ class _StreamLock:
     A signal handler may take it again, and a forked child gets a new one.
     """
 
-    _all: "weakref.WeakSet[_StreamLock]" = weakref.WeakSet()
+    _all: ClassVar["weakref.WeakSet[_StreamLock]"] = weakref.WeakSet()
 
     def __init__(self) -> None:
         self.lock = threading.RLock()

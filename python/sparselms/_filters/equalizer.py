@@ -44,7 +44,10 @@ class Equalizer(Adaptive):
 
     def __getstate__(self) -> dict[str, Any]:
         with self._stream.lock:
-            return super().__getstate__() | {"partial_symbol": self._rest.copy(), "begun": self._begun}
+            return super().__getstate__() | {
+                "partial_symbol": self._rest.copy(),
+                "begun": self._begun,
+            }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._remake(state, Equalizer.__init__)
@@ -80,7 +83,9 @@ class Equalizer(Adaptive):
             symbols, errors = np.empty(count, self._dtype), np.empty(count, self._dtype)
             done = 0
             while done < count:
-                done += self._core.process(stream[done * self._sps :], symbols[done:], errors[done:])
+                done += self._core.process(
+                    stream[done * self._sps :], symbols[done:], errors[done:]
+                )
             self._rest = stream[count * self._sps :].copy()
             messages = self._core.take_warnings()
         self._warn(messages)

@@ -13,9 +13,8 @@ namespace sparselms {
 namespace {
 
 //! `auto` in an estimator, which docs/auto.md explains. A tracker follows the taps from
-//! sample to sample. Least-squares fits compete with it for the output:
-//! one from the start, and one from the last surge in the error, in case that was a new
-//! channel.
+//! sample to sample. Two least-squares fits compete with it for the output: one from the
+//! start, and one from the last surge in the error, in case that was a new channel.
 template <class S>
 class EstimatorEngine final : public Engine<S>
 {

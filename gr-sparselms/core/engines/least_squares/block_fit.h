@@ -47,8 +47,7 @@ public:
             taps.assign(taps.size(), 0);
             return restart(d_forgetting);
         }
-        // Far less error than before means that the sums hold interference, or such a
-        // channel.
+        // Far less error than before: the sums hold interference, or an old channel.
         if (was_formed && block.samples >= 2 * tick_length && 2 * block.error < expected &&
             d_converged)
             return restart(d_forgetting);
@@ -76,9 +75,8 @@ public:
     }
 
 private:
-    //! A solve stops when a step gains this share of the noise that N taps would fit: after
-    //! a block whose error was above the noise, a usual one, a calm one, and with no
-    //! budget.
+    //! A solve stops when a step gains this share of the noise that N taps would fit. They
+    //! are for a block with more error than noise, a usual one, a calm one, and no budget.
     static constexpr double fine_tolerance = 3e-6, usual_tolerance = 1e-4,
                             calm_tolerance = 2e-3, coarse_tolerance = 0.1;
     //! It has this many steps in any case, and at most.
@@ -140,8 +138,7 @@ private:
         const int steps =
             d_solver.solve(change, residual, std::ref(d_precondition), limit,
                            [&](double gain) { return gain < tolerance * hoped; });
-        // The errors become those of the new taps. What is left undone stays in the
-        // gradient.
+        // The errors become those of the new taps. The gradient keeps what is unsolved.
         double& left = d_sums.error_energy -= real_dot(change, d_sums.gradient);
         for (std::size_t i = 0; i < n; ++i)
             d_sums.gradient[i] = residual[i] + load * (offset[i] + change[i]);

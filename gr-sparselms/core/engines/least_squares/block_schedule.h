@@ -63,8 +63,7 @@ private:
     //! It goes on for up to this many times as long while its error is within this share of
     //! the noise, since a solve could then gain little.
     static constexpr double calm_blocks = 4, calm = 0.04;
-    //! With the budget spent, each block doubles the sums, and has this many filter
-    //! lengths.
+    //! With no budget, a block doubles the sums, and has at least this many filter lengths.
     static constexpr double scarce_block = 3;
 
     double d_taps, d_weight = 0, d_noise = 0;

@@ -93,8 +93,8 @@ private:
     struct {
         bool overdrawn; // y is zero until the tick ends
         bool switched;  // the output has had more than one source
-        bool hurried;
-        double error; // the output's energy
+        bool hurried;   // load has been shed
+        double error;   // the output's energy
     } d_tick{};
 
     double d_filled = 0, d_loudest_input = 0;
