@@ -8,6 +8,7 @@ quarter. Meanwhile another thread calls status(), taps() and a setter. Run it on
 """
 
 import argparse
+import gc
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -100,6 +101,7 @@ def main() -> None:
     given = parser.parse_args()
     rate = given.rate or 1e6 * race({"": contestants.fft_filter(256)}, 5)[""] / 40
     settings = {} if given.inline else {"realtime": True, "sample_rate": rate}
+    gc.freeze()  # or a full collection would stall the source, which is Python, for 50 ms
     print(f"{rate / 1e6:.2f} MS/s")
     print("           taps  scene     waiting  error, dB  goal  load  adapted  longest call, ms")
     misses = []

@@ -25,6 +25,30 @@ TEST_CASE("PartitionedTaps convolves, on both sides of each change of method")
     }
 }
 
+TEST_CASE("PartitionedTaps follows new sparse taps, and goes on after samples left out")
+{
+    constexpr std::size_t length = 3100;
+    Random random;
+    const Numbers x = random.gaussian(20000);
+    InputHistory<Complex> history(length);
+    PartitionedTaps<Complex> filter(length);
+    Numbers taps(length);
+    double worst = 0;
+    for (std::size_t k = 0; k < x.size(); ++k) {
+        if (k % 700 == 0) { // two paths, which visit all the partitions
+            taps.assign(length, 0);
+            taps[k * 37 / 700 % 1100] = 1;
+            taps[length - 1 - k * 3 / 7 % length] = {0, 2};
+            filter.assign(taps.data());
+        }
+        const Complex* newest = history.append(&x[k], 1);
+        if (k % 1900 >= 1800 || (k > 9000 && k < 11500))
+            continue;
+        worst = std::max(worst, power(filter.next(newest, k) - filter.filter(newest)));
+    }
+    CHECK(worst < 1e-20);
+}
+
 TEST_CASE("SampleLog keeps of a gap only what the next target depends on")
 {
     SampleLog<double> log(16, 1, 100);

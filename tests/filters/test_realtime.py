@@ -7,6 +7,7 @@ import warnings
 
 import numpy as np
 import pytest
+from gnuradio import blocks, gr
 
 import waveforms
 from flowgraphs import make, run
@@ -103,6 +104,18 @@ def test_a_block_gives_the_same_and_has_the_status(algorithm):
     np.testing.assert_array_equal(run(block, x, d).out[0], Filter(algorithm, 40).process(x, d)[0])
     assert block.status()["adapted_share"] == 1
     assert 0 < block.status()["load"] < 0.01
+
+
+@pytest.mark.parametrize(("realtime", "items"), [(True, 100_000), (False, 8192)])
+def test_a_block_has_20_ms_of_buffer_on_each_side(realtime, items):
+    graph, source, sink = gr.top_block(), blocks.vector_source_c([1] * 100), blocks.vector_sink_c()
+    block = make("lms", "estimator", "complex64", 4, realtime=realtime, sample_rate=5e6)
+    graph.connect(source, block, sink)
+    graph.connect(source, (block, 1))
+    graph.run()
+    assert len(sink.data()) == 100
+    for writer in (source, block):
+        assert writer.max_output_buffer(0) == pytest.approx(items, rel=0.1)
 
 
 @with_jobs

@@ -40,7 +40,8 @@ void Engine<S>::read_taps(S* taps, TapsOf which) const
                 *out++ = narrow<S>(tap);
     }
     // An update that overflows is caught by the next sample, which clears the taps.
-    if (!std::all_of(taps, out, is_finite<S>))
+    const auto count = std::size_t(out - taps);
+    if (BaseKernels<S>::best().count_finite(taps, taps, count) < count)
         std::fill(taps, out, S(0));
 }
 

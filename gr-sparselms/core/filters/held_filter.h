@@ -41,6 +41,7 @@ public:
     void clear()
     {
         d_history.clear();
+        d_taken += 2 * d_list.size(); // as PartitionedTaps asks
         d_holding = d_loaded = false;
     }
     //! The engine has been given other taps.

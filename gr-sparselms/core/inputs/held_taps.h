@@ -100,6 +100,13 @@ public:
 protected:
     bool d_changed = true;
 
+    //! Whether any of `count` taps from `first` on is not zero.
+    bool any(std::size_t first, std::size_t count) const
+    {
+        const T* end = d_rows.data() + d_size - parts * first;
+        return std::count(end - parts * count, end, T(0)) < std::ptrdiff_t(parts * count);
+    }
+
     //! By the first `count` taps alone, which is a padded_length().
     S filter(const S* newest, std::size_t count) const
     {

@@ -29,6 +29,7 @@ public:
     void reset()
     {
         d_log.clear();
+        d_index += 2 * d_base.size(); // as PartitionedTaps asks
         d_dropped = d_paid = 0;
         d_dc = 0;
         d_budget = tuning::most_budget;

@@ -9,7 +9,7 @@
 namespace sparselms {
 
 //! Keeps the tracker of a long filter to the segments that hold paths. The taps of the
-//! others are zero, and cost nothing. Times count the samples that it has learnt from.
+//! others are zero, and cost nothing. Times count the samples learnt from or held.
 template <class S>
 class Segments
 {
@@ -51,7 +51,11 @@ public:
         d_search.push(frame);
     }
     //! For frames that held taps have filtered. Their errors show only paths that move.
-    void observe(const S* x, std::size_t count) { d_search.skip(x, count); }
+    void observe(const S* x, std::size_t count)
+    {
+        d_search.skip(x, count);
+        d_time += double(count);
+    }
     void catch_up(const S* x, std::size_t count) { d_line->pass_over(x, count * d_width); }
 
     [[gnu::always_inline]] void gather(bool whitened)

@@ -51,21 +51,33 @@ public:
     //! Takes frames and their d while the taps are held, and leaves the filter as it is.
     void observe(const S* x, const S* d, std::size_t count)
     {
-        for (std::size_t i = 0; i < count; ++i) {
+        const std::size_t width = d_x.size();
+        for (std::size_t n; count > 0; count -= n, d_at += n, x += n * width, d += n) {
             if (due())
                 begin_block();
-            for (History& own : d_x)
-                own.put(d_at, *x++);
-            d_d.put(d_at++ - d_kept + length, d[i]);
+            n = std::min(count, d_kept + d_block - d_at);
+            for (std::size_t row = 0; row < width; ++row)
+                for (std::size_t i = 0; i < n; ++i)
+                    d_x[row].put(d_at + i, x[i * width + row]);
+            for (std::size_t i = 0; i < n; ++i)
+                d_d.put(d_at - d_kept + length + i, d[i]);
         }
     }
 
     //! Brings this many of the last frames into the regressor.
     void catch_up(std::size_t count)
     {
-        for (std::size_t end = d_at + 1 - count; d_active && end <= d_at; ++end) {
-            shift(end);
-            d_line.mark();
+        const std::size_t width = d_x.size();
+        for (std::size_t n; d_active && count > 0; count -= n) {
+            n = std::min(count, tick_length);
+            S whitened[tick_length];
+            for (std::size_t row = 0; row < width; ++row) {
+                for (std::size_t i = 0; i < n; ++i) // apart, so that it is vectorized
+                    whitened[i] = filter(d_x[row], d_at + 1 - count + i);
+                for (std::size_t i = 0; i < n; ++i)
+                    d_frames[i * width + row] = whitened[i];
+            }
+            d_line.pass_over(d_frames.data(), n * width);
         }
     }
 
@@ -77,7 +89,8 @@ public:
         ++d_at;
         if (!d_active)
             return nullptr;
-        shift(d_at);
+        for (const History& x : d_x)
+            d_line.shift(filter(x, d_at));
         return &d_line;
     }
     void mark() { d_line.mark(); }
@@ -142,12 +155,6 @@ private:
             im[i % 2] += std::imag(term);
         }
         return make_sample<S>(re[0] + re[1], im[0] + im[1]);
-    }
-
-    [[gnu::always_inline]] void shift(std::size_t end)
-    {
-        for (const History& x : d_x)
-            d_line.shift(filter(x, end));
     }
 
     void begin_block()
@@ -230,6 +237,7 @@ private:
     std::size_t d_kept, d_at;
     std::vector<History> d_x;
     History d_d;
+    std::vector<S> d_frames = std::vector<S>(tick_length * d_x.size());
     std::array<std::complex<double>, length> d_correlation{};
     std::array<S, length> d_filter{};
     T d_dc_gain = 1;
