@@ -132,6 +132,20 @@ def test_late_jobs_reach_the_noise_however_the_stream_is_cut(algorithm, name, n,
     assert left_db(link, outputs[0], slice(20 * delay, None)) < -10
 
 
+@pytest.mark.parametrize(("name", "n", "delay"), [("chirps", 64, 32_000), ("fm", 300, 6400)])
+def test_late_solves_are_not_cancelled_over_and_over(name, n, delay):
+    old, new = (waveforms.link(name, n, 60, 28 * delay, seed) for seed in range(2))
+    echo = np.concatenate(
+        [old.echo[: 12 * delay], waveforms.convolve(old.x, new.taps)[12 * delay :]]
+    )
+    f = InternalFilter("auto", n)
+    f.delay_jobs(delay)
+    left = (f.process(old.x, echo + old.noise)[0] - echo).reshape(28, delay)
+    # If the guard or a surge restarted each fit before its solve had ended, 35 to 60 dB would stay.
+    assert db(power(left[11]) / power(old.noise)) < 10
+    assert db(power(left[-1]) / power(old.noise)) < 10
+
+
 def test_block_ls_says_what_it_has_dropped_and_recovers():
     link, f = waveforms.link("psk2", 32, 40, 393_216, 0), InternalFilter("block_ls", 32, **LEISURE)
     f.delay_jobs(65536)  # its log has room for half of that
