@@ -1,4 +1,5 @@
 // sparselms._core: the C++ core for NumPy. Its callers check array shapes.
+#include "interrupt.h"
 #include "options.h"
 #include "solver.h"
 
@@ -137,7 +138,8 @@ void bind_estimator(py::module_& m, const std::string& type)
     bind_filter<E>(m, "Estimator_" + type, Structure::filter)
         .def("process",
              [](E& self, const Array<S>& x, std::size_t first, const Array<S>& d,
-                const Array<S>& y, const Array<S>& e) {
+                const Array<S>& y, const Array<S>& e, bool interruptible) {
+                 const InterruptWatch watch(interruptible);
                  const auto count = std::size_t(std::min({d.size(), y.size(), e.size()}));
                  S *outputs = y.mutable_data(), *errors = e.mutable_data();
                  Supply<S> supply = from_column(x, first);

@@ -1,6 +1,7 @@
 // The core's least-squares solver, for the whole recordings of `estimate`.
 #pragma once
 
+#include "interrupt.h"
 #include "options.h"
 
 #include "base/sample.h"
@@ -28,8 +29,7 @@ public:
         sums.add(x.data(), d.data(), std::vector<char>(rows, true).data(), rows);
         d_cross = sums.gradient;
         d_lags = sums.pose(d_solver);
-        // To fit the constant takes out one more row: the means, as often as there are
-        // rows.
+        // Fitting the constant takes out one more row: the means, once for each row.
         Numbers frames = sums.seam();
         frames.insert(frames.end(), std::reverse_iterator(means.data() + d_length),
                       std::reverse_iterator(means.data()));
@@ -53,8 +53,9 @@ public:
     //! than the share `negligible` off the energy that is `left`, or off `least_left`.
     py::object solve(const Values& gradient, const Array<double>& loads,
                      const Array<double>& scales, int most_steps, double negligible,
-                     double left, double least_left)
+                     double left, double least_left, bool interruptible)
     {
+        const InterruptWatch watch(interruptible);
         Numbers rest = taps(gradient), change(d_length), scaled(d_length);
         d_solver.loads = taps(loads);
         const Reals scale = taps(scales);

@@ -114,6 +114,20 @@ TEST_CASE("a Job that runs out of memory has no result, and can run again")
     CHECK(job.collect());
 }
 
+TEST_CASE("an interrupt ends a Job early, with no result")
+{
+    Background background;
+    Job job(background, [] {
+        CHECK(!Job::abandoned());
+        Job::interrupted() = true;
+        CHECK(Job::abandoned());
+    });
+    job.start();
+    CHECK(!job.collect());
+    CHECK(job.idle());
+    Job::interrupted() = false;
+}
+
 TEST_CASE("a worker's Job is not waited for, and ends early when cancelled or deleted")
 {
     Background background(true);

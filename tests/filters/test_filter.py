@@ -159,7 +159,7 @@ def test_any_cuts_give_the_same_bits(algorithm, dtype, taps, basis, cuts):
 def test_python_runs_while_it_filters():
     x, d, _ = field_pair(60_000)
     f, e = Filter("lp", 4096, p=0.3), np.full_like(x, np.nan)
-    worker = threading.Thread(target=f._core.process, args=(x[None], 0, d, e.copy(), e))
+    worker = threading.Thread(target=f._core.process, args=(x[None], 0, d, e.copy(), e, False))
     worker.start()
     midway = False
     while worker.is_alive():

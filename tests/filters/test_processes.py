@@ -67,6 +67,22 @@ sys.exit(1)"""
     ends_well('sparselms.Filter("rls", 1024, "float32")', program)
 
 
+@pytest.mark.parametrize("algorithm", ["auto", "block_ls"])
+def test_ctrl_c_ends_a_solve_and_the_filter_goes_on(algorithm):
+    program = """
+signal.signal(signal.SIGINT, signal.default_int_handler)
+for turn in range(10):
+    f.reset()
+    try:
+        threading.Timer(0.001 + 0.002 * turn, os.kill, [os.getpid(), signal.SIGINT]).start()
+        feed()
+    except KeyboardInterrupt:
+        assert np.isfinite(f.taps).all()
+    f.process(x[:30_000], d[:30_000])
+    assert f.status["cancellation_db"] > 35"""
+    ends_well(f'sparselms.Filter("{algorithm}", 300)', program)
+
+
 @each_filter
 def test_a_program_may_exit_while_a_daemon_thread_filters(made):
     program = """

@@ -11,6 +11,12 @@ namespace sparselms {
 static thread_local const Job* current_job = nullptr;
 const Job* Job::current() { return current_job; }
 
+std::atomic<bool>& Job::interrupted()
+{
+    static thread_local std::atomic<bool> flag{false};
+    return flag;
+}
+
 struct Job::Worker {
     const unsigned generation = ForkGuard::generation();
     std::mutex mutex;
@@ -70,6 +76,8 @@ void Job::run()
     } catch (const std::bad_alloc&) {
         d_cancelled = d_background.out_of_memory = true;
     }
+    if (interrupted())
+        cancel();
     current_job = nullptr;
     d_state = State::ended;
 }

@@ -58,7 +58,12 @@ public:
 
     //! The one that this thread is working on, or null.
     static const Job* current();
-    static bool abandoned() { return current() && current()->d_cancelled; }
+    //! While it is set, as by Ctrl-C, all of this thread's work is cancelled.
+    static std::atomic<bool>& interrupted();
+    static bool abandoned()
+    {
+        return interrupted() || (current() && current()->d_cancelled);
+    }
 
 private:
     enum class State { idle, started, ended };

@@ -9,6 +9,7 @@ import scipy.ndimage
 import scipy.signal
 
 from .. import _core
+from .._base.interrupts import ctrl_c_raises
 from .._base.options import Array
 from .signals import energy, spectrum
 
@@ -110,6 +111,7 @@ class Problem:
             min(1e-5, 0.01 * self.length / self.rows),  # negligible beside the noise in the taps
             self.left(w),
             1e-11 * self.total,
+            ctrl_c_raises(),
         )
         return np.asarray(w + self._own_kind(change))
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from .._base import options
+from .._base.interrupts import ctrl_c_raises
 from .._base.options import Array
 from .adaptive import Adaptive
 
@@ -58,8 +59,11 @@ class Filter(Adaptive):
             if sent.shape[1] != len(received) and not self._core.settings()["track_clock"]:
                 raise ValueError(f"x has {sent.shape[1]} samples, but d has {len(received)}")
             taken = done = 0
+            interruptible = self._algorithm in ("auto", "block_ls") and ctrl_c_raises()
             while done < len(received):
-                taken, more = self._core.process(sent, taken, received[done:], y[done:], e[done:])
+                taken, more = self._core.process(
+                    sent, taken, received[done:], y[done:], e[done:], interruptible
+                )
                 done += more
             if taken < sent.shape[1]:
                 self._core.queue(sent, taken)
