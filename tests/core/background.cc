@@ -23,6 +23,7 @@ struct Simulation {
     Governor governor;
     double backlog = 0, most_backlog = 0, longest_hold = 0; // seconds
     double switch_time = 0; // that it takes to begin a hold, and to end it
+    double overhead = 0;    // the caller's share of the time
     bool held_last = false;
 
     Simulation() { governor.set_rate(rate); }
@@ -39,7 +40,8 @@ struct Simulation {
             hold = governor.shedding() ? hold + lasts : 0;
             governor.missed(governor.shedding() ? count : 0);
             governor.add(count, takes);
-            backlog = std::max(backlog + takes - lasts, 0.0);
+            governor.between_calls(std::max(overhead * lasts, lasts - takes - backlog));
+            backlog = std::max(backlog + takes + (overhead - 1) * lasts, 0.0);
             most_backlog = std::max(most_backlog, backlog);
             longest_hold = std::max(longest_hold, hold);
             time += lasts;
@@ -237,6 +239,20 @@ TEST_CASE("Governor adapts for as long as a slow switch to held taps and back ta
     // Half of the spare time adapts. With bursts of 128 samples it would be a tenth.
     CHECK(costly.status("adapted_share") > 0.8 * 0.3 / (3 - 0.15));
     CHECK(costly.most_backlog < 0.05);
+}
+
+TEST_CASE("Governor leaves a slow caller more time, but not for ever after a pause")
+{
+    Simulation crowded;
+    crowded.overhead = 0.4;
+    crowded.run(1, 3, 0.15);
+    CHECK(crowded.status("load") == doctest::Approx(0.61).epsilon(0.02));
+    CHECK(crowded.most_backlog < 0.04); // at a load of 0.75 it would be 0.15
+
+    Simulation paused;
+    paused.governor.between_calls(60);
+    paused.run(4, 3, 0.15);
+    CHECK(paused.status("load") == doctest::Approx(0.75).epsilon(0.02));
 }
 
 TEST_CASE("Governor takes a stall for no overload, and goes on adapting through it")

@@ -8,7 +8,11 @@ namespace {
 
 //! The share of the samples' time that the foreground may take. The rest works off a
 //! backlog, and is left to the caller.
-constexpr double target_load = 0.75;
+constexpr double usual_load = 0.75;
+//! A caller that needs more makes the stream late. The share then falls, to this one at
+//! this lateness. A pause in the stream looks the same, so lateness fades by this share of
+//! time.
+constexpr double least_load = 0.5, most_lateness = 0.025, lateness_leak = 0.01;
 //! A wait counts this many times, so that waits alone cannot take that much.
 constexpr double wait_cost = 2;
 //! The limits of the time in hand, and of the time that is to be made up.
@@ -41,8 +45,12 @@ void Governor::add(std::size_t samples, double elapsed)
 {
     const double count = double(samples), waited = std::exchange(d_waited, 0),
                  busy = elapsed - waited;
+    const double lasts = count / d_rate;
+    d_lateness =
+        std::clamp(d_lateness + elapsed - (1 + lateness_leak) * lasts, 0.0, most_lateness);
+    const double load = usual_load - (usual_load - least_load) * d_lateness / most_lateness;
     d_debt = std::clamp(d_debt + busy + wait_cost * waited, -most_credit, most_debt) -
-             target_load * count / d_rate;
+             load * lasts;
     d_samples = std::min(d_samples + count, std::max(memory * d_rate, least_memory));
     d_load += (busy * d_rate - count * d_load) / d_samples;
     d_missed_share +=

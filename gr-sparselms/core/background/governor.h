@@ -24,6 +24,7 @@ public:
 
     // Since the last add().
     void waited(double time) { d_waited += time; }
+    void between_calls(double time) { d_lateness += time; }
     void missed(std::size_t samples) { d_missed += samples; }
 
     //! This many samples have taken this long, with any waits.
@@ -43,6 +44,7 @@ private:
 
     double d_rate = 1;
     double d_debt = 0, d_waited = 0;
+    double d_lateness = 0;              // by the clock, since the stream was last on time
     Stretch d_stretch;                  // this burst or hold so far
     double d_hold = 0, d_hold_time = 0; // the most samples and time in this hold, or 0
     double d_switch_time = 0; // that it took to begin the last hold, and to end it

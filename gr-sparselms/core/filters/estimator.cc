@@ -184,7 +184,9 @@ void Estimator<S>::process(Supply<S>& x, const S* d, S* y, S* e, std::size_t cou
     const FlushDenormals flush;
     const trace::Scope tracing(this->d_trace, d_position);
     auto& governor = this->background().governor;
-    double time = governor ? steady_time() : 0;
+    if (governor)
+        if (const double last = std::exchange(d_time, steady_time()); last)
+            governor->between_calls(d_time - last);
     for (std::size_t done = 0; done < count;) {
         const std::size_t n =
             std::min({count - done, tick_length - d_supervisor.place_in_tick(),
@@ -198,8 +200,8 @@ void Estimator<S>::process(Supply<S>& x, const S* d, S* y, S* e, std::size_t cou
         done += n;
         d_position += n;
         if (governor) {
-            const double begun = std::exchange(time, steady_time());
-            governor->add(n, time - begun);
+            const double begun = std::exchange(d_time, steady_time());
+            governor->add(n, d_time - begun);
         }
         if (!this->background().deferred.empty())
             this->make_deferred_changes();

@@ -94,6 +94,7 @@ private:
     S d_unused[tick_length], d_targets[tick_length];
     std::size_t d_hold = 0;
     std::uint64_t d_position = 0; // samples of d since it was made, for the trace
+    double d_time = 0;            // with a governor, when the last samples were done
     bool d_gate = true;
     bool d_ran_away = false; // the taps have, in a run whose DC step is pending
     DcTracker<S> d_dc{d_engine};
