@@ -12,7 +12,7 @@ constexpr double usual_load = 0.75;
 //! A caller that needs more makes the stream late. The share then falls, to this one at
 //! this lateness. A pause in the stream looks the same, so lateness fades by this share of
 //! time.
-constexpr double least_load = 0.5, most_lateness = 0.025, lateness_leak = 0.01;
+constexpr double least_load = 0.4, most_lateness = 0.025, lateness_leak = 0.01;
 //! A wait counts this many times, so that waits alone cannot take that much.
 constexpr double wait_cost = 2;
 //! The limits of the time in hand, and of the time that is to be made up.
