@@ -123,7 +123,7 @@ TEST_CASE("the counter sees each kind of call")
     std::mutex mutex;
     CHECK(calls_in([] { Aligned<float>(100).swap(*new Aligned<float>); }) >= 2);
     CHECK(calls_in([] { Fft(64); }) > 0);
-    CHECK(calls_in([&] { std::lock_guard{mutex}; }) == 1);
+    CHECK(calls_in([&] { const std::lock_guard lock(mutex); }) == 1);
     CHECK(calls_in([] { std::fopen("", "r"); }) > 0);
 }
 

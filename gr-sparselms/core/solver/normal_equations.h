@@ -26,7 +26,7 @@ public:
     void clear(double forgetting)
     {
         if (d_fading.empty() || d_fading[1] != std::sqrt(forgetting))
-            for (d_fading = {1}; d_fading.size() <= d_chunk + d_reach;)
+            for (d_fading.assign(1, 1); d_fading.size() <= d_chunk + d_reach;)
                 d_fading.push_back(d_fading.back() * std::sqrt(forgetting));
         gradient.assign((d_reach + 1) * d_width, 0);
         d_lags.assign(d_width * gradient.size(), 0);
