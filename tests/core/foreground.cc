@@ -121,7 +121,9 @@ void check(const std::string& algorithm, std::int64_t taps, Options options, Job
 TEST_CASE("the counter sees each kind of call")
 {
     std::mutex mutex;
-    CHECK(calls_in([] { Aligned<float>(100).swap(*new Aligned<float>); }) >= 2);
+    const void* volatile kept = nullptr; // or the compiler would leave the allocations out
+    CHECK(calls_in([&] { kept = Aligned<float>(100).data(); }) > 0);
+    CHECK(calls_in([&] { kept = std::vector<float>(100).data(); }) > 0);
     CHECK(calls_in([] { Fft(64); }) > 0);
     CHECK(calls_in([&] { const std::lock_guard lock(mutex); }) == 1);
     CHECK(calls_in([] { std::fopen("", "r"); }) > 0);
