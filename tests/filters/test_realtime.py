@@ -3,11 +3,12 @@ nothing here depends on its speed; benchmarks/live.py has the real ones."""
 
 import pickle
 import re
+import time
 import warnings
 
 import numpy as np
 import pytest
-from gnuradio import blocks, gr
+from gnuradio import blocks, gr, pdu
 
 import waveforms
 from flowgraphs import make, run
@@ -106,16 +107,23 @@ def test_a_block_gives_the_same_and_has_the_status(algorithm):
     assert 0 < block.status()["load"] < 0.01
 
 
-@pytest.mark.parametrize(("realtime", "items"), [(True, 100_000), (False, 8192)])
-def test_a_block_has_20_ms_of_buffer_on_each_side(realtime, items):
-    graph, source, sink = gr.top_block(), blocks.vector_source_c([1] * 100), blocks.vector_sink_c()
-    block = make("lms", "estimator", "complex64", 4, realtime=realtime, sample_rate=5e6)
-    graph.connect(source, block, sink)
+def test_a_block_has_20_ms_of_buffer_on_each_side():
+    graph, source, sink = gr.top_block(), blocks.null_source(8), blocks.multiply_cc()
+    block = make("lms", "estimator", "complex64", 4, realtime=True, sample_rate=5e6)
+    graph.connect(source, block, sink, blocks.null_sink(8))
     graph.connect(source, (block, 1))
-    graph.run()
-    assert len(sink.data()) == 100
-    for writer in (source, block):
-        assert writer.max_output_buffer(0) == pytest.approx(items, rel=0.1)
+    graph.connect(pdu.pdu_to_tagged_stream(gr.types.complex_t), (sink, 1))  # which sends nothing
+    graph.start()
+    try:
+        for _ in range(6000):
+            if source.nitems_written(0) > 190_000 and block.nitems_written(0) > 95_000:
+                break
+            time.sleep(0.01)
+        assert 95_000 < block.nitems_written(0) < 105_000
+        assert 190_000 < source.nitems_written(0) < 210_000
+    finally:
+        graph.stop()
+        graph.wait()
 
 
 @with_jobs
