@@ -110,6 +110,7 @@ def conditions(rows: dict[str, Parameter], most_taps: int) -> Iterator[str]:
     total = all_taps(rows)
     if "order" in rows:
         yield "order % 2 == 1"
+    if "realtime" in rows:
         yield "not realtime or sample_rate is not None"
     if "taps" in rows:
         yield f"1 <= {all_taps(rows, False)} <= {most_taps}"

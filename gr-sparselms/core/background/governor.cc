@@ -9,9 +9,8 @@ namespace {
 //! The share of the samples' time that the foreground may take. The rest works off a
 //! backlog, and is left to the caller.
 constexpr double usual_load = 0.75;
-//! A caller that needs more makes the stream late. The share then falls, to this one at
-//! this lateness. A pause in the stream looks the same, so lateness fades by this share of
-//! time.
+//! A caller that needs more makes the stream late. The share then falls, to `least_load` at
+//! `most_lateness`. A pause in the stream looks the same, so lateness slowly leaks away.
 constexpr double least_load = 0.4, most_lateness = 0.025, lateness_leak = 0.01;
 //! A wait counts this many times, so that waits alone cannot take that much.
 constexpr double wait_cost = 2;

@@ -123,13 +123,13 @@ public:
         d_run_slight |= d_run.count() == 0;
         end_run(powers);
         if (enabled() && !d_meter->searching())
-            d_block_frequency = d_useless > memory ? d_locked_frequency : frequency();
+            d_block_frequency = long_useless() ? d_locked_frequency : frequency();
         const Reading reading =
             enabled() ? d_meter->end_tick(powers.error / powers.desired, taps) : Reading{};
         if (reading.moves)
             trace::event("carrier",
                          reading.turn ? "an offset is found" : "the phase wanders");
-        if (d_useless > memory)
+        if (long_useless())
             d_loop.set_frequency(d_locked_frequency);
         if (reading.turn)
             d_loop.set_frequency(d_locked_frequency = d_block_frequency + reading.turn);
@@ -192,7 +192,8 @@ private:
     static bool locked(const Powers& powers) { return powers.error < 0.1 * powers.desired; }
 
     //! A loop that steers by useless taps wanders, and so keeps them from learning.
-    bool coasting() const { return d_meter->sweeping() || d_useless > memory; }
+    bool coasting() const { return d_meter->sweeping() || long_useless(); }
+    bool long_useless() const { return d_useless > memory; }
 
     //! Taps are useless if they leave this share of d.
     static constexpr double useless = 0.9;

@@ -59,7 +59,8 @@ class Filter(Adaptive):
             if sent.shape[1] != len(received) and not self._core.settings()["track_clock"]:
                 raise ValueError(f"x has {sent.shape[1]} samples, but d has {len(received)}")
             taken = done = 0
-            interruptible = self._algorithm in ("auto", "block_ls") and ctrl_c_raises()
+            solves_here = self._algorithm in ("auto", "block_ls") and not self._fixed["realtime"]
+            interruptible = solves_here and ctrl_c_raises()
             while done < len(received):
                 taken, more = self._core.process(
                     sent, taken, received[done:], y[done:], e[done:], interruptible
