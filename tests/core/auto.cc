@@ -1,4 +1,6 @@
-#include "engines/auto/contest.h"
+#include "engines/auto/change_detector.h"
+#include "engines/auto/frequency_kalman.h"
+#include "engines/auto/noise_model.h"
 #include "engines/auto/path_search.h"
 #include "engines/auto/surge_detector.h"
 #include "signals.h"
@@ -9,27 +11,47 @@ using namespace sparselms;
 
 namespace {
 
-//! Gives the tracker and fit 0 errors of these powers. Returns the samples until the lead
-//! would change, or `count` if it does not.
-int samples_to_lead(Contest& contest, double tracker, double fit, int count,
+//! Gives the tracker and fit 0 errors of these powers, and d a far higher one. Returns the
+//! samples until the lead would change, or `count` if it does not.
+int samples_to_lead(Judge& judge, double tracker, double fit, int count,
                     double redundancy = 1)
 {
-    for (int t = 0; t < count; t += Contest::round) {
-        contest.add(Contest::tracker, Contest::round * tracker);
-        contest.add(0, Contest::round * fit);
-        if (contest.judge(redundancy) != contest.leader())
+    for (int t = 0; t < count; t += Judge::round) {
+        for (const auto& [k, error] :
+             {std::pair(Judge::tracker, tracker), {Judge::fit0, fit}, {Judge::none, 1e4}})
+            judge.add(k, Judge::round * error, Judge::round * error, 0);
+        if (judge.judge(redundancy, 1) != judge.leader())
             return t;
     }
     return count;
 }
 
 //! With the tracker in the lead, at an error of 1.
-Contest settled()
+Judge settled()
 {
-    Contest contest(1);
-    contest.enter(0);
-    REQUIRE(samples_to_lead(contest, 1, 1, 1000) == 1000);
-    return contest;
+    Judge judge(1, 512, Judge::Echo::proven);
+    judge.enter(Judge::fit0);
+    REQUIRE(samples_to_lead(judge, 1, 1, 8000) == 8000);
+    return judge;
+}
+
+//! The samples until it fires, or `count`. The error lacks this share of what the probe
+//! adds, and holds narrow noise that grows 40 dB louder on the way.
+int samples_to_fire(double lacking, int count)
+{
+    Random random;
+    ChangeDetector<Complex> detector(16);
+    detector.set_probe(Numbers(16));
+    Complex noise, added;
+    for (int t = 0; t < count; ++t) {
+        noise = 0.8 * noise + 0.6 * random.gaussian();
+        added = 0.8 * added + 0.6 * random.gaussian();
+        const Complex error = (t < 20000 ? 1.0 : 100.0) * noise + lacking * added;
+        detector.add(error, error - added);
+        if (detector.poll(0))
+            return t;
+    }
+    return count;
 }
 
 } // namespace
@@ -50,20 +72,67 @@ TEST_CASE("SurgeDetector fires on a lasting rise, and not on noise or one impuls
     CHECK(delay == 3); // each gives 8 - log(5) of the 16 nats
 }
 
-TEST_CASE("Contest wants more samples of a redundant input")
+TEST_CASE("Judge wants more samples of a redundant input")
 {
-    Contest white = settled(), coloured = settled();
+    Judge white = settled(), coloured = settled();
     const int soon = samples_to_lead(white, 1, 0.9, 10000),
               late = samples_to_lead(coloured, 1, 0.9, 10000, 8);
-    CHECK(soon == doctest::Approx(tuning::lead_evidence / 0.1).epsilon(0.2));
+    CHECK(soon == doctest::Approx(tuning::close_evidence / 0.1).epsilon(0.2));
     CHECK(late == doctest::Approx(8 * soon).epsilon(0.2));
 }
 
-TEST_CASE("Contest doubts new taps while the error is loud")
+TEST_CASE("Judge doubts new taps while the error is loud, however long, until a change")
 {
-    Contest predicting = settled(), cancelling = settled();
-    CHECK(samples_to_lead(predicting, 1000, 500, 4000, 4) == 4000);
+    Judge predicting = settled(), cancelling = settled();
+    CHECK(samples_to_lead(predicting, 1000, 500, 1000000, 4) == 1000000);
     CHECK(samples_to_lead(cancelling, 1000, 10, 4000, 4) < 100);
+    predicting.believe(Judge::Echo::proven);
+    CHECK(samples_to_lead(predicting, 1000, 500, 4000, 4) < 200);
+}
+
+TEST_CASE("ChangeDetector fires on correlation, and not on a louder error")
+{
+    CHECK(samples_to_fire(0, 400000) == 400000);
+    CHECK(samples_to_fire(0.3, 400000) < 10000); // 10 dB below the noise
+}
+
+TEST_CASE("NoiseModel whitens a hum away, and leaves white noise alone")
+{
+    Random random;
+    NoiseModel<Complex> white, humming;
+    double left = 0;
+    for (int t = 0; t < 4000; ++t) {
+        const Complex hiss = random.gaussian(), error = hiss + std::polar(10.0, 0.1 * t);
+        white.add(hiss);
+        humming.add(error);
+        left += power(humming.whiten(0, error)) * (t >= 2000) / 2000;
+    }
+    CHECK(white.gain() == 1);
+    CHECK(left < 2); // of 101
+}
+
+TEST_CASE("FrequencyKalman learns two rows beside a hum 20 dB above their echo")
+{
+    constexpr std::size_t length = 200, width = 2, count = 20000;
+    Random random;
+    const Numbers x = random.gaussian(width * (count + length));
+    Numbers truth(length * width);
+    truth[3] = 0.8;
+    truth[300] = {0, 0.6};
+    FrequencyKalman<Complex> kalman(length, width);
+    kalman.start(Numbers(truth.size()));
+    for (std::size_t t = length; t < count + length; ++t) {
+        const std::size_t newest = (t + 1) * width - 1;
+        const Complex d = truth[3] * x[newest - 3] + truth[300] * x[newest - 300] +
+                          std::polar(10.0, 0.3 * double(t));
+        kalman.learn(d, d - kalman.filter(&x[t * width]));
+        if (kalman.due())
+            kalman.update();
+    }
+    double distance = 0;
+    for (std::size_t i = 0; i < truth.size(); ++i)
+        distance += power(kalman.taps()[i] - truth[i]);
+    CHECK(distance < 0.1); // plain least squares leaves 100 * 400 / 20000 = 2
 }
 
 TEST_CASE("PathSearch names the segment that lacks a tap")

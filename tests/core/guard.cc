@@ -1,6 +1,7 @@
 #include "filters/guard/error_budget.h"
 #include "filters/guard/evidence.h"
 #include "filters/guard/meter.h"
+#include "filters/mute_detector.h"
 
 #include <doctest/doctest.h>
 
@@ -69,4 +70,17 @@ TEST_CASE("Meter counts only the cancellation that held taps confirm")
     CHECK(cancellation(true) == doctest::Approx(30));
     meter.compare(10 * Meter::scatter * 1e-3, 1e-3, true);
     CHECK(cancellation(true) == doctest::Approx(20));
+}
+
+TEST_CASE("MuteDetector doubts a rare zero at once, and common ones only in a long run")
+{
+    MuteDetector detector;
+    for (int t = 0; t < 300; ++t)
+        REQUIRE(!detector.missing(1.0f));
+    CHECK((detector.missing(0.0f) && !detector.muted()));
+    CHECK(!detector.missing(1.0f));
+    int zeros = 1;
+    while (!detector.missing(0.0f) && zeros < 100)
+        ++zeros;
+    CHECK((zeros == 16 && detector.muted()));
 }

@@ -80,7 +80,7 @@ double whitener(std::size_t count, const S* x, S* filter)
     Whitener<S> whitener(line, 1, 1);
     for (std::size_t t = 0; t < count && !whitener.due(); ++t)
         whitener.push(x + t);
-    whitener.adapt();
+    whitener.adapt({});
     std::copy(whitener.d_filter.begin(), whitener.d_filter.end(), filter);
     return tuning::whitener_floor;
 }

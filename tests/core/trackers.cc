@@ -1,5 +1,6 @@
 #include "signals.h"
 #include "trackers/burst_gate.h"
+#include "trackers/input_mean.h"
 #include "trackers/lag_finder.h"
 #include "trackers/loop_bank.h"
 #include "trackers/tone_search.h"
@@ -73,4 +74,23 @@ TEST_CASE("LoopBank rests on a steady carrier, and follows one that turns")
         CHECK(std::abs(bank.frequency() - offset) < 1e-4);
         CHECK(std::abs(phase) < 0.03);
     }
+}
+
+TEST_CASE("InputMean moves to an offset, and not for noise or a slow tone")
+{
+    const auto found = [](double offset, double tone) {
+        Random random;
+        InputMean<Complex> mean(32, 1);
+        for (int t = 0; t < 40000;) {
+            Numbers x = random.gaussian(tick_length);
+            for (auto& z : x)
+                z += offset + std::polar(tone, 0.03 * t++);
+            if (mean.observe(mean.subtract(x.data(), x.size())))
+                mean.move(nullptr, 0);
+        }
+        return mean.output({1.0});
+    };
+    CHECK(std::abs(found(3, 0) - 3.0) < 0.2); // what is left costs little with 32 taps
+    CHECK(found(0, 0) == 0.0);
+    CHECK(found(0, 3) == 0.0);
 }

@@ -9,11 +9,18 @@
 
 namespace sparselms {
 
-enum class TapsOf { last_output, next_output };
+//! `learning` is for an engine whose Verdict is withheld: its best taps even so.
+enum class TapsOf { last_output, next_output, learning };
 
 //! What an equalizer adapts towards. `misleading` symbols should count for little. While
 //! `blind` the error only points downhill, and least squares on it can go anywhere.
 enum class Targets { symbols, misleading, blind };
+
+//! Of an engine's own judge: whether no taps make the output, and whether an echo is
+//! proven.
+struct Verdict {
+    bool withheld, proven;
+};
 
 //! A way of adapting the taps of its sections. The results must not depend on how the
 //! stream is cut into runs.
@@ -63,6 +70,8 @@ public:
     virtual bool solving() const { return false; } //!< a job will bring new taps
     //! Whether the taps may follow a turn of the channel within a tick.
     virtual bool agile() const { return false; }
+    //! Not empty if it judges its own taps against none, so that the guard need not.
+    virtual std::optional<Verdict> verdict() const { return {}; }
     virtual void expect(Targets) {} //!< holds until the next call
     //! Records its inner signals. It is called after each tick of a traced filter.
     virtual void trace_state() const {}

@@ -49,6 +49,13 @@ void Estimator<S>::read_settings()
         if (d_clock)
             d_clock->forget_channel();
     }
+    const GuardMode mode = guard_mode(d_settings);
+    d_exact = mode != GuardMode::guarding;
+    if (d_mean.active() &&
+        (!d_settings.flag("track_dc") || d_settings.flag("track_carrier"))) {
+        d_mean.give_back();
+        recentre();
+    }
     const bool had_dc = std::exchange(d_dc.enabled, d_settings.flag("track_dc"));
     if (!(had_dc && d_dc.enabled)) {
         d_dc.restart(d_carrier.rotation());
@@ -68,7 +75,8 @@ void Estimator<S>::read_settings()
         d_clock = std::move(d_new_clock);
         d_queue.prepare();
     }
-    d_guard.set_mode(guard_mode(d_settings));
+    d_guard.set_mode(mode == GuardMode::guarding && d_engine.verdict() ? GuardMode::limiting
+                                                                       : mode);
 }
 
 template <class S>
@@ -76,7 +84,9 @@ void Estimator<S>::clear()
 {
     d_queue.clear();
     d_hold = d_received = d_reported_short = 0;
+    d_mute = {};
     d_dc.reset();
+    d_mean.clear();
     d_ran_away = false;
     d_clock.reset();
     d_carrier = CarrierTracker<S>();
@@ -110,8 +120,11 @@ template <class S>
     const Powers& tick = d_supervisor.last_tick();
     const double received =
         d_dc.enabled ? std::exchange(d_received, 0) / tick_length : tick.desired;
-    const auto requests = d_guard.end_tick(
-        tick, received, d_supervisor.adapted_in_last_tick(), d_engine.solving());
+    const auto requests =
+        d_guard.end_tick(tick, received, d_supervisor.adapted_in_last_tick(),
+                         d_engine.solving(), d_supervisor.resting());
+    if (const auto verdict = d_engine.verdict())
+        d_guard.note(verdict->withheld, verdict->proven);
     if (requests.restart_dc)
         d_dc.restart(d_carrier.rotation());
     if (requests.restart_taps) {
@@ -154,8 +167,9 @@ template <class F>
         const std::size_t n = d_terms ? d_terms->expand(inputs + done * d_inputs,
                                                         count - done, powers().cancelling())
                                       : count;
+        const S* rows = d_terms ? d_terms->rows() : inputs;
         if (n)
-            use(d_terms ? d_terms->rows() : inputs, done, n);
+            use(d_mean.active() ? d_mean.subtract(rows, n) : rows, done, n);
         else
             relevel();
         done += n;
@@ -166,6 +180,8 @@ template <class S>
 void Estimator<S>::relevel()
 {
     trace::event("terms", "rescaled for a new level");
+    d_dc.shift(-d_mean.output(engine_taps(TapsOf::next_output)));
+    d_mean.clear();
     const Numbers& taps =
         d_terms->relevel(engine_taps(TapsOf::next_output),
                          this->d_frozen ? 0 : powers().smooth().error + 1e-300);
@@ -176,6 +192,33 @@ void Estimator<S>::relevel()
     load_taps(taps);
     if (!d_terms->opening())
         d_engine.doubt_taps();
+}
+
+//! With a carrier offset, the echo of x's mean is a tone that only the taps can make.
+template <class S>
+bool Estimator<S>::centring() const
+{
+    return d_dc.enabled && !d_carrier.enabled() && !d_exact && adapting();
+}
+
+//! Moves x's mean, and starts again from the same taps and output.
+template <class S>
+void Estimator<S>::recentre()
+{
+    trace::event("dc", "another mean is taken out of x");
+    const Numbers& taps = engine_taps(TapsOf::next_output);
+    const std::size_t count = std::min<std::uint64_t>(d_length, d_supervisor.samples());
+    std::copy_n(d_supervisor.held().end() - count * d_width, count * d_width,
+                d_copy.data());
+    const auto before = d_mean.output(taps);
+    d_mean.move(d_copy.data(), count);
+    d_dc.shift(d_mean.output(taps) - before);
+    d_supervisor.forget_input();
+    d_supervisor.set_taps({});
+    for (std::size_t k = 0; k < count; ++k)
+        d_supervisor.skip(&d_copy[k * d_width]);
+    load_taps(taps);
+    d_engine.doubt_taps();
 }
 
 template <class S>
@@ -216,14 +259,26 @@ template <class S>
     const bool tracking = d_dc.enabled || d_carrier.enabled();
     const std::size_t first = d_supervisor.place_in_tick();
     const auto bad_before = this->d_bad_samples;
+    bool finite = true;
+    const bool zeros = !d_exact && !d_mute.pass(d, count);
     for (std::size_t i = 0; i < count; ++i) {
+        if (zeros && d_mute.missing(d[i]) && adapting()) {
+            step(rows + i * d_width, d[i], y[i], e[i], true);
+            y[i] = d_mute.muted() ? 0 : y[i];
+            e[i] = d[i] - y[i];
+            finite = false;
+            continue;
+        }
+        const std::size_t end = zeros ? i + 1 : count;
         if (d_width == 1 && d_hold == 0 && (!tracking || trackers_steady()))
-            i += tracking ? run_tracked(rows + i, d + i, y + i, e + i, count - i)
-                          : run_engine(rows + i, d + i, y + i, e + i, count - i);
-        if (i < count)
+            i += tracking ? run_tracked(rows + i, d + i, y + i, e + i, end - i)
+                          : run_engine(rows + i, d + i, y + i, e + i, end - i);
+        if (i < end)
             step(rows + i * d_width, d[i], y[i], e[i]);
+        else
+            --i;
     }
-    const bool finite = this->d_bad_samples == bad_before;
+    finite &= this->d_bad_samples == bad_before;
     const HeldFilter<S>& history = d_supervisor.held();
     d_guard.screen({history.end() - (count - 1) * d_width - 1,
                     history.taken() - count * d_width, d, y, e, first, count,
@@ -235,7 +290,10 @@ template <class S>
     end_dc_run();
     obey_guard();
     const auto taps = [&]() -> const Numbers& {
-        d_engine.read_taps(d_copy.data(), TapsOf::next_output);
+        const auto verdict = d_engine.verdict();
+        d_engine.read_taps(d_copy.data(), verdict && verdict->withheld
+                                              ? TapsOf::learning
+                                              : TapsOf::next_output);
         return listed_copy();
     };
     d_carrier.end_tick(powers().smooth(), taps);
@@ -244,6 +302,8 @@ template <class S>
             d_engine.doubt_taps();
         d_queue.set_drift(d_clock->drift());
     }
+    if (centring() && d_mean.observe(history.end() - tick_length * d_width))
+        recentre();
     if (trace::on())
         trace_trackers();
 }
@@ -329,14 +389,14 @@ template <class S>
 //! several rows, or it is near a break.
 template <class S>
 [[gnu::always_inline]] inline void Estimator<S>::step(const S* frame, const S& desired,
-                                                      S& y, S& e)
+                                                      S& y, S& e, bool muted)
 {
     static const S zero = 0, zeros[max_rows]{};
     const bool good = std::all_of(frame, frame + d_width, is_finite<S>),
-               known = is_finite(desired);
+               known = is_finite(desired) && !muted;
     if (!good)
         d_hold = std::max(d_hold, d_length);
-    this->d_bad_samples += !good + !known;
+    this->d_bad_samples += !good + !(known || muted);
     const bool adapt = known && adapting();
     d_hold -= d_hold > 0;
 
@@ -491,7 +551,8 @@ Options Estimator<S>::status() const
     Options status = Filter<S>::status();
     d_guard.report(status);
     status["delay"] = std::int64_t(d_queue.delay());
-    d_dc.report(status);
+    d_dc.report(status,
+                d_mean.active() ? d_mean.output(engine_taps(TapsOf::next_output)) : 0);
     d_carrier.report(status);
     if (d_clock)
         status["clock_ppm"] = 1e6 * d_clock->drift();
@@ -522,7 +583,8 @@ void Estimator<S>::resume(const Options& status)
             entry == status.end() ? nullptr : std::get_if<double>(&entry->second);
         return value && std::abs(*value) < 1e18 ? *value : 0;
     };
-    d_dc.resume({number("dc_real"), number("dc_imag")});
+    d_dc.resume(std::complex(number("dc_real"), number("dc_imag")) +
+                d_mean.output(engine_taps(TapsOf::next_output)));
     d_carrier.resume(number("carrier_offset"));
     if (d_clock) {
         d_clock->resume(1e-6 * number("clock_ppm"));

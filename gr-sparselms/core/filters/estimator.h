@@ -2,11 +2,13 @@
 
 #include "filters/filter.h"
 #include "filters/guard/guard.h"
+#include "filters/mute_detector.h"
 #include "inputs/reference_queue.h"
 #include "inputs/terms.h"
 #include "trackers/carrier_tracker.h"
 #include "trackers/clock_tracker.h"
 #include "trackers/dc_tracker.h"
+#include "trackers/input_mean.h"
 
 namespace sparselms {
 
@@ -73,8 +75,10 @@ private:
     bool trackers_steady() const;
     std::size_t run_tracked(const S* x, const S* d, S* y, S* e, std::size_t count);
     void end_dc_run();
-    void step(const S* frame, const S& desired, S& y, S& e);
+    void step(const S* frame, const S& desired, S& y, S& e, bool muted = false);
     void relevel();
+    bool centring() const;
+    void recentre();
     void load_initial_taps();
     void read_engine_taps(S* taps, TapsOf which) const;
     const Numbers& listed_copy() const;
@@ -97,7 +101,10 @@ private:
     double d_time = 0;            // with a governor, when the last samples were done
     bool d_gate = true;
     bool d_ran_away = false; // the taps have, in a run whose DC step is pending
+    bool d_exact = false;    // the output is the user's own recursion, or frozen taps'
+    MuteDetector d_mute;
     DcTracker<S> d_dc{d_engine};
+    InputMean<S> d_mean{d_length, d_width};
     CarrierTracker<S> d_carrier;
     std::unique_ptr<ClockTracker> d_clock;
     std::unique_ptr<ClockTracker> d_new_clock; // these two are from reserve()

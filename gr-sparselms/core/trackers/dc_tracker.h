@@ -58,10 +58,21 @@ public:
         d_pending = 0;
     }
 
-    void report(Options& status) const
+    //! For an engine that is reset too, and whose output falls by this much.
+    void shift(std::complex<double> change)
     {
+        if (change != 0.0) {
+            d_offset += change;
+            d_samples = 0;
+        }
+    }
+
+    //! Its offset includes this `echo` of a mean that is taken out of x.
+    void report(Options& status, std::complex<double> echo) const
+    {
+        const auto offset = d_offset - echo;
         if (enabled)
-            status.insert({{"dc_real", d_offset.real()}, {"dc_imag", d_offset.imag()}});
+            status.insert({{"dc_real", offset.real()}, {"dc_imag", offset.imag()}});
     }
 
     //! Goes on from an offset that is nearly right.

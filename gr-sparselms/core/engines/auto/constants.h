@@ -81,6 +81,8 @@ inline constexpr double whitener_memory = 0.875;
 //! A floor under x's spectrum, as a share of its power, so that it does not lift mere
 //! noise.
 inline constexpr double whitener_floor = 0.1;
+//! It whitens the noise instead, if that would leave this many times less of the noise.
+inline constexpr double whitener_mismatch = 4;
 //! It rests unless it predicts this well, and is kept until it would change by this much.
 inline constexpr double least_prediction_gain = 1.5, least_whitener_change = 0.003;
 
@@ -167,7 +169,48 @@ inline constexpr double sure_samples = 4;
 //! It ends when it has not led for this long.
 inline constexpr double rls_trial = 2048;
 
-// The contest
+// The frequency-domain Kalman filter
+
+//! Its block is the filter's length up to this, and longer for over this many partitions.
+inline constexpr std::size_t kalman_block = 128, kalman_partitions = 32;
+//! The share of its power by which a bin may drift in a sample, as in a room at 16 kS/s.
+inline constexpr double kalman_drift = 4e-6;
+//! How far a bin's noise moves towards each block's error, and how many times it counts.
+//! That would be 2 for an error that fills half of the window, if it held no echo.
+inline constexpr double kalman_noise_step = 0.3, kalman_noise = 1.5;
+//! A partition's first variance, over the one that would explain all of the error.
+inline constexpr double kalman_prior = 4;
+//! It starts again from zeros if its error is this many times d's power.
+inline constexpr double kalman_harm = 3;
+//! The pre-emphasis is this share of the error's correlation at a lag of one, whose sums
+//! keep this share of themselves from block to block.
+inline constexpr double emphasis = 0.9, emphasis_memory = 0.98;
+
+// The noise model
+
+//! Its order, and the floor under its spectrum as a share of its power.
+inline constexpr std::size_t noise_order = 4;
+inline constexpr double noise_floor = 1e-3;
+//! Noise is coloured if it predicts this well.
+inline constexpr double coloured_noise = 1.3;
+
+// The change detector
+
+//! Its tests look for these mean scores, in standard deviations, and fire at this many
+//! nats. Chance reaches that once in some millions of blocks.
+inline constexpr std::array<double, 3> change_shifts{1, 0.3, 0.1};
+inline constexpr double change_evidence = 16;
+//! A block scores at most this, since two vowels can match for a few of them.
+inline constexpr double most_score = 2;
+//! The blocks over which their scatter is taken, and for which one probe serves.
+inline constexpr double scatter_blocks = 32, probe_blocks = 6;
+//! Taps may leave this many times the echo that they expect to, and kept ones this share of
+//! the noise.
+inline constexpr double tolerance = 3, kept_tolerance = 0.1;
+//! It and the Kalman filter go on for this long after they were last needed.
+inline constexpr double watch_time = 2048;
+
+// The judge
 
 //! In a fit, an error this many times the noise is an outlier, and counts for less. In the
 //! tracker, a few in a row are outliers at a third of that.
@@ -180,20 +223,31 @@ inline constexpr double surge_step = 0.6;
 inline constexpr double calm_lengths = 4, calm_time = 512;
 //! Times over which powers are averaged.
 inline constexpr double brief = 8, recent = 16, lasting = 64, usual = 256;
-//! The error's floor rises by a factor of e in this time, about a spoken sentence.
-inline constexpr double floor_rise = 16384;
 //! An error is loud when it is this many times the floor.
 inline constexpr double loud = 4;
-//! The evidence, in nats, on which other taps take the lead.
-inline constexpr double lead_evidence = 5;
-//! While the error is loud, unproven taps must be better by the root of its loudness, up to
-//! this. On white input they may be lucky, and on coloured they may be predicting a talker.
-inline constexpr double white_handicap = 1.2, most_handicap = 10;
-//! Their evidence is then divided by the redundancy once more, but by at most this in all.
-inline constexpr double most_worth = 64;
-//! Errors count up to this many times: those of RLS, which is slow, and the tracker's in
-//! coloured noise, which it partly predicts.
-inline constexpr double highest_price = 2;
+//! The evidence, in nats, for a clear win; and the most for a close one, or for no taps.
+inline constexpr double lead_evidence = 5, close_evidence = 20;
+//! A clear win is by a factor of this on white input, where taps may be lucky. On coloured
+//! input they may be predicting a talker, and it is the root of the loudness, up to this.
+inline constexpr double white_margin = 1.2, most_margin = 10;
+//! While the error is loud, the evidence is divided by the redundancy once more, but by at
+//! most this in all. So many whitened errors count as one.
+inline constexpr double most_worth = 64, whitened_worth = 2;
+//! In coloured noise, taps that adapt at every sample must gain this share of the power by
+//! which they differ from held ones.
+inline constexpr double prediction_share = 0.3;
+//! A standing is a mean over at most this long, and a newcomer's is this much worse than
+//! the leader's. Among held taps, one that is better by this over the root of that time
+//! wins.
+inline constexpr double standing_time = 4096, newcomer = 1.1, standing_margin = 2;
+//! In noise that is always coloured, as in a room, the Kalman filter needs this share of
+//! that margin, and others need this many times it to beat the Kalman filter.
+inline constexpr double kalman_favour = 0.25, kalman_defence = 5;
+//! The errors of RLS, which is slow, count this many times. The tracker's count up to its
+//! square in noise that it partly predicts.
+inline constexpr double rls_bias = 2;
+//! A tracker that expects to add less than this share to the noise has a still channel.
+inline constexpr double still_excess = 0.05;
 //! The tracker starts again from a fit whose error is this many times less.
 inline constexpr double outclassed = 2;
 

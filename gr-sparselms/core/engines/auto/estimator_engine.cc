@@ -1,7 +1,8 @@
 #include "engines/auto/active_rls.h"
-#include "engines/auto/contest.h"
+#include "engines/auto/change_detector.h"
 #include "engines/auto/engines.h"
 #include "engines/auto/fits.h"
+#include "engines/auto/frequency_kalman.h"
 #include "engines/auto/opening.h"
 #include "engines/auto/segments.h"
 #include "engines/auto/surge_detector.h"
@@ -12,9 +13,9 @@
 namespace sparselms {
 namespace {
 
-//! `auto` in an estimator, which docs/auto.md explains. A tracker follows the taps from
-//! sample to sample. Two least-squares fits compete with it for the output: one from the
-//! start, and one from the last surge in the error, in case that was a new channel.
+//! `auto` in an estimator, which docs/auto.md explains. It runs several sets of taps: a
+//! tracker, two least-squares fits, RLS, a frequency-domain Kalman filter, and a copy from
+//! before the error grew loud. The judge picks one for the output.
 template <class S>
 class EstimatorEngine final : public Engine<S>
 {
@@ -26,7 +27,8 @@ public:
           d_segments(make_segments(settings)),
           d_tracker(d_segments ? d_segments->sections() : d_sections),
           d_fits(settings.num_taps(), d_width, background), d_rls(settings.total_taps()),
-          d_taps(double(settings.total_taps()))
+          d_kalman(settings.num_taps(), d_width), d_kept(settings.total_taps()),
+          d_detector(settings.total_taps()), d_taps(double(settings.total_taps()))
     {
         if (d_segments)
             d_whitener.emplace(d_segments->whitened(), settings.num_taps(), d_width);
@@ -57,7 +59,7 @@ public:
 
     void adapt(const S& error, double energy, bool adapting) override
     {
-        learn(d_outputs[d_contest.leader()] + error, energy, adapting);
+        learn(d_outputs[d_judge.leader()] + error, energy, adapting);
     }
 
     bool resting() const override
@@ -77,6 +79,7 @@ public:
         const bool learning = run.adapting && heard && d_opening.over();
         d_filled = std::min(d_filled + (heard ? double(count * d_width) : 0), d_taps);
         d_fits.append(run.x, learning ? run.d : nullptr, count);
+        d_kalman.skip(run.x, count);
         if (d_segments)
             d_segments->observe(run.x, count);
         if (d_whitener)
@@ -110,10 +113,12 @@ public:
     void end_tick(const Powers&, bool adapted) override
     {
         d_fits.tidy();
+        const bool steady =
+            d_watching && d_judge.leader() < kalman
+                ? d_detector.evidence() < tuning::change_evidence / 2
+                : !d_judge.loud() && d_tracker.excess() < tuning::calm_excess;
         const bool calm = !std::exchange(d_surged, false) && !d_fits.running(0) &&
-                          !d_fits.running(1) && !d_contest.entered(rls) &&
-                          d_contest.loudness() == 1 &&
-                          d_tracker.excess() < tuning::calm_excess;
+                          !d_fits.running(1) && !d_judge.entered(rls) && steady;
         d_calm = calm ? d_calm + adapted * tick_length : 0;
     }
 
@@ -124,23 +129,29 @@ public:
         if (d_segments)
             d_segments->clear();
         d_fits.reset();
+        d_kalman.clear();
         d_errors = 0;
-        d_filled = 0;
+        d_filled = d_loudest_input = 0;
         d_redundancy = 1;
     }
 
     bool solving() const override { return d_fits.solving(0) || d_fits.solving(1); }
     bool agile() const override { return true; }
+    std::optional<Verdict> verdict() const override
+    {
+        return Verdict{d_judge.leader() == none, d_judge.echo() == Echo::proven};
+    }
 
     void doubt_taps() override
     {
         if (d_opening.over() && !d_fits.running(0) && !d_fits.running(1))
-            start_fit(d_contest.spare(), 0, "new fit: the input has changed");
+            start_fit(spare(), 0, "new fit: the input has changed");
     }
 
     void trace_state() const override
     {
-        d_contest.trace_state();
+        d_judge.trace_state();
+        trace::value("change detector", "evidence, nats", d_detector.evidence());
         d_tracker.trace_state();
         d_fits.trace_state();
     }
@@ -151,13 +162,20 @@ public:
         d_tracker.set_max_doppler(max_doppler);
         d_shortest_fit =
             max_doppler > 0 ? 1 / (tuning::doppler_margin * 2 * pi * max_doppler) : 0;
+        d_detector.set_shortest(d_shortest_fit);
+        if (d_shortest_fit && d_judge.entered(kalman) && d_judge.leader() != kalman)
+            d_judge.withdraw(kalman);
     }
 
     const T* values(std::size_t i, TapsOf which) const override
     {
         if (which == TapsOf::last_output && d_last_taps_kept)
             return d_sections[i].values().data();
-        read_leader(which, d_preview.data(), false);
+        std::size_t best = which == TapsOf::learning ? tracker : d_judge.leader();
+        for (std::size_t k = 0; which == TapsOf::learning && k < Judge::count; ++k)
+            if (k != none && d_judge.entered(k) && d_judge.error(k) < d_judge.error(best))
+                best = k;
+        read_candidate(best, std::min(which, TapsOf::next_output), d_preview.data(), false);
         return d_preview.data();
     }
 
@@ -165,7 +183,7 @@ public:
     std::complex<double> dc_step(const S& error, const S& rotation, double samples) override
     {
         const T gain = T(1 / samples);
-        const S change = d_whitener && d_contest.leader() == tracker && !d_holding
+        const S change = d_whitener && d_judge.leader() == tracker && !d_holding
                              ? d_errors * d_whitener->dc_step(gain)
                              : error * conjugate(rotation) * gain;
         move_dc(change);
@@ -182,7 +200,10 @@ public:
 
 private:
     using Engine<S>::d_sections, Engine<S>::d_width;
-    static constexpr std::size_t tracker = Contest::tracker, rls = Contest::rls;
+    static constexpr std::size_t tracker = Judge::tracker, rls = Judge::rls,
+                                 kalman = Judge::kalman, kept = Judge::kept,
+                                 none = Judge::none;
+    using Echo = Judge::Echo;
     static constexpr double nats = is_complex<S> ? 1 : 0.5;
 
     std::unique_ptr<Segments<S>> make_segments(const Settings& settings) const
@@ -199,10 +220,17 @@ private:
             d_segments->hold(d_tracker, d_sections[0].values().data());
         else
             d_tracker.hold();
-        d_kept_leader = Contest::none;
+        d_read_leader = Judge::count;
         for (std::size_t k = 0; k < Fits<S>::count; ++k)
             d_fits.stop(k);
-        d_contest = Contest(nats);
+        d_judge = Judge(nats, d_grace, this->norm() > 0 ? Echo::proven : Echo::presumed);
+        d_noise = {};
+        d_detector.clear();
+        d_watching = false;
+        d_probe = kalman;
+        d_trial = Judge::count;
+        d_fitted_noise = 0;
+        d_loud_time = d_presumed_time = d_needed_at = d_kept_at = 0;
         d_surges = SurgeDetector(nats);
         d_opening = Opening(this->norm());
         d_time = d_surge_time = d_in_round = d_calm = 0;
@@ -214,7 +242,7 @@ private:
     {
         if (d_whitener && d_whitener->due()) {
             d_tracker.settle();
-            d_whitener->adapt();
+            d_whitener->adapt(d_noise);
         }
     }
 
@@ -235,12 +263,18 @@ private:
             d_whitener->mark();
         d_fits.push(frame);
         for (std::size_t k = 0; k < Fits<S>::count; ++k)
-            if (d_contest.entered(k))
+            if (d_judge.entered(k))
                 d_outputs[k] = d_fits.output(k);
-        if (d_contest.entered(rls))
+        if (d_judge.entered(kept))
+            d_outputs[kept] = d_kept.next(d_fits.newest(), d_fits.index());
+        if (d_judge.entered(kalman))
+            d_outputs[kalman] = d_kalman.filter(frame);
+        else
+            d_kalman.skip(frame, 1);
+        if (d_judge.entered(rls))
             d_outputs[rls] = d_rls.filter(d_fits.newest(), d_fits.index());
         d_last_taps_kept = d_holding = false;
-        return d_outputs[d_contest.leader()];
+        return d_outputs[d_judge.leader()];
     }
 
     [[gnu::always_inline]] void learn(const S& desired, double energy, bool adapting)
@@ -258,16 +292,38 @@ private:
         d_tracker.learn(error);
         if (d_segments)
             d_segments->learn(desired, desired - d_outputs[tracker]);
-        if (d_contest.entered(rls))
+        if (d_judge.entered(rls))
             d_rls.learn(desired - d_outputs[rls]);
-        for (std::size_t k = 0; k < Contest::count; ++k)
-            if (d_contest.entered(k))
-                d_contest.add(k, power(desired - d_outputs[k]));
-        if (d_surges.add(power(desired - d_outputs[d_contest.leader()])))
+        if (d_judge.entered(kalman)) {
+            d_kalman.learn(desired, desired - d_outputs[kalman]);
+            if (d_kalman.due())
+                update_kalman();
+        }
+        score(desired);
+        if (d_surges.add(power(desired - d_outputs[d_judge.leader()])))
             meet_surge(energy);
         ++d_time;
-        if (++d_in_round % Contest::round == 0)
+        if (++d_in_round % Judge::round == 0)
             end_round(energy);
+    }
+
+    //! Gives the errors to the judge and the change detector.
+    [[gnu::always_inline]] void score(const S& desired)
+    {
+        Wide<S> whitened[Judge::count]{};
+        for (std::size_t k = 0; k < Judge::count; ++k)
+            if (d_judge.entered(k))
+                whitened[k] = d_noise.whiten(k, desired - d_outputs[k]);
+        for (std::size_t k = 0; k < Judge::count; ++k)
+            if (d_judge.entered(k))
+                d_judge.add(k, power(desired - d_outputs[k]), power(whitened[k]),
+                            power(whitened[k] - whitened[d_judge.leader()]));
+        if (d_detector.running()) {
+            const S probe = d_detector.filter(d_fits.newest(), d_fits.index());
+            d_detector.add(whitened[watched()],
+                           d_noise.whiten(Judge::count, desired - probe));
+        }
+        d_noise.add(desired - d_outputs[d_judge.best_held()]);
     }
 
     [[gnu::noinline]] void begin(const S& desired, double energy)
@@ -276,7 +332,6 @@ private:
                       d_taps, d_tracker);
         if (d_opening.over()) {
             start_fit(0, Opening::length, "new fit: start");
-            d_contest.enter(Contest::none);
         }
     }
 
@@ -285,31 +340,184 @@ private:
     {
         if (std::exchange(d_last_taps_kept, true))
             return;
-        const std::size_t leader = d_contest.leader();
-        read_leader(TapsOf::last_output, d_sections[0].values().data(),
-                    std::exchange(d_kept_leader, leader) == leader);
+        const std::size_t leader = d_judge.leader();
+        read_candidate(d_judge.leader(), TapsOf::last_output, d_sections[0].values().data(),
+                       std::exchange(d_read_leader, leader) == leader);
     }
 
     //! If `again`, the values already have those of the leader's taps that are held.
-    void read_leader(TapsOf which, T* values, bool again) const
+    void read_candidate(std::size_t k, TapsOf which, T* values, bool again) const
     {
-        if (d_contest.leader() == tracker && !d_segments)
+        if (k == tracker && !d_segments)
             return d_tracker.read(0, which, values);
-        if (d_contest.leader() == tracker) {
+        if (k == tracker) {
             if (!again)
                 std::fill_n(values, d_sections[0].layout().size(), T(0));
             return d_segments->read(d_tracker, which, values);
         }
-        if (again && d_contest.leader() != rls)
+        if (again && k != rls)
             return;
         d_sections[0].pack(
             [&](auto* taps) {
-                if (d_contest.leader() == rls)
+                if (k == rls)
                     d_rls.read(which == TapsOf::next_output, taps);
+                else if (k == none)
+                    std::fill_n(taps, d_kept.size(), 0);
                 else
-                    d_fits.taps(d_contest.leader()).read(taps);
+                    held_taps(k).read(taps);
             },
             values);
+    }
+
+    const HeldTaps<S>& held_taps(std::size_t k) const
+    {
+        return k == kalman ? d_kalman.taps() : k == kept ? d_kept : d_fits.taps(k);
+    }
+
+    const Numbers& leading_taps()
+    {
+        keep_last_taps();
+        return d_sections[0].taps(d_sections[0].values().data());
+    }
+
+    [[gnu::noinline]] void update_kalman()
+    {
+        if (d_judge.leader() == kalman) {
+            keep_last_taps();
+            d_read_leader = Judge::count;
+        }
+        d_kalman.update();
+    }
+
+    void enter(std::size_t k)
+    {
+        d_judge.enter(k);
+        d_noise.copy(d_judge.leader(), k);
+    }
+
+    //! The fit that a new one replaces.
+    std::size_t spare() const
+    {
+        if (d_judge.leader() < kept)
+            return 1 - d_judge.leader();
+        if (!d_judge.entered(0) || !d_judge.entered(1))
+            return d_judge.entered(0);
+        return d_judge.usual_error(1) > d_judge.usual_error(0);
+    }
+
+    //! The error has grown loud. On a still channel, adapting could now only spoil the
+    //! taps.
+    void keep_taps()
+    {
+        const std::size_t leader = d_judge.leader();
+        if (leader == kept || leader == none ||
+            (d_judge.entered(kept) && double(d_time - d_kept_at) < d_grace / 4))
+            return;
+        d_kept.assign(leading_taps().data());
+        d_kept_at = d_time;
+        d_read_leader = Judge::count;
+        enter(kept);
+        if (leader == tracker && !d_noise.coloured() &&
+            d_tracker.excess() < tuning::still_excess)
+            d_judge.promote(kept);
+    }
+
+    //! Whose error the change detector watches.
+    std::size_t watched() const
+    {
+        if (d_judge.echo() != Echo::proven)
+            return none;
+        return d_loud_time && d_judge.entered(kept) ? kept : d_judge.leader();
+    }
+
+    //! The echo that those taps may leave, as a share of their error.
+    double tolerated() const
+    {
+        const std::size_t k = watched();
+        const double expected =
+            k < kept ? d_fits.result(k).freedom / double(d_fits.result(k).samples + 1)
+                     : d_tracker.excess();
+        const double share =
+            k == kept ? tuning::kept_tolerance
+                      : std::clamp(tuning::tolerance * expected, tuning::calm_excess, 0.5);
+        return k == none ? 0 : share * d_judge.noise() / d_judge.usual_error(k);
+    }
+
+    //! The learning taps take turns as its probe, those near the leader's error first.
+    void renew_probe()
+    {
+        for (std::size_t tries = 0; tries < 2 * Judge::count; ++tries) {
+            const std::size_t k = d_probe = (d_probe + 1) % Judge::count;
+            const bool learning = k < kept ? d_fits.running(k) && d_fits.result(k).samples
+                                           : k == kalman || k == tracker;
+            if (learning && k != watched() && d_judge.entered(k) &&
+                (tries >= Judge::count ||
+                 d_judge.usual_error(k) < tuning::outclassed * d_judge.usual_error()))
+                break;
+        }
+        read_candidate(d_judge.entered(d_probe) ? d_probe : tracker, TapsOf::next_output,
+                       d_preview.data(), false);
+        d_detector.set_probe(d_sections[0].taps(d_preview.data()));
+    }
+
+    void tend_detector(double energy)
+    {
+        if (!d_watching || !Judge::held(watched()))
+            return d_detector.pause();
+        if (d_detector.poll(tolerated()))
+            meet_change(energy);
+        if (d_detector.wants_probe(d_presumed_time ? d_presumed_time : largest<double>))
+            renew_probe();
+    }
+
+    //! The one event: the judge frees the lead, and the fits get a new start and budget.
+    void meet_change(double energy)
+    {
+        const bool expected = d_judge.echo() == Echo::presumed;
+        d_detector.clear();
+        d_judge.believe(Echo::proven);
+        if (expected)
+            return;
+        trace::event("auto", "change detected");
+        d_fits.refill();
+        if (d_fits.youngest() > d_young + tuning::standing_time)
+            suspect_change(0, energy, "new fit: the error correlates with x");
+        d_surge_energy = largest<double>;
+    }
+
+    //! An echo that is only presumed must show itself soon, or no taps make the output.
+    void review_presumption()
+    {
+        d_presumed_time =
+            d_judge.echo() == Echo::presumed ? d_presumed_time + Judge::round : 0;
+        const double late = d_presumed_time - d_grace;
+        if (late <= 0)
+            return;
+        const std::size_t held = d_judge.best_held();
+        const double gain =
+            Judge::held(held) ? d_judge.standing(none) / d_judge.standing(held) : 1;
+        if (gain > tuning::most_margin && held < kept) { // copies inherit their standing
+            d_judge.believe(Echo::proven);
+            d_detector.clear();
+        } else if (gain < tuning::newcomer &&
+                   tuning::most_margin * d_judge.usual_error() >
+                       d_judge.usual_error(none) &&
+                   d_detector.evidence() < late / tuning::calm_time) {
+            d_judge.believe(Echo::absent);
+            promote(none);
+        }
+    }
+
+    //! Taps that were fitted to a faint x are useless when it rises, and make no taps lead.
+    bool input_has_risen(double input)
+    {
+        if (!(input > tuning::loud * d_loudest_input))
+            return false;
+        const bool risen = d_judge.leader() == none && d_loudest_input > 0;
+        if (risen || !d_loudest_input || d_judge.echo() == Echo::proven ||
+            d_judge.error(d_judge.leader()) < d_judge.error(none))
+            d_loudest_input = input;
+        return risen;
     }
 
     void start_fit(std::size_t k, double age, const char* cause)
@@ -317,9 +525,10 @@ private:
         trace::event("auto", cause);
         keep_last_taps();
         d_fits.start(k, d_sections[0].taps(d_sections[0].values().data()), age);
-        d_kept_leader = Contest::none;
-        d_contest.enter(k, d_time == 0);
+        d_read_leader = Judge::count;
+        enter(k);
         d_surge_energy = largest<double>;
+        d_trial = d_time > 0 ? k : Judge::count;
         if (d_time > 0)
             d_fits.postpone(k, d_shortest_fit);
     }
@@ -337,7 +546,7 @@ private:
     //! solving goes on, or none might ever be solved.
     void suspect_change(double age, double energy, const char* cause)
     {
-        const std::size_t k = d_contest.spare();
+        const std::size_t k = spare();
         if (d_fits.solving(k) && double(d_fits.result(k).samples) < d_young)
             return;
         start_fit(k, age, cause);
@@ -345,29 +554,42 @@ private:
         d_surge_energy = energy;
     }
 
-    void promote(std::size_t best, double energy)
+    void promote(std::size_t best)
     {
         keep_last_taps();
-        if (best == Contest::none) { // the taps do harm, so a new fit is better
-            const double age = d_contest.gaining(best);
-            best = d_contest.spare();
-            if (!d_fits.running(best) || d_fits.age(best) > age + tuning::lasting)
-                suspect_change(age, energy, "new fit: no taps would do better");
+        if (best == none && d_judge.echo() == Judge::Echo::proven) {
+            d_fits.refill();
+            d_surge_energy = largest<double>;
         }
-        d_contest.promote(best);
+        d_judge.promote(best);
+        d_read_leader = best == none ? Judge::count : d_read_leader;
     }
 
     [[gnu::noinline]] void end_round(double energy)
     {
-        if (const std::size_t best = d_contest.judge(d_redundancy);
-            best != d_contest.leader())
-            promote(best, energy);
-        d_surges.expect(d_contest.usual_error());
+        if (const std::size_t best = d_judge.judge(d_redundancy, d_noise.gain());
+            best != d_judge.leader())
+            promote(best);
+        if (const double age = d_judge.harm_time();
+            age && d_judge.echo() == Echo::proven && d_fits.youngest() > age + d_young)
+            suspect_change(age, energy, "new fit: no taps would do better");
+        d_surges.expect(d_judge.usual_error());
+        d_loud_time = d_judge.loud() ? d_loud_time + Judge::round : 0;
+        if (d_loud_time == Judge::round)
+            keep_taps();
+        review_presumption();
+        tend_detector(energy);
         tend_fits();
-        if (!d_tracker.due(d_contest.loudness() > 1) || !d_background.deferred.empty())
+        if (!d_background.deferred.empty())
             return;
-        revise_tracker();
-        review_rivals(energy);
+        if (input_has_risen(energy / d_filled)) {
+            trace::event("auto", "restarted: x is far stronger");
+            d_fits.refill();
+            this->set_taps({});
+        } else if (d_tracker.due(d_loud_time && d_loud_time < tuning::least_window / 2)) {
+            revise_tracker();
+            review_candidates(energy);
+        }
     }
 
     //! Takes the result of a solve that has ended, and begins any that is due.
@@ -379,12 +601,11 @@ private:
             const auto k = d_fits.due();
             if (!k)
                 return;
-            d_fitted_error = d_contest.usual_error();
             // With no echo, one young fit after another leads without proving anything.
             const bool helping =
-                k == d_contest.leader() &&
-                tuning::outclassed * d_contest.error(*k) < d_contest.error(Contest::none);
-            d_fits.begin_solve(*k, helping || k != d_contest.spare(), helping ? 0 : d_taps);
+                k == d_judge.leader() &&
+                tuning::outclassed * d_judge.error(*k) < d_judge.error(Judge::none);
+            d_fits.begin_solve(*k, helping || k != d_trial, helping ? 0 : d_taps);
         }
     }
 
@@ -392,22 +613,24 @@ private:
     {
         keep_last_taps();
         const Fit& fit = d_fits.adopt();
-        this->d_revision += k == d_contest.leader();
-        d_kept_leader = Contest::none;
+        this->d_revision += k == d_judge.leader();
+        d_read_leader = Judge::count;
         d_seeded = false;
-        d_redundancy = fit.redundancy;
+        if (double(fit.samples) >= std::min(double(d_time) / 2, tuning::longest_period))
+            d_redundancy = fit.redundancy;
+        d_fitted_noise = fit.noise;
         trace::event("auto", k ? "fit 1 solved" : "fit 0 solved");
-        trace::level("auto: noise estimate", Contest::names[k], fit.noise);
-        trace::value("auto: taps in use", Contest::names[k], fit.freedom);
+        trace::level("auto: noise estimate", Judge::names[k], fit.noise);
+        trace::value("auto: taps in use", Judge::names[k], fit.freedom);
         // A new fit may only have matched a talker for a moment.
-        const bool running = d_contest.entered(rls);
-        if (!d_shortest_fit && (running ? d_rls.tried() : k != d_contest.spare()) &&
+        const bool running = d_judge.entered(rls);
+        if (!d_shortest_fit && (running ? d_rls.tried() : k != d_trial) &&
             ActiveRls<S>::would_help(fit,
-                                     d_contest.error(running ? rls : d_contest.leader()))) {
+                                     d_judge.error(running ? rls : d_judge.leader()))) {
             if (!running)
-                d_contest.enter(rls);
-            this->d_revision += d_contest.leader() == rls;
-            d_contest.set_price(rls, tuning::highest_price);
+                enter(rls);
+            this->d_revision += d_judge.leader() == rls;
+            d_judge.set_bias(rls, tuning::rls_bias);
             d_rls.start(fit);
             trace::event("auto", "RLS started from a fit");
         }
@@ -416,8 +639,10 @@ private:
     void revise_tracker()
     {
         keep_last_taps();
-        const std::size_t leader = d_contest.leader();
-        if (d_contest.tracker_outclassed() && d_fits.result(leader).samples && !d_seeded) {
+        const std::size_t leader = d_judge.leader();
+        if (leader < kept &&
+            d_judge.error(tracker) > tuning::outclassed * d_judge.error(leader) &&
+            d_fits.result(leader).samples && !d_seeded) {
             const FitResult& fit = d_fits.result(leader);
             trace::event("auto", "tracker restarted from the leading fit");
             double energy = fit.freedom * fit.tap_noise;
@@ -430,36 +655,55 @@ private:
                 d_tracker.move_to(leading);
             d_seeded = bool(d_segments);
             d_tracker.seed(energy, fit.tap_noise, fit.noise);
-            d_contest.enter(tracker);
+            enter(tracker);
         } else {
             d_tracker.revise(d_redundancy);
         }
         if (d_segments && d_segments->review(d_tracker))
-            d_kept_leader = Contest::none;
-        d_contest.set_price(
-            tracker, std::clamp(d_tracker.noise_colour(), 1.0, tuning::highest_price));
+            d_read_leader = Judge::count;
+        d_judge.set_bias(tracker, std::clamp(power(d_tracker.noise_colour()) / 2, 1.0,
+                                             power(tuning::rls_bias)));
     }
 
-    //! Retires the rivals that have had their chance, and starts a fit if the error has
-    //! drifted far from what the last was made for.
-    void review_rivals(double energy)
+    //! Runs the Kalman filter and the change detector only while the tracker's error is no
+    //! fair test of the channel, and retires the candidates that have had their chance.
+    void review_candidates(double energy)
     {
-        const std::size_t leader = d_contest.leader(), spare = d_contest.spare();
-        if (d_contest.entered(rls) && !d_rls.review(leader == rls, d_contest.error(rls)))
-            d_contest.withdraw(rls);
-        if (d_contest.loudness() > 1)
+        const std::size_t leader = d_judge.leader();
+        if (d_judge.entered(rls) && !d_rls.review(leader == rls, d_judge.error(rls)))
+            d_judge.withdraw(rls);
+        if (d_judge.loud() || d_noise.coloured() || d_judge.echo() != Echo::proven ||
+            leader == kalman)
+            d_needed_at = d_time;
+        d_watching = double(d_time - d_needed_at) < tuning::watch_time;
+        // Live, it would take time from a tracker that follows fading far better.
+        const bool wanted =
+            d_watching &&
+            !(d_background.governor && !Judge::held(leader) &&
+              (!d_judge.entered(kalman) ||
+               d_judge.standing(kalman) > tuning::loud * d_judge.standing(leader)));
+        if (!wanted && d_judge.entered(kalman)) {
+            d_judge.withdraw(kalman);
+        } else if (wanted && !d_judge.entered(kalman) && !d_shortest_fit &&
+                   double(d_time) > d_taps) {
+            d_kalman.start(leading_taps());
+            enter(kalman);
+        }
+        if (d_judge.loud())
             return;
+        d_trial = d_trial == leader ? Judge::count : d_trial;
         // The surge is over, unless it is only that x has paused.
-        if (spare != leader && 2 * energy > d_surge_energy &&
-            d_fits.age(spare) > tuning::usual)
-            d_fits.stop(spare);
-        for (std::size_t k = 0; k < Fits<S>::count; ++k)
-            if (!d_fits.running(k) && k != leader)
-                d_contest.withdraw(k);
-        const double change = d_contest.usual_error() / d_fitted_error;
+        if (d_trial < kept && 2 * energy > d_surge_energy &&
+            d_fits.age(d_trial) > tuning::usual)
+            d_fits.stop(d_trial);
+        for (std::size_t k = 0; k <= kept; ++k)
+            if (k != leader && (k == kept || !d_fits.running(k)) &&
+                (!d_watching || k == d_trial ||
+                 d_judge.standing(k) > tuning::outclassed * d_judge.standing(leader)))
+                d_judge.withdraw(k);
         if (!d_fits.running(0) && !d_fits.running(1) &&
-            std::max(change, 1 / change) > tuning::loud)
-            start_fit(spare, 0, "new fit: the error has drifted");
+            tuning::loud * d_judge.usual_error() < d_fitted_noise)
+            start_fit(spare(), 0, "new fit: the noise has fallen");
     }
 
     Background& d_background;
@@ -470,22 +714,32 @@ private:
     std::optional<DelayLine<S>> d_whitened;
     std::optional<Whitener<S>> d_whitener;
     ActiveRls<S> d_rls;
-    Contest d_contest{nats};
+    FrequencyKalman<S> d_kalman;
+    PartitionedTaps<S> d_kept;
+    ChangeDetector<S> d_detector;
+    NoiseModel<S> d_noise;
+    Judge d_judge{nats, 1, Echo::presumed};
     SurgeDetector d_surges{nats};
-    const double d_taps, d_young = tuning::calm_lengths * d_taps + tuning::calm_time;
+    const double d_taps, d_grace = d_taps + tuning::calm_time,
+                         d_young = tuning::calm_lengths * d_taps + tuning::calm_time;
 
-    std::array<S, Contest::count> d_outputs{};
+    std::array<S, Judge::count> d_outputs{};
     S d_errors = 0; // the tracker's, whitened, since the DC last moved
     mutable Aligned<T> d_preview = d_sections[0].values();
-    bool d_last_taps_kept = true;              // in the sections
-    std::size_t d_kept_leader = Contest::none; // whose held taps they still have
-    bool d_seeded = false;                     // a long tracker, since the last solve
+    bool d_last_taps_kept = true;             // in the sections
+    std::size_t d_read_leader = Judge::count; // whose held taps they still have
+    bool d_seeded = false;                    // a long tracker, since the last solve
 
     bool d_holding = false, d_surged = false; // in this tick, while it was held
     std::uint64_t d_time = 0, d_surge_time = 0, d_in_round = 0, d_calm = 0;
     double d_filled = 0, d_redundancy = 1;
-    double d_fitted_error = 0, d_surge_energy = 0;
-    double d_shortest_fit = 0; // that cannot follow a target beyond max_doppler
+    double d_fitted_noise = 0, d_surge_energy = 0;
+    double d_loud_time = 0, d_presumed_time = 0, d_loudest_input = 0;
+    std::uint64_t d_needed_at = 0, d_kept_at = 0;
+    bool d_watching = false;            // the change detector and the Kalman filter run
+    std::size_t d_probe = kalman;       // whose taps the detector has
+    std::size_t d_trial = Judge::count; // a later fit that has yet to lead near the floor
+    double d_shortest_fit = 0;          // that cannot follow a target beyond max_doppler
 };
 
 } // namespace

@@ -113,7 +113,14 @@ private:
         SPARSELMS_ASSERT(!clean.empty());
         const auto quartile = clean.begin() + clean.size() / 4;
         std::nth_element(clean.begin(), quartile, clean.end());
-        const double usual_noise = 2 * *quartile + d_floor;
+        double usual_noise = 2 * *quartile;
+        // Beneath a wanted signal that stays, a few quiet chunks tell more than the rest.
+        if (const auto rank = std::ptrdiff_t((4 * d_fit.freedom + usual) / noise_chunk);
+            rank < quartile - clean.begin()) {
+            std::nth_element(clean.begin(), clean.begin() + rank, quartile);
+            usual_noise = std::min(usual_noise, 2 * loud * clean[rank]);
+        }
+        usual_noise += d_floor;
 
         // Taps that reach back to before the stream add an echo of unknown input. Its size
         // is only a guess, so such samples are left out as soon as there are enough others.

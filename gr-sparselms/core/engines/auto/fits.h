@@ -67,6 +67,7 @@ public:
         slot.result = {};
         slot.afresh = true;
         slot.spent = 0;
+        slot.planned = never;
         slot.first = slot.clock =
             now() - std::min({age, tuning::usual, double(d_log.size() - d_log.lead())});
         slot.due = slot.first + least_step(slot, now());
@@ -90,6 +91,20 @@ public:
     }
     double age(std::size_t k) const { return now() - d_slots[k].first; }
     const FitResult& result(std::size_t k) const { return d_slots[k].result; }
+
+    //! The age of the youngest that is running.
+    double youngest() const
+    {
+        return std::min(running(0) ? age(0) : never, running(1) ? age(1) : never);
+    }
+
+    //! Fills the work budget, and calls back the solves that it has put off.
+    void refill()
+    {
+        d_budget = tuning::most_budget;
+        for (Slot& slot : d_slots)
+            slot.due = slot.due < never ? std::min(slot.due, slot.planned) : never;
+    }
 
     //! The running fits are solved soon, and often for a while.
     void hasten()
@@ -140,6 +155,7 @@ public:
                      wait = (proven ? assured : d_window) - age;
         if (lacking > 0 && wait > 0) {
             trace::event("auto", "solve put off: work budget spent");
+            slot.planned = std::min(slot.planned, slot.due);
             slot.due = now() + std::ceil(std::min(lacking / rate, wait));
         } else if (lacking > 0 && !proven) {
             trace::event("auto", "solve skipped: work budget spent");
@@ -150,6 +166,7 @@ public:
             if ((d_afresh = std::exchange(slot.afresh, false)))
                 std::swap(d_base, slot.base);
             d_solving = k;
+            slot.planned = never;
             d_assured = lacking > 0;
             d_snapshot_dc = d_dc;
             d_job.start();
@@ -217,8 +234,9 @@ private:
         Numbers base;
         bool afresh = false; // the job has yet to take the base
         double first = 0, due = never;
-        double clock = 0; // from which the intervals grow
-        double spent = 0; // work
+        double planned = never; // when a solve that was put off had been due
+        double clock = 0;       // from which the intervals grow
+        double spent = 0;       // work
     };
 
     double now() const { return d_dropped + double(d_log.size()); }

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "engines/auto/constants.h"
+#include "engines/auto/noise_model.h"
 #include "inputs/regressor.h"
 
 #include <cstring>
@@ -10,7 +10,8 @@
 namespace sparselms {
 
 //! Passes x and d through the same short filter, which flattens x's spectrum and leaves the
-//! channel between them as it is. It rests while x is nearly white.
+//! channel between them as it is. It rests while x is nearly white. Where it would lift
+//! coloured noise above x, it flattens the noise: that is generalized least squares.
 template <class S>
 class Whitener
 {
@@ -38,13 +39,13 @@ public:
 
     //! Whether adapt() must come before the next push(). It may rewrite the regressor.
     bool due() const { return d_at == d_kept + d_block; }
-    void adapt()
+    void adapt(const NoiseModel<S>& noise)
     {
         for (auto& sum : d_correlation)
             sum *= tuning::whitener_memory;
         for (const History& x : d_x)
             correlate(x);
-        design();
+        design(noise);
         begin_block();
     }
 
@@ -197,24 +198,32 @@ private:
             d_correlation = {};
     }
 
-    //! Levinson's recursion.
-    void design()
+    //! What this filter leaves of the noise, over what the noise's own predictor does.
+    static double mismatch(const Lags<length>& a, const NoiseModel<S>& noise)
     {
-        const auto& r = d_correlation;
-        std::array<std::complex<double>, length> a{1};
-        double left = (1 + tuning::whitener_floor) * r[0].real();
-        for (std::size_t order = 1; order < length && left > 0; ++order) {
-            std::complex<double> sum;
-            for (std::size_t i = 0; i < order; ++i)
-                sum += a[i] * r[order - i];
-            const auto reflection = -sum / left;
-            const auto old = a;
-            for (std::size_t i = 1; i <= order; ++i)
-                a[i] += reflection * std::conj(old[order - i]);
-            left *= 1 - power(reflection);
+        constexpr std::size_t known = NoiseModel<S>::length;
+        Lags<length> r{};
+        std::copy_n(noise.correlation().begin(), known, r.begin());
+        for (std::size_t lag = known; lag < length; ++lag) // as the model goes on
+            for (std::size_t i = 1; i < known; ++i)
+                r[lag] -= noise.predictor().filter[i] * r[lag - i];
+        double left = 0;
+        for (std::size_t i = 0; i < length; ++i)
+            for (std::size_t j = 0; j <= i; ++j)
+                left += (i > j ? 2 : 1) * (a[j] * std::conj(a[i]) * r[i - j]).real();
+        return left / noise.predictor().left;
+    }
+
+    void design(const NoiseModel<S>& noise)
+    {
+        auto [a, left] = Predictor<length>(d_correlation, tuning::whitener_floor);
+        const bool was_active = std::exchange(
+            d_active, d_correlation[0].real() > tuning::least_prediction_gain * left);
+        if (d_active && noise.coloured() &&
+            mismatch(a, noise) > tuning::whitener_mismatch) {
+            a = {};
+            std::copy_n(noise.predictor().filter.begin(), noise.length, a.begin());
         }
-        const bool was_active =
-            std::exchange(d_active, r[0].real() > tuning::least_prediction_gain * left);
         if (!d_active)
             return;
 

@@ -25,7 +25,7 @@ public:
     {
         trace::event("block_ls", "sums forgotten");
         d_sums.clear(d_forgetting = forgetting);
-        d_anchor = d_first_taps = taps;
+        d_anchor = taps;
         d_progress = most_progress;
         d_budget = most_budget;
         schedule = BlockSchedule(taps.size());
@@ -41,14 +41,15 @@ public:
         const bool was_formed = formed();
         const double expected = block.samples * schedule.noise();
         // Taps that do harm, and far worse than before, are of a channel that has gone.
-        if (was_formed && block.error > 1.25 * block.desired &&
+        if (was_formed && d_sums.weight > least_weight &&
+            block.error > 1.25 * block.desired + harm_noise * schedule.noise() &&
             block.error > 4 * expected) {
             trace::event("block_ls", "taps cleared: they do harm");
             taps.assign(taps.size(), 0);
             return restart(d_forgetting);
         }
         // Far less error than before: the sums hold interference, or an old channel.
-        if (was_formed && block.samples >= 2 * tick_length && 2 * block.error < expected &&
+        if (was_formed && block.samples >= 2 * tick_length && 4 * block.error < expected &&
             d_converged)
             return restart(d_forgetting);
 
@@ -61,10 +62,14 @@ public:
                      excess = block.error - usual, above = excess / usual;
         const bool surprised = was_formed && above > 1;
         d_solver.real = !is_complex<S>;
-        const int steps = solve(above > BlockSchedule::block_share ? fine_tolerance
-                                : schedule.full(double(count))     ? calm_tolerance
-                                                                   : usual_tolerance,
-                                surprised);
+        const int steps =
+            solve(above > BlockSchedule::block_share ? fine_tolerance
+                  : schedule.full(double(count))     ? calm_tolerance
+                                                     : usual_tolerance,
+                  surprised,
+                  was_formed ? std::max(excess / block.samples,
+                                        noise() / (1 + d_sums.weight / excess_weight))
+                             : noise());
         if (steps < 0)
             return restart(d_forgetting);
         const bool explained = 2 * (before - d_sums.error_energy) > excess;
@@ -85,6 +90,11 @@ private:
     static constexpr double load_share = 0.5;
     //! The noise is hoped to fall as it did in the last solve, to this share at best.
     static constexpr double most_progress = 1e-3;
+    //! The taps are taken to leave at least the noise, over the samples in units of this.
+    static constexpr double excess_weight = 160;
+    //! To clear the taps takes sums of this many samples, and harm of so many samples'
+    //! noise.
+    static constexpr double least_weight = 512, harm_noise = 100;
     //! The least load, as a share of R's diagonal: well above the rounding of the FFTs.
     static constexpr double least_load = 1e-12;
     //! The work budget is a token bucket, in points of FFT: so many a sample, and in all.
@@ -106,19 +116,20 @@ private:
     }
 
     //! The load is the noise over the taps' variance: they are taken to lie as far from
-    //! where they began as they have come, and as far again as would explain the error.
+    //! the anchor as they are, and as far again as would make an `unexplained` error. So
+    //! bands that x has left keep their taps.
     //! The weights scale the taps at lag i by sqrt(forgetting) to the power of -i. Returns
     //! the steps, or -1 if the result is of no use.
-    int solve(double tolerance, bool surprised)
+    int solve(double tolerance, bool surprised, double unexplained)
     {
         const std::size_t n = taps.size();
         const double energy = d_sums.input_energy(), root = std::sqrt(d_forgetting);
         Numbers offset(n), change(n), residual = d_sums.gradient;
-        double scale = 1, spread = noise() * (d_sums.weight + double(n)) / energy;
+        double scale = 1, spread = unexplained * (d_sums.weight + double(n)) / energy;
         for (std::size_t first = 0; first < n; first += d_width, scale *= 1 / root)
             for (std::size_t i = first; i < first + d_width; ++i) {
                 offset[i] = scale * (taps[i] - d_anchor[i]);
-                spread += power(taps[i] - d_first_taps[i]);
+                spread += power(taps[i] - d_anchor[i]);
             }
         const double before = noise(),
                      hoped = double(n) * (formed() ? d_progress * before : before),
@@ -163,7 +174,6 @@ private:
     NormalEquations d_sums;
     LeastSquares d_solver;
     SpectralPreconditioner d_precondition;
-    Numbers d_first_taps;
     Numbers d_anchor; // what the load pulls towards
     double d_forgetting = 0, d_budget = 0;
     double d_progress = 0;   // the noise after the last solve, over that before

@@ -22,7 +22,8 @@ constexpr double slight_harm = 0.03;
 
 //! Taps that cancel this much follow something, as on a sweep, even if held they fail.
 constexpr double deep_cancellation = 10;
-//! Withdrawn taps that are this much worse than the fallback start again from it.
+//! Withdrawn taps that are this much worse than the fallback start again
+//! from it.
 constexpr double hopeless = 4;
 //! A copy becomes the last good taps if it cancels this much, and beats them by this much.
 constexpr double good_cancellation = 1.5, improvement = 1.25;
@@ -57,7 +58,7 @@ template <class S>
 void Guard<S>::set_mode(GuardMode mode)
 {
     d_mode = mode;
-    if (mode == GuardMode::watching)
+    if (mode == GuardMode::watching || mode == GuardMode::limiting)
         open();
 }
 
@@ -68,6 +69,7 @@ void Guard<S>::restart(const S* taps)
     d_has_helped = d_has_good = taps;
     d_trust = taps ? most_trust : first_trust;
     d_loudest_input = 0;
+    d_ticks_withheld = 0;
     d_held = SequentialTest(taps);
     if (taps)
         d_good.assign(taps);
@@ -77,7 +79,7 @@ void Guard<S>::restart(const S* taps)
 template <class S>
 void Guard<S>::screen_samples(const FilteredRun<S>& run)
 {
-    const bool guarding = d_mode == GuardMode::guarding;
+    const bool guarding = d_mode == GuardMode::guarding || d_mode == GuardMode::limiting;
     for (std::size_t i = 0; i < run.count; ++i) {
         const bool known = is_finite(run.d[i]);
         S y = run.y[i], e = run.e[i];
@@ -102,7 +104,7 @@ void Guard<S>::screen_samples(const FilteredRun<S>& run)
 
 template <class S>
 typename Guard<S>::Requests Guard<S>::end_tick(const Powers& tick, double received,
-                                               bool adapted, bool solving)
+                                               bool adapted, bool solving, bool held)
 {
     const bool on_good = !d_open && d_has_good;
     const double output = d_tick.switched || on_good ? d_tick.error / tick_length
@@ -111,7 +113,7 @@ typename Guard<S>::Requests Guard<S>::end_tick(const Powers& tick, double receiv
     d_adapted = adapted;
     d_budget.end_tick(tick_length * output, tick_length * received);
     d_meter.observe(tick, received, output, d_open && adapted);
-    follow_levels(tick);
+    follow_levels(tick, held);
 
     Requests requests;
     if (d_mode == GuardMode::guarding) {
@@ -121,10 +123,10 @@ typename Guard<S>::Requests Guard<S>::end_tick(const Powers& tick, double receiv
             judge_closed(tick, output);
         const double bar = on_good ? std::max(output, d_meter.output())
                                    : std::max(tick.desired, d_meter.target());
-        requests.restart_taps =
-            !d_open && adapted && !solving && tick.error > hopeless * bar;
-        requests.restart_dc = requests.restart_taps || d_tick.overdrawn;
+        requests.restart_taps = !d_open && adapted && !solving &&
+                                !(held && d_grace_ticks) && tick.error > hopeless * bar;
     }
+    requests.restart_dc = requests.restart_taps || d_tick.overdrawn;
     if (requests.restart_taps) {
         trace::event("guard", "adapting taps restarted: 6 dB worse than the output");
         d_meter.forget_adapting();
@@ -146,11 +148,16 @@ typename Guard<S>::Requests Guard<S>::end_tick(const Powers& tick, double receiv
 }
 
 template <class S>
-[[gnu::always_inline]] inline void Guard<S>::follow_levels(const Powers& tick)
+[[gnu::always_inline]] inline void Guard<S>::follow_levels(const Powers& tick, bool held)
 {
     d_deep_ticks = tick.desired > deep_cancellation * tick.error ? d_deep_ticks + 1 : 0;
     d_filled = std::min(d_filled + double(tick_length * d_width), double(d_num_taps));
     d_grace_ticks -= d_adapted && d_grace_ticks > 0;
+    const bool confirmed =
+        held ? d_meter.helping() || d_trust > hysteresis : d_meter.confirmed();
+    d_confirmed_ticks = confirmed ? d_confirmed_ticks + 1 : 0;
+    if (confirmed && (d_grace_ticks || d_confirmed_ticks > 2 * grace_ticks))
+        d_grace_ticks = std::max(d_grace_ticks, grace_ticks);
     if (tick.energy > input_rise * d_loudest_input * d_filled) {
         d_loudest_input = tick.energy / d_filled;
         d_grace_ticks = d_num_taps / tick_length + grace_ticks;
@@ -158,7 +165,8 @@ template <class S>
 }
 
 //! Whether the adapting taps' own error is believed with no proof from held copies. It is
-//! when it is very small, and in the grace after a start or a rise in x.
+//! when it is very small, and in the grace after a start, a rise in x, or a trial in
+//! which held copies did as well.
 template <class S>
 bool Guard<S>::credible() const
 {
@@ -237,7 +245,8 @@ void Guard<S>::judge_copy(const typename Holdout<S>::Score& score)
     const bool promising = d_mode == GuardMode::watching
                                ? d_meter.adapting() < d_meter.target()
                                : d_trust >= 0;
-    if (promising && score.held != score.target && !d_held.proven() && gain > -slight_harm)
+    if (promising && score.held != score.target && !d_held.proven() &&
+        (gain > -slight_harm || d_meter.helping()))
         d_holdout.hurry();
 }
 
@@ -254,8 +263,8 @@ template <class S>
 void Guard<S>::report(Options& status) const
 {
     status["fallbacks"] = d_fallbacks;
-    status["withheld"] = !passing();
-    d_meter.report(status, d_held.proven());
+    status["withheld"] = !passing() || d_ticks_withheld;
+    d_meter.report(status, d_held.proven() || d_meter.confirmed());
 }
 
 template <class S>

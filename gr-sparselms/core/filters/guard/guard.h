@@ -9,8 +9,9 @@ namespace sparselms {
 
 enum class GuardMode {
     guarding,
-    frozen,  //!< the output stays with the taps that make it now
-    watching //!< the output stays with the adapting taps
+    limiting, //!< the engine has its own judge, and only the 3 dB limit is kept
+    frozen,   //!< the output stays with the taps that make it now
+    watching  //!< the output stays with the adapting taps
 };
 
 //! Lets the adapting taps reach the output only while they are seen to help, and otherwise
@@ -50,8 +51,19 @@ public:
     }
 
     //! `tick` is of the target and the adapting taps' error, and `received` is d's power.
-    //! Taps are not restarted while they are `solving`, or no solve might ever end.
-    Requests end_tick(const Powers& tick, double received, bool adapted, bool solving);
+    //! Taps are not restarted while they are `solving`, or no solve might ever end. Those
+    //! that were `held` for the tick cannot have predicted anything.
+    Requests end_tick(const Powers& tick, double received, bool adapted, bool solving,
+                      bool held);
+
+    //! For the status, after a tick of an engine that has its own judge.
+    void note(bool withheld, bool proven)
+    {
+        d_ticks_withheld = withheld ? d_ticks_withheld + 1 : 0;
+        // A short filter finds a new channel sooner than that.
+        d_fallbacks += d_ticks_withheld > 3 && std::exchange(d_has_helped, false);
+        d_has_helped |= proven;
+    }
 
     void try_taps(const S* taps) { d_holdout.copy().assign(taps); }
 
@@ -69,7 +81,7 @@ private:
     bool passing() const { return d_open && !d_tick.overdrawn; }
     void open();
     void screen_samples(const FilteredRun<S>& run);
-    void follow_levels(const Powers& tick);
+    void follow_levels(const Powers& tick, bool held);
     bool credible() const;
     void judge_open(const Powers& tick);
     void judge_closed(const Powers& tick, double output);
@@ -87,6 +99,7 @@ private:
     bool d_adapted = false;    // in the last tick
     bool d_has_helped = false; // since the last fallback
     bool d_has_good = false;
+    std::uint64_t d_ticks_withheld = 0; // by the engine's judge
     double d_trust = 0, d_good_trust = 0;
     SequentialTest d_held;
 
@@ -98,7 +111,7 @@ private:
     } d_tick{};
 
     double d_filled = 0, d_loudest_input = 0;
-    std::size_t d_grace_ticks = 0, d_deep_ticks = 0;
+    std::size_t d_grace_ticks = 0, d_deep_ticks = 0, d_confirmed_ticks = 0;
     std::int64_t d_fallbacks = 0;
     bool d_warned = false;
 };

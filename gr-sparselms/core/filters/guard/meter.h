@@ -34,21 +34,31 @@ public:
         };
         follow(d_target, tick.desired);
         follow(d_received, received);
-        follow(d_adapting, tick.error);
+        follow(d_adapting, std::min(tick.error, 2 * std::max(tick.desired, d_target)));
         follow(d_output, output);
         follow(d_claimed, unverified ? tick.desired - output : 0);
         if (d_weight > d_least_weight)
             d_weight = std::max(d_weight / (1 + d_weight), d_least_weight);
     }
 
+    bool helping() const { return d_target > slack * d_adapting; }
+    //! Whether they help, and held copies do about as well. So the help is no prediction,
+    //! even if it comes in pulses that the trials miss.
+    bool confirmed() const
+    {
+        return d_ratio > 0 && d_ratio < slack &&
+               d_target > slack * std::max(d_ratio, 1.0) * d_adapting;
+    }
+
     //! For adapting taps that start again from those at the output.
     void forget_adapting() { d_adapting = d_output; }
 
     //! Follows how much more error held taps leave than adapting ones. That rises at once,
-    //! and
-    //! falls at once only if the held taps have cancelled.
+    //! and falls at once only if the held taps have cancelled.
     void compare(double held, double adapting, bool cancelled)
     {
+        const double ratio = std::clamp(held / (adapting + 1e-300), 0.5, 4.0);
+        d_ratio = d_ratio > 0 ? std::sqrt(d_ratio * ratio) : ratio;
         const bool worse = held > scatter * adapting;
         const double excess =
             worse ? std::clamp(held / adapting, scatter, 1e30) / scatter : 1;
@@ -73,9 +83,12 @@ public:
     }
 
 private:
+    static constexpr double slack = 1.25; // a ratio of powers that is beyond chance
+
     double d_weight = 1, d_least_weight;
     double d_target = 0, d_received = 0, d_adapting = 0, d_output = 0, d_claimed = 0;
     double d_optimism = 1;
+    double d_ratio = 0; // of held copies' errors to the adapting taps', in the last trials
 };
 
 } // namespace sparselms
