@@ -10,6 +10,7 @@ the run. It fails if memory grows, or if the last tenth's means are 3 dB above t
 import argparse
 import warnings
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 
@@ -20,10 +21,10 @@ from waveforms import Array, convolve, power
 
 PIECE = 1_000_000
 SETTLING = 200_000  # samples after a change that are not scored
-ROUND = ("new", "station", "station", "silent x", "station", "muted d", "quiet")
-ROUND += ("station", "beneath", "quiet")
+ROUND = ["new", "station", "station", "silent x", "station", "muted d", "quiet"]
+ROUND += ["station", "beneath", "quiet"]
 SCORED = "quiet", "station", "beneath"
-ROWS: dict[str, dict[str, int]] = {"one": {}, "inputs": {"inputs": 2}, "order": {"order": 3}}
+ROWS: dict[str, dict[str, Any]] = {"one": {}, "inputs": {"inputs": 2}, "order": {"order": 3}}
 
 
 def main() -> int:
@@ -57,8 +58,8 @@ def main() -> int:
         left = defaultdict(list)
         for kind in ROUND * rounds:
             if kind == "new":
-                echo = through(first) + through(other[given.rows])
-                echo /= power(echo) ** 0.5
+                echo: Array = through(first) + through(other[given.rows])
+                echo = np.asarray(echo / power(echo) ** 0.5)
             elif kind == "beneath":
                 echo = echo + 0.5 * np.roll(first, rng.integers(n))
             left[kind].append(10 * np.log10(play(kind, echo)))
