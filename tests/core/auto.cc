@@ -11,6 +11,13 @@ using namespace sparselms;
 
 namespace {
 
+//! A round of errors with this power, plain and whitened.
+void add_round(Judge& judge, std::size_t k, double error)
+{
+    const double size = std::sqrt(Judge::round * error);
+    judge.add(k, size, size, size, size);
+}
+
 //! Gives the tracker and fit 0 errors of these powers, and d a far higher one. Returns the
 //! samples until the lead would change, or `count` if it does not.
 int samples_to_lead(Judge& judge, double tracker, double fit, int count,
@@ -19,7 +26,7 @@ int samples_to_lead(Judge& judge, double tracker, double fit, int count,
     for (int t = 0; t < count; t += Judge::round) {
         for (const auto& [k, error] :
              {std::pair(Judge::tracker, tracker), {Judge::fit0, fit}, {Judge::none, 1e4}})
-            judge.add(k, Judge::round * error, Judge::round * error, 0);
+            add_round(judge, k, error);
         if (judge.judge(redundancy, 1) != judge.leader())
             return t;
     }

@@ -93,7 +93,6 @@ def test_an_offset_in_x_costs_nothing_with_track_dc(name, rows):
     assert db(power((y + offset - echo[:100] - 1)[24:])) < -35
 
 
-@pytest.mark.xfail(reason="the judge still changes leaders by chance beside a hum: -17 dB here")
 def test_a_hum_hides_no_echo():
     rng, t = np.random.default_rng(3), np.arange(120_000)
     x = rng.normal(size=len(t))
@@ -108,7 +107,7 @@ def test_mains_is_followed_beneath_a_far_louder_slow_signal():
     slow = scipy.signal.sosfilt(scipy.signal.butter(2, 0.01, output="sos"), rng.normal(size=len(t)))
     mains = 0.15 * slow.std() * np.sin(2 * np.pi * 0.06005 * t)
     y, _ = Filter("auto", 16, "float64").process(np.sin(2 * np.pi * 0.06 * t), slow + mains)
-    assert db(power((y - mains)[20_000:]) / power(mains)) < -6  # held taps cancel nothing
+    assert db(power((y - mains)[20_000:]) / power(mains)) < -15  # held taps cancel nothing
 
 
 @pytest.mark.parametrize("name", ["auto", "rls", "block_ls"])
@@ -122,7 +121,7 @@ def test_an_echo_that_comes_in_pulses_is_not_withheld(name):
     assert not f.status["withheld"]
 
 
-@pytest.mark.parametrize("n", [4, 16])
+@pytest.mark.parametrize("n", [1, 4, 16])
 def test_with_two_antennas_auto_spares_the_wanted_signal_as_block_ls_does(n):
     rng = np.random.default_rng(6)
     jammer, wanted = (waveforms.WAVEFORMS["fm"](rng, 40_000) for _ in range(2))

@@ -102,8 +102,8 @@ inline constexpr double step_taps = 8192;
 //! With more taps than this a fit begins once x has reached them all, and is first solved
 //! with at most this many samples.
 inline constexpr double patient_taps = 2048, first_window = 4096;
-//! The noise is taken to be steady for this long.
-inline constexpr std::size_t noise_chunk = 32;
+//! The noise is taken to be steady for this long, and a hum for up to so many times that.
+inline constexpr std::size_t noise_chunk = 32, hum_chunks = 8;
 //! The Gram matrix's model has this many lags on either side, with lag 0; fewer for over 4
 //! rows.
 inline constexpr std::size_t band = 32;
@@ -190,7 +190,7 @@ inline constexpr double emphasis = 0.9, emphasis_memory = 0.98;
 
 //! Its order, and the floor under its spectrum as a share of its power.
 inline constexpr std::size_t noise_order = 4;
-inline constexpr double noise_floor = 1e-3;
+inline constexpr double noise_floor = 1e-4;
 //! Noise is coloured if it predicts this well.
 inline constexpr double coloured_noise = 1.3;
 
@@ -228,24 +228,24 @@ inline constexpr double loud = 4;
 //! The evidence, in nats, for a clear win; and the most for a close one, or for no taps.
 inline constexpr double lead_evidence = 5, close_evidence = 20;
 //! A clear win is by a factor of this on white input, where taps may be lucky. On coloured
-//! input they may be predicting a talker, and it is the root of the loudness, up to this.
+//! input they may be predicting a talker, and it is the root of the loudness, up to this or
+//! the noise's prediction gain.
 inline constexpr double white_margin = 1.2, most_margin = 10;
 //! While the error is loud, the evidence is divided by the redundancy once more, but by at
-//! most this in all. So many whitened errors count as one.
-inline constexpr double most_worth = 64, whitened_worth = 2;
+//! most this in all. So many whitened errors count as one, and up to so many of a hum.
+inline constexpr double most_worth = 64, whitened_worth = 2, colour_worth = 16;
 //! In coloured noise, taps that adapt at every sample must gain this share of the power by
-//! which they differ from held ones.
+//! which they differ from held ones. So must held ones, to beat the Kalman filter.
 inline constexpr double prediction_share = 0.3;
 //! A standing is a mean over at most this long, and a newcomer's is this much worse than
 //! the leader's. Among held taps, one that is better by this over the root of that time
 //! wins.
 inline constexpr double standing_time = 4096, newcomer = 1.1, standing_margin = 2;
-//! In noise that is always coloured, as in a room, the Kalman filter needs this share of
-//! that margin, and others need this many times it to beat the Kalman filter.
-inline constexpr double kalman_favour = 0.25, kalman_defence = 5;
-//! The errors of RLS, which is slow, count this many times. The tracker's count up to its
-//! square in noise that it partly predicts.
-inline constexpr double rls_bias = 2;
+//! The kept taps take over from adapting ones when the error has been loud for this long.
+inline constexpr double kept_trial = 2048;
+//! The errors of RLS, which is slow, count this many times. In coloured noise the tracker's
+//! count up to its square: once more if its period is this short, as it then predicts.
+inline constexpr double rls_bias = 2, predicting_period = 48;
 //! A tracker that expects to add less than this share to the noise has a still channel.
 inline constexpr double still_excess = 0.05;
 //! The tracker starts again from a fit whose error is this many times less.

@@ -310,20 +310,23 @@ private:
     //! Gives the errors to the judge and the change detector.
     [[gnu::always_inline]] void score(const S& desired)
     {
+        const std::size_t leader = d_judge.leader();
+        const S error = desired - d_outputs[leader];
         Wide<S> whitened[Judge::count]{};
         for (std::size_t k = 0; k < Judge::count; ++k)
             if (d_judge.entered(k))
                 whitened[k] = d_noise.whiten(k, desired - d_outputs[k]);
         for (std::size_t k = 0; k < Judge::count; ++k)
             if (d_judge.entered(k))
-                d_judge.add(k, power(desired - d_outputs[k]), power(whitened[k]),
-                            power(whitened[k] - whitened[d_judge.leader()]));
+                d_judge.add(k, desired - d_outputs[k], error, whitened[k],
+                            whitened[leader]);
         if (d_detector.running()) {
             const S probe = d_detector.filter(d_fits.newest(), d_fits.index());
             d_detector.add(whitened[watched()],
                            d_noise.whiten(Judge::count, desired - probe));
         }
-        d_noise.add(desired - d_outputs[d_judge.best_held()]);
+        // A faint echo would pass for noise, and be whitened away.
+        d_noise.add(leader == none ? desired - d_outputs[tracker] : error);
     }
 
     [[gnu::noinline]] void begin(const S& desired, double energy)
@@ -402,7 +405,7 @@ private:
             return 1 - d_judge.leader();
         if (!d_judge.entered(0) || !d_judge.entered(1))
             return d_judge.entered(0);
-        return d_judge.usual_error(1) > d_judge.usual_error(0);
+        return d_judge.standing(1) > d_judge.standing(0);
     }
 
     //! The error has grown loud. On a still channel, adapting could now only spoil the
@@ -523,8 +526,7 @@ private:
     void start_fit(std::size_t k, double age, const char* cause)
     {
         trace::event("auto", cause);
-        keep_last_taps();
-        d_fits.start(k, d_sections[0].taps(d_sections[0].values().data()), age);
+        d_fits.start(k, leading_taps(), age);
         d_read_leader = Judge::count;
         enter(k);
         d_surge_energy = largest<double>;
@@ -538,7 +540,10 @@ private:
         const double calm = double(d_time - d_surge_time);
         if (calm > d_taps / 2 + tuning::lasting)
             d_fits.hasten();
-        if (calm > d_young)
+        // A fit that is on its way to the lead is not given up for a mere surge.
+        const std::size_t leader = d_judge.leader(), k = spare();
+        if (calm > d_young && !(leader < kept && d_judge.entered(k) &&
+                                d_judge.standing(k) < d_judge.standing(leader)))
             suspect_change(d_surges.samples(), energy, "new fit: the error has surged");
     }
 
@@ -592,6 +597,11 @@ private:
         }
     }
 
+    bool cancelling() const
+    {
+        return tuning::outclassed * d_judge.error(d_judge.leader()) < d_judge.error(none);
+    }
+
     //! Takes the result of a solve that has ended, and begins any that is due.
     void tend_fits()
     {
@@ -602,9 +612,7 @@ private:
             if (!k)
                 return;
             // With no echo, one young fit after another leads without proving anything.
-            const bool helping =
-                k == d_judge.leader() &&
-                tuning::outclassed * d_judge.error(*k) < d_judge.error(Judge::none);
+            const bool helping = k == d_judge.leader() && cancelling();
             d_fits.begin_solve(*k, helping || k != d_trial, helping ? 0 : d_taps);
         }
     }
@@ -622,9 +630,10 @@ private:
         trace::event("auto", k ? "fit 1 solved" : "fit 0 solved");
         trace::level("auto: noise estimate", Judge::names[k], fit.noise);
         trace::value("auto: taps in use", Judge::names[k], fit.freedom);
-        // A new fit may only have matched a talker for a moment.
+        // A new fit may only have matched a talker for a moment. With an echo below the
+        // noise, RLS could gain only by predicting that.
         const bool running = d_judge.entered(rls);
-        if (!d_shortest_fit && (running ? d_rls.tried() : k != d_trial) &&
+        if (!d_shortest_fit && cancelling() && (running ? d_rls.tried() : k != d_trial) &&
             ActiveRls<S>::would_help(fit,
                                      d_judge.error(running ? rls : d_judge.leader()))) {
             if (!running)
@@ -661,8 +670,13 @@ private:
         }
         if (d_segments && d_segments->review(d_tracker))
             d_read_leader = Judge::count;
-        d_judge.set_bias(tracker, std::clamp(power(d_tracker.noise_colour()) / 2, 1.0,
-                                             power(tuning::rls_bias)));
+        // Taps gain more by predicting coloured noise, the quicker they are. Those that
+        // max_doppler keeps slow still follow a target, which shows in their scatter.
+        const double bias =
+            d_shortest_fit
+                ? power(d_tracker.noise_colour()) / 2
+                : 1 + d_noise.coloured() * tuning::predicting_period / d_tracker.period();
+        d_judge.set_bias(tracker, std::clamp(bias, 1.0, power(tuning::rls_bias)));
     }
 
     //! Runs the Kalman filter and the change detector only while the tracker's error is no

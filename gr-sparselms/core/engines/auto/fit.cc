@@ -91,6 +91,30 @@ private:
                mean([&](std::size_t t) { return d_weights[t] * power(d_errors[t]); });
     }
 
+    //! A slow hum is faint in some chunks, which are no quiet moments. So the more an error
+    //! follows from the last, the more neighbouring levels share their upper quartile.
+    void span_hum(Reals& levels) const
+    {
+        std::complex<double> lagged;
+        double energy = 1e-300;
+        for (std::size_t t = 1; t < d_rows; ++t)
+            if (d_window.known[t] && d_window.known[t - 1]) {
+                energy += (power(d_errors[t]) + power(d_errors[t - 1])) / 2;
+                lagged += d_errors[t] * std::conj(d_errors[t - 1]);
+            }
+        const double prediction_gain = 1 / std::max(1 - power(lagged / energy), 1e-9);
+        const auto group =
+            std::ptrdiff_t(std::min<double>(hum_chunks, prediction_gain / 4));
+        for (auto first = levels.begin(); group > 1 && levels.end() - first >= group;) {
+            const auto end =
+                           levels.end() - first < 2 * group ? levels.end() : first + group,
+                       quartile = first + (end - first) * 3 / 4;
+            std::nth_element(first, quartile, end);
+            std::fill(first, end, double(*quartile));
+            first = end;
+        }
+    }
+
     //! Weighs each sample by the usual noise over its own. Returns the misfit, in nats.
     double weigh()
     {
@@ -111,6 +135,7 @@ private:
                 clean.push_back(levels[c]);
         }
         SPARSELMS_ASSERT(!clean.empty());
+        span_hum(clean);
         const auto quartile = clean.begin() + clean.size() / 4;
         std::nth_element(clean.begin(), quartile, clean.end());
         double usual_noise = 2 * *quartile;

@@ -5,8 +5,6 @@
 #include "engines/auto/constants.h"
 #include "inputs/partitioned_taps.h"
 
-#include <numeric>
-
 namespace sparselms {
 
 //! A partitioned-block frequency-domain Kalman filter, with one variance for each bin of

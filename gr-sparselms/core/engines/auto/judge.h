@@ -52,6 +52,8 @@ public:
         d_entries[k].bias = 1;
         d_entries[k].standing *= tuning::newcomer;
         d_trusted = k == d_trusted ? count : d_trusted;
+        if (k == kept)
+            d_kept_time = d_kept_evidence = 0;
     }
     //! Its errors count this many times.
     void set_bias(std::size_t k, double bias) { d_entries[k].bias = bias; }
@@ -61,39 +63,22 @@ public:
         d_entries[k].entered = false;
     }
 
-    //! Takes the powers of its error, of that through the noise's whitening filter, and of
-    //! the latter's difference from the leader's.
-    [[gnu::always_inline]] void add(std::size_t k, double plain, double whitened,
-                                    double apart)
+    //! Takes its error and the leader's, plain and through the noise's whitening filter.
+    template <class S>
+    [[gnu::always_inline]] void add(std::size_t k, const S& plain, const S& leaders,
+                                    const Wide<S>& whitened,
+                                    const Wide<S>& leaders_whitened)
     {
-        d_entries[k].plain.sum += plain;
-        d_entries[k].whitened.sum += whitened;
-        d_entries[k].apart += apart;
+        Entry& entry = d_entries[k];
+        entry.plain.sum += power(plain);
+        entry.plain.apart += power(plain - leaders);
+        entry.whitened.sum += power(whitened);
+        entry.whitened.apart += power(whitened - leaders_whitened);
     }
 
     //! Ends a round, and returns who should lead. `redundancy` samples of x are worth one
     //! of white input, and `colour` is the noise's prediction gain.
-    std::size_t judge(double redundancy, double colour)
-    {
-        follow_errors();
-        if (!loud() || d_echo == Echo::absent) {
-            d_trusted = d_leader;
-            d_quiet_colour = d_time > tuning::standing_time ? colour : 1; // or it is echo
-        }
-        std::size_t best = d_leader;
-        double most = 1;
-        for (std::size_t k = 0; k < count; ++k)
-            if (entered(k) && k != d_leader)
-                if (const double share = challenge(k, redundancy, colour); share > most) {
-                    most = share;
-                    best = k;
-                }
-        for (Entry& entry : d_entries)
-            entry.plain.sum = entry.whitened.sum = entry.apart = 0;
-        const bool narrowly = !held(d_leader) && held(best) && best != none &&
-                              d_entries[best].close >= patience();
-        return narrowly && held(d_best_held) && d_best_held != none ? d_best_held : best;
-    }
+    std::size_t judge(double redundancy, double colour);
 
     void promote(std::size_t k)
     {
@@ -138,12 +123,12 @@ public:
 private:
     struct Errors {
         double sum = 0, recent = 0; // of their powers in this round, and their mean
+        double apart = 0;           // the sum for their differences from the leader's
     };
     struct Entry {
         bool entered = false;
         double bias = 1;
         Errors plain, whitened;
-        double apart = 0;
         double lasting = 0, usual = 0, standing = 0;
         double clear = 0, close = 0; // the evidence that it is better than the leader
         double gaining = 0;          // the time for which there has been any of the first
@@ -170,102 +155,10 @@ private:
     }
 
     //! Adds the round's evidence for it, and returns its share of what a win takes.
-    double challenge(std::size_t k, double redundancy, double colour)
-    {
-        Entry &entry = d_entries[k], &leader = d_entries[d_leader];
-        const auto trusted = [&](std::size_t i) {
-            return i == d_trusted || (i == kept && d_echo != Echo::absent);
-        };
-        const bool suspect = loud() && trusted(d_leader) && !trusted(k),
-                   returning = loud() && trusted(k) && !trusted(d_leader),
-                   harm = k == none || d_leader == none;
-        // The log likelihood ratio, if `worth` samples count as one. To do harm in a pause
-        // counts for little.
-        const auto evidence = [&](Errors Entry::* kind, double bias, double worth) {
-            const Errors &own = entry.*kind, &other = leader.*kind;
-            const double typical = std::sqrt(bias * other.recent) * std::sqrt(own.recent);
-            return d_nats / worth * (other.sum - bias * own.sum) /
-                   (std::max(typical, harm ? d_target / 2 : 0) + 1e-300);
-        };
-        const double bias = entry.bias / leader.bias,
-                     worth = std::max(redundancy, std::min(colour, tuning::loud)),
-                     margin =
-                         std::max(d_quiet_colour,
-                                  redundancy > tuning::coloured || d_echo == Echo::absent
-                                      ? std::sqrt(std::max(loudness(), tuning::outclassed))
-                                      : tuning::white_margin);
-        // The Kalman filter leads beside talkers, whose vowels can be predicted by far.
-        const bool unbounded = d_leader == kalman && !held(k) &&
-                               tuning::loud * entry.standing > leader.standing &&
-                               tuning::most_margin * entry.usual > leader.usual;
-        entry.clear += evidence(
-            &Entry::plain,
-            k == none || returning ? bias
-            : unbounded            ? bias * margin
-                                   : std::min(bias * margin, tuning::most_margin),
-            suspect || k == none ? std::min(power(worth), tuning::most_worth) : worth);
-        entry.clear = std::max(entry.clear, 0.0);
-        entry.gaining = entry.clear > 0 ? entry.gaining + round : 0;
-        if (k == none)
-            return entry.clear / patience();
-
-        // The Kalman filter is made for a loud error, and is not suspect for that.
-        const bool both_held = held(k) && held(d_leader);
-        if (!suspect || (k == kalman && !both_held)) {
-            const bool whiten = colour > 1 && !both_held && !harm;
-            if (whiten)
-                entry.whitened.sum +=
-                    tuning::prediction_share * entry.apart * (held(d_leader) - held(k));
-            entry.close +=
-                whiten ? evidence(&Entry::whitened, std::sqrt(bias), tuning::whitened_worth)
-                       : evidence(&Entry::plain, bias, worth);
-            entry.close = std::clamp(entry.close, 0.0, patience());
-        }
-        const double favour = d_quiet_colour == 1  ? 1
-                              : k == kalman        ? tuning::kalman_favour
-                              : d_leader == kalman ? tuning::kalman_defence
-                                                   : 1;
-        const bool outstanding =
-            both_held && !harm && (!suspect || k == kalman) && entry.usual < leader.usual &&
-            entry.standing < leader.standing * (1 - (tuning::standing_margin * favour) /
-                                                        std::sqrt(standing_time()));
-        if (outstanding ||
-            (entry.close >= patience() && entry.usual < tuning::outclassed * leader.usual))
-            return std::max(1 + leader.standing / (leader.standing + entry.standing),
-                            entry.clear / tuning::lead_evidence);
-        return entry.clear / tuning::lead_evidence;
-    }
-
-    void follow_errors()
-    {
-        d_time += round;
-        const auto step = [&](double span) { return 1 / std::min(d_time, span); };
-        const auto follow = [](double& mean, double sum, double step) {
-            mean += (sum - round * mean) * step;
-        };
-        const double recent = step(tuning::recent), lasting = step(tuning::lasting),
-                     usual = step(tuning::usual), slow = step(standing_time());
-        for (Entry& entry : d_entries) {
-            follow(entry.plain.recent, entry.plain.sum, recent);
-            follow(entry.whitened.recent, entry.whitened.sum, recent);
-            follow(entry.lasting, entry.plain.sum, lasting);
-            follow(entry.usual, entry.plain.sum, usual);
-        }
-        const Entry& leader = d_entries[d_leader];
-        const double weight = 1 / (leader.lasting + 1e-300);
-        for (Entry& entry : d_entries)
-            follow(entry.standing, std::min(entry.plain.sum * weight, 1e2), slow);
-        follow(d_usual, leader.plain.sum, usual);
-        follow(d_target, d_entries[none].plain.sum, step(d_memory));
-        const double level = std::max(leader.lasting, d_usual);
-        d_floor = d_floor > 0 && d_time > tuning::usual ? std::min(d_floor, level) : level;
-
-        d_best_held = d_leader;
-        double least = tuning::most_margin * leader.standing;
-        for (std::size_t k = 0; !held(d_leader) && held(k); ++k)
-            if (entered(k) && standing(k) < least)
-                least = standing(d_best_held = k);
-    }
+    double challenge(std::size_t k, double redundancy, double colour);
+    double evidence(std::size_t k, Errors Entry::* kind, double bias, double share) const;
+    bool kept_take_over(double colour);
+    void follow_errors();
 
     double d_nats, d_memory;
     Echo d_echo;
@@ -273,6 +166,7 @@ private:
     std::size_t d_leader = tracker, d_best_held = tracker;
     std::size_t d_trusted = tracker; // the leader when the error was last not loud
     double d_quiet_colour = 1;       // the noise's then
+    double d_kept_time = 0, d_kept_evidence = 0; // the first: while the error is loud
     double d_floor = 0, d_usual = 0, d_target = 0, d_time = 0;
 };
 

@@ -39,7 +39,7 @@ public:
     //! For a candidate that enters with the same taps as another.
     void copy(std::size_t from, std::size_t to) { d_past[to] = d_past[from]; }
 
-    //! Takes the error of held taps, since others have taken some of the colour out of it.
+    //! Takes the leader's error.
     [[gnu::always_inline]] void add(const S& error)
     {
         d_errors[d_count] = error;
@@ -51,6 +51,8 @@ private:
     //! Each block counts alike, so that the model follows the usual noise and not a burst.
     [[gnu::noinline]] void update()
     {
+        for (std::size_t t = 0; t < d_count; ++t) // Welch's window, for deep valleys
+            d_errors[t] *= (double(t) + 0.5) * (double(d_count - t) - 0.5);
         Lags<length> own{};
         for (std::size_t lag = 0; lag < length; ++lag) {
             Wide<S> sum = 0;

@@ -93,6 +93,9 @@ public:
     //! The error that it expects its taps to add, as a share of the noise.
     double excess() const { return d_excess; }
 
+    //! The time between its revisions, which is short while its taps are quick.
+    double period() const { return d_period.length; }
+
     //! In cycles a sample.
     void set_max_doppler(double limit) { d_max_doppler = limit; }
 
