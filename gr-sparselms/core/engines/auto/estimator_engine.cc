@@ -144,7 +144,7 @@ public:
 
     void doubt_taps() override
     {
-        if (d_opening.over() && !d_fits.running(0) && !d_fits.running(1))
+        if (d_opening.over() && d_fits.youngest() > d_young + tuning::standing_time)
             start_fit(spare(), 0, "new fit: the input has changed");
     }
 
@@ -482,9 +482,15 @@ private:
         if (expected)
             return;
         trace::event("auto", "change detected");
-        d_fits.refill();
         if (d_fits.youngest() > d_young + tuning::standing_time)
             suspect_change(0, energy, "new fit: the error correlates with x");
+        back_fits();
+    }
+
+    //! The channel has changed, so the fits get a full budget, and one on trial goes on.
+    void back_fits()
+    {
+        d_fits.refill();
         d_surge_energy = largest<double>;
     }
 
@@ -562,10 +568,8 @@ private:
     void promote(std::size_t best)
     {
         keep_last_taps();
-        if (best == none && d_judge.echo() == Judge::Echo::proven) {
-            d_fits.refill();
-            d_surge_energy = largest<double>;
-        }
+        if (best == none && d_judge.echo() == Echo::proven)
+            back_fits();
         d_judge.promote(best);
         d_read_leader = best == none ? Judge::count : d_read_leader;
     }
@@ -576,8 +580,10 @@ private:
             best != d_judge.leader())
             promote(best);
         if (const double age = d_judge.harm_time();
-            age && d_judge.echo() == Echo::proven && d_fits.youngest() > age + d_young)
+            age && d_judge.echo() == Echo::proven && d_fits.youngest() > age + d_young) {
+            d_fits.refill();
             suspect_change(age, energy, "new fit: no taps would do better");
+        }
         d_surges.expect(d_judge.usual_error());
         d_loud_time = d_judge.loud() ? d_loud_time + Judge::round : 0;
         if (d_loud_time == Judge::round)
@@ -706,10 +712,17 @@ private:
         if (d_judge.loud())
             return;
         d_trial = d_trial == leader ? Judge::count : d_trial;
-        // The surge is over, unless it is only that x has paused.
+        // The surge is over, unless it is only that x has paused. If the older fit still
+        // errs, it was a small change.
         if (d_trial < kept && 2 * energy > d_surge_energy &&
-            d_fits.age(d_trial) > tuning::usual)
-            d_fits.stop(d_trial);
+            d_fits.age(d_trial) > tuning::usual) {
+            const double older =
+                d_judge.entered(1 - d_trial) ? d_judge.usual_error(1 - d_trial) : 0;
+            if (older > tuning::outclassed * d_judge.usual_error())
+                back_fits();
+            else if (older < tuning::outclassed * d_judge.floor())
+                d_fits.stop(d_trial);
+        }
         for (std::size_t k = 0; k <= kept; ++k)
             if (k != leader && (k == kept || !d_fits.running(k)) &&
                 (!d_watching || k == d_trial ||

@@ -92,6 +92,7 @@ public:
 
     //! Whether the error is far above the least since the channel last changed.
     bool loud() const { return loudness() > 1; }
+    double floor() const { return d_floor; }
     //! The leader's error, without what makes it loud.
     double noise() const { return std::min(d_usual, tuning::loud * d_floor); }
     //! For how long no taps have done better than the leader, if that may be no chance.
