@@ -25,6 +25,7 @@ public:
     }
 
     bool proven() const { return d_proven; }
+    bool positive() const { return d_sum > 0; }
     //! Proven, or on the way to it by large benefits or by steady ones, as from a small
     //! step.
     bool favourable() const
