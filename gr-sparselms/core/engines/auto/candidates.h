@@ -1,0 +1,250 @@
+#pragma once
+
+#include "engines/auto/active_rls.h"
+#include "engines/auto/fits.h"
+#include "engines/auto/frequency_kalman.h"
+#include "engines/auto/segments.h"
+#include "engines/auto/tracker.h"
+#include "engines/auto/whitener.h"
+#include "inputs/delay_line.h"
+
+namespace sparselms {
+
+//! The sets of taps that `auto` runs side by side in an estimator: a tracker, two
+//! least-squares fits, RLS, a frequency-domain Kalman filter, and a kept copy. It filters
+//! with those that the judge has entered, and reads their taps. It decides nothing.
+template <class S>
+class Candidates
+{
+public:
+    using T = Real<S>;
+
+    Candidates(const Settings& settings, std::vector<Section<S>>& sections,
+               std::size_t width, Background& background, const Judge& judge)
+        : segments(sections[0].regressor().time_domain() &&
+                           settings.total_taps() > tuning::long_filter
+                       ? std::make_unique<Segments<S>>(sections[0].regressor().layout(),
+                                                       settings.num_taps(), width,
+                                                       background)
+                       : nullptr),
+          tracker(segments ? segments->sections() : sections),
+          fits(settings.num_taps(), width, background), rls(settings.total_taps()),
+          kalman(settings.num_taps(), width), kept(settings.total_taps()),
+          d_section(sections[0]), d_judge(judge)
+    {
+        SPARSELMS_ASSERT(sections.size() == 1);
+        if (segments)
+            whitener.emplace(segments->whitened(), settings.num_taps(), width);
+        else if (d_section.regressor().time_domain())
+            whitener.emplace(d_whitened.emplace(settings.total_taps(), width),
+                             settings.num_taps(), width);
+    }
+
+    //! Forgets the stream.
+    void clear()
+    {
+        if (whitener)
+            whitener->clear();
+        if (segments)
+            segments->clear();
+        fits.reset();
+        kalman.clear();
+    }
+
+    //! The tracker takes the section's taps, and the fits stop.
+    void restart()
+    {
+        if (segments)
+            segments->hold(tracker, d_section.values().data());
+        else
+            tracker.hold();
+        for (std::size_t k = 0; k < Fits<S>::count; ++k)
+            fits.stop(k);
+        held_taps_changed();
+        d_last_taps_kept = true;
+        d_seeded = false;
+    }
+
+    //! Comes before a frame is shifted into the regressor.
+    [[gnu::always_inline]] void prepare(const NoiseModel<S>& noise)
+    {
+        if (whitener && whitener->due()) {
+            tracker.settle();
+            whitener->adapt(noise);
+        }
+    }
+
+    [[gnu::always_inline]] void filter(const S* frame)
+    {
+        const Regressor<S>* whitened = whitener ? whitener->push(frame) : nullptr;
+        if (segments) {
+            segments->push(frame);
+            segments->gather(whitened);
+        }
+        tracker.predict(whitened);
+        d_outputs[Judge::tracker] = tracker.output();
+        if (segments)
+            segments->mark();
+        d_section.regressor().mark();
+        if (whitener)
+            whitener->mark();
+        fits.push(frame);
+        for (std::size_t k = 0; k < Fits<S>::count; ++k)
+            if (d_judge.entered(k))
+                d_outputs[k] = fits.output(k);
+        if (d_judge.entered(Judge::kept))
+            d_outputs[Judge::kept] = kept.next(fits.newest(), fits.index());
+        if (d_judge.entered(Judge::kalman))
+            d_outputs[Judge::kalman] = kalman.filter(frame);
+        else
+            kalman.skip(frame, 1);
+        if (d_judge.entered(Judge::rls))
+            d_outputs[Judge::rls] = rls.filter(fits.newest(), fits.index());
+        d_last_taps_kept = false;
+    }
+    const S& output(std::size_t k) const { return d_outputs[k]; }
+
+    //! The tracker's own error, which is whitened. It is called for every d.
+    [[gnu::always_inline]] S tracker_error(const S& desired)
+    {
+        return tracker.error(whitener ? whitener->target(desired) : desired);
+    }
+
+    [[gnu::always_inline]] void learn(const S& desired, const S& tracker_error)
+    {
+        tracker.learn(tracker_error);
+        if (segments)
+            segments->learn(desired, desired - d_outputs[Judge::tracker]);
+        if (d_judge.entered(Judge::rls))
+            rls.learn(desired - d_outputs[Judge::rls]);
+        if (d_judge.entered(Judge::kalman)) {
+            kalman.learn(desired, desired - d_outputs[Judge::kalman]);
+            if (kalman.due())
+                update_kalman();
+        }
+    }
+
+    //! Logs frames that were filtered elsewhere, with held taps.
+    void observe(const S* x, const S* d, std::size_t count, bool learning)
+    {
+        fits.append(x, learning ? d : nullptr, count);
+        kalman.skip(x, count);
+        if (segments)
+            segments->observe(x, count);
+        if (whitener)
+            whitener->observe(x, d, count);
+    }
+
+    //! Restarts the tracker from fit k. False if a long one has had that solve already.
+    bool seed_tracker(std::size_t k)
+    {
+        const FitResult& fit = fits.result(k);
+        if (!fit.samples || d_seeded)
+            return false;
+        double energy = fit.freedom * fit.tap_noise;
+        for (std::size_t i = 0; i < fits.taps(k).size(); ++i)
+            energy += power(fits.taps(k)[i]);
+        if (segments)
+            segments->move(tracker, values(k), tuning::weakest_class * fit.tap_noise);
+        else
+            tracker.move_to(values(k));
+        d_seeded = bool(segments);
+        tracker.seed(energy, fit.tap_noise, fit.noise);
+        return true;
+    }
+
+    //! Puts the solve that has ended to use.
+    const Fit& adopt_fit()
+    {
+        keep_last_taps();
+        held_taps_changed();
+        d_seeded = false;
+        return fits.adopt();
+    }
+
+    //! Puts the taps that made the last output into the section. It comes before whatever
+    //! changes them at a stroke.
+    void keep_last_taps()
+    {
+        if (std::exchange(d_last_taps_kept, true))
+            return;
+        const std::size_t leader = d_judge.leader();
+        read(leader, TapsOf::last_output, d_section.values().data(),
+             std::exchange(d_read_leader, leader) == leader);
+    }
+    void held_taps_changed() { d_read_leader = Judge::count; }
+
+    const Numbers& leading_taps()
+    {
+        keep_last_taps();
+        return d_section.taps(d_section.values().data());
+    }
+    const Numbers& taps(std::size_t k) const { return d_section.taps(values(k)); }
+
+    //! Candidate k's taps, in the section's layout.
+    const T* values(std::size_t k, TapsOf which = TapsOf::next_output) const
+    {
+        if (which == TapsOf::last_output && d_last_taps_kept)
+            return d_section.values().data();
+        read(k, which, d_preview.data(), false);
+        return d_preview.data();
+    }
+
+    const std::unique_ptr<Segments<S>> segments; //!< of a long filter
+    Tracker<S> tracker;
+    Fits<S> fits;
+    ActiveRls<S> rls;
+    FrequencyKalman<S> kalman;
+    PartitionedTaps<S> kept;
+    std::optional<Whitener<S>> whitener; //!< in the time basis
+
+private:
+    //! If `again`, the values already have those of the taps that are held.
+    void read(std::size_t k, TapsOf which, T* values, bool again) const
+    {
+        if (k == Judge::tracker && !segments)
+            return tracker.read(0, which, values);
+        if (k == Judge::tracker) {
+            if (!again)
+                std::fill_n(values, d_section.layout().size(), T(0));
+            return segments->read(tracker, which, values);
+        }
+        if (again && k != Judge::rls)
+            return;
+        d_section.pack(
+            [&](auto* taps) {
+                if (k == Judge::rls)
+                    rls.read(which == TapsOf::next_output, taps);
+                else if (k == Judge::none)
+                    std::fill_n(taps, kept.size(), 0);
+                else
+                    held_taps(k).read(taps);
+            },
+            values);
+    }
+
+    const HeldTaps<S>& held_taps(std::size_t k) const
+    {
+        return k == Judge::kalman ? kalman.taps() : k == Judge::kept ? kept : fits.taps(k);
+    }
+
+    [[gnu::noinline]] void update_kalman()
+    {
+        if (d_judge.leader() == Judge::kalman) {
+            keep_last_taps();
+            held_taps_changed();
+        }
+        kalman.update();
+    }
+
+    Section<S>& d_section;
+    const Judge& d_judge;
+    std::optional<DelayLine<S>> d_whitened;
+    std::array<S, Judge::count> d_outputs{};
+    mutable Aligned<T> d_preview = d_section.values();
+    bool d_last_taps_kept = true;             // in the section
+    std::size_t d_read_leader = Judge::count; // whose held taps it still has
+    bool d_seeded = false;                    // a long tracker, since the last solve
+};
+
+} // namespace sparselms

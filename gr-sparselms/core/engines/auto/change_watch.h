@@ -1,0 +1,104 @@
+#pragma once
+
+#include "engines/auto/candidates.h"
+#include "engines/auto/change_detector.h"
+
+namespace sparselms {
+
+//! Runs the change detector on `auto`'s candidates: it picks whose error is watched, and
+//! whose taps are the probe.
+template <class S>
+class ChangeWatch
+{
+public:
+    ChangeWatch(const Candidates<S>& candidates, const Judge& judge)
+        : d_candidates(candidates), d_judge(judge), d_detector(candidates.kept.size())
+    {
+    }
+
+    ChangeDetector<S>& detector() { return d_detector; }
+    double evidence() const { return d_detector.evidence(); }
+
+    void restart()
+    {
+        d_detector.clear();
+        d_probe = Judge::kalman;
+        d_loud = false;
+    }
+
+    //! Takes a sample's d, and each candidate's error through the noise's whitening filter.
+    [[gnu::always_inline]] void add(const S& desired, const Wide<S>* whitened,
+                                    NoiseModel<S>& noise)
+    {
+        if (!d_detector.running())
+            return;
+        const Fits<S>& fits = d_candidates.fits;
+        const S probe = d_detector.filter(fits.newest(), fits.index());
+        d_detector.add(whitened[watched()], noise.whiten(Judge::count, desired - probe));
+    }
+
+    //! Ends a round, and calls `fired` if the detector does. It rests unless it is `needed`
+    //! and held taps are watched. Young taps get a new probe sooner.
+    template <class F>
+    void end_round(bool needed, bool loud, double taps_age, F fired)
+    {
+        d_loud = loud;
+        if (!needed || !Judge::held(watched()))
+            return d_detector.pause();
+        if (d_detector.poll(tolerated())) {
+            d_detector.clear();
+            fired();
+        }
+        if (d_detector.wants_probe(taps_age))
+            renew_probe();
+    }
+
+private:
+    //! Whose error the change detector watches.
+    std::size_t watched() const
+    {
+        if (d_judge.echo() != Judge::Echo::proven)
+            return Judge::none;
+        return d_loud && d_judge.entered(Judge::kept) ? Judge::kept : d_judge.leader();
+    }
+
+    //! The echo that those taps may leave, as a share of their error.
+    double tolerated() const
+    {
+        const std::size_t k = watched();
+        const double expected = k < Judge::kept
+                                    ? d_candidates.fits.result(k).freedom /
+                                          double(d_candidates.fits.result(k).samples + 1)
+                                    : d_candidates.tracker.excess();
+        const double share = k == Judge::kept ? tuning::kept_tolerance
+                                              : std::clamp(tuning::tolerance * expected,
+                                                           tuning::calm_excess, 0.5);
+        return k == Judge::none ? 0 : share * d_judge.noise() / d_judge.usual_error(k);
+    }
+
+    //! The learning taps take turns as its probe, those near the leader's error first.
+    void renew_probe()
+    {
+        for (std::size_t tries = 0; tries < 2 * Judge::count; ++tries) {
+            const std::size_t k = d_probe = (d_probe + 1) % Judge::count;
+            const bool learning =
+                k < Judge::kept
+                    ? d_candidates.fits.running(k) && d_candidates.fits.result(k).samples
+                    : k == Judge::kalman || k == Judge::tracker;
+            if (learning && k != watched() && d_judge.entered(k) &&
+                (tries >= Judge::count ||
+                 d_judge.usual_error(k) < tuning::outclassed * d_judge.usual_error()))
+                break;
+        }
+        d_detector.set_probe(
+            d_candidates.taps(d_judge.entered(d_probe) ? d_probe : Judge::tracker));
+    }
+
+    const Candidates<S>& d_candidates;
+    const Judge& d_judge;
+    ChangeDetector<S> d_detector;
+    std::size_t d_probe = Judge::kalman; // whose taps the detector has
+    bool d_loud = false;
+};
+
+} // namespace sparselms
