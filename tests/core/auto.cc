@@ -97,6 +97,24 @@ TEST_CASE("Judge doubts new taps while the error is loud, however long, until a 
     CHECK(samples_to_lead(predicting, 1000, 500, 4000, 4) < 200);
 }
 
+TEST_CASE("Judge gives kept taps the lead beside a lasting signal, unless they are worse")
+{
+    const auto samples = [](double whitened) {
+        Judge judge = settled();
+        judge.withdraw(Judge::fit0);
+        judge.enter(Judge::kept);
+        int t = 0;
+        for (; t < 5000 && judge.judge(1, 1) != Judge::kept; t += Judge::round) {
+            add_round(judge, Judge::tracker, 100);
+            add_round(judge, Judge::none, 1e4);
+            judge.add(Judge::kept, 24.0, 24.0, whitened, whitened); // the tracker's are 20
+        }
+        return t;
+    };
+    CHECK(samples(20) == doctest::Approx(tuning::kept_trial).epsilon(0.01));
+    CHECK(samples(24) == 5000);
+}
+
 TEST_CASE("ChangeDetector fires on correlation, and not on a louder error")
 {
     CHECK(samples_to_fire(0, 400000) == 400000);

@@ -131,3 +131,23 @@ def test_with_two_antennas_auto_spares_the_wanted_signal_as_block_ls_does(n):
         for name in ("auto", "block_ls")
     )
     assert own < other + 3  # taps that predict the wanted signal are 6 dB worse
+
+
+def repeater_distortion(name, wanted, delay):
+    """In dB, of a repeater that sends e again, and hears that 18 dB above its input."""
+    f, taps = Filter(name, 12), np.r_[0, 0, 7, 0, 0, 3j, np.zeros(6)]
+    x, e = np.zeros((2, len(wanted) + 12 + delay), complex)
+    for t in range(0, len(wanted), delay):
+        now = slice(t, t + delay)
+        d = np.convolve(x[t + 1 : t + 12 + delay], taps, "valid") + wanted[now]
+        e[now] = f.process(x[12:][now], d)[1]
+        x[12 + delay :][now] = min(1, 0.05 + t / 8000) * e[now]  # the gain is raised slowly
+    return db(power((e[: len(wanted)] - wanted)[16_000:]))
+
+
+@pytest.mark.parametrize("waveform", ["psk4", "ofdm"])
+def test_in_a_repeater_auto_spares_the_wanted_signal_as_block_ls_does(waveform):
+    rng = np.random.default_rng(7)
+    wanted = waveforms.WAVEFORMS[waveform](rng, 32_000) + 0.01 * gaussian(rng, 32_000)
+    own, other = (repeater_distortion(name, wanted, 8) for name in ("auto", "block_ls"))
+    assert own < other + 3  # taps that are judged on whitened errors alone are 6 dB worse

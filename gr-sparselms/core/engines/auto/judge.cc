@@ -92,13 +92,16 @@ double Judge::challenge(std::size_t k, double redundancy, double colour)
                       worth;
         entry.close = std::clamp(entry.close, 0.0, patience());
     }
-    const bool outstanding =
-        both_held && !harm && !room && (!suspect || k == kalman) &&
-        entry.usual < leader.usual &&
-        entry.standing <
-            leader.standing * (1 - tuning::standing_margin / std::sqrt(standing_time()));
-    if (outstanding ||
-        (entry.close >= patience() && entry.usual < tuning::outclassed * leader.usual))
+    // Whitening hides what adapting taps spoil where the noise is loudest, and the plain
+    // errors' standings show it.
+    const double lower = 1 - tuning::standing_margin / std::sqrt(standing_time());
+    const bool outstanding = held(k) && !harm && room != both_held &&
+                             (!suspect || k == kalman) && entry.usual < leader.usual &&
+                             entry.standing < lower * leader.standing,
+               spoiling = room && !held(k) && held(d_leader) && !harm &&
+                          lower * entry.standing > leader.standing;
+    if (outstanding || (entry.close >= patience() && !spoiling &&
+                        entry.usual < tuning::outclassed * leader.usual))
         return std::max(1 + leader.standing / (leader.standing + entry.standing),
                         entry.clear / tuning::lead_evidence);
     return entry.clear / tuning::lead_evidence;
