@@ -238,8 +238,7 @@ inline constexpr double most_worth = 64, whitened_worth = 2, colour_worth = 16;
 //! which they differ from held ones. So must held ones, to beat the Kalman filter.
 inline constexpr double prediction_share = 0.3;
 //! A standing is a mean over at most this long, and a newcomer's is this much worse than
-//! the leader's. Among held taps, one that is better by this over the root of that time
-//! wins.
+//! the leader's. Held taps win on one that is better by this over the root of that time.
 inline constexpr double standing_time = 4096, newcomer = 1.1, standing_margin = 2;
 //! The kept taps take over from adapting ones when the error has been loud for this long.
 inline constexpr double kept_trial = 2048;
