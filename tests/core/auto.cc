@@ -1,5 +1,4 @@
-#include "engines/auto/change_detector.h"
-#include "engines/auto/frequency_kalman.h"
+#include "engines/auto/change_watch.h"
 #include "engines/auto/noise_model.h"
 #include "engines/auto/path_search.h"
 #include "engines/auto/surge_detector.h"
@@ -61,6 +60,35 @@ int samples_to_fire(double lacking, int count)
     return count;
 }
 
+//! Candidates of which the tracker and the kept copy have these taps, and do not learn.
+struct StillCandidates {
+    using S = std::complex<float>;
+
+    StillCandidates(const Numbers& tracked, const Numbers& kept)
+    {
+        sections.emplace_back(std::make_unique<DelayLine<S>>(kept.size(), 1));
+        sections[0].set_taps(tracked.data());
+        sets.emplace(
+            Settings("auto", std::int64_t(kept.size()), Structure::filter, true, {}),
+            sections, 1, background, judge);
+        sets->restart();
+        sets->kept.assign(kept.data());
+        judge.enter(Judge::kept);
+    }
+
+    void filter(const S& x)
+    {
+        sets->prepare({});
+        sections[0].regressor().shift(x);
+        sets->filter(&x);
+    }
+
+    std::vector<Section<S>> sections;
+    Background background;
+    Judge judge{1, 512, Judge::Echo::proven};
+    std::optional<Candidates<S>> sets;
+};
+
 } // namespace
 
 TEST_CASE("SurgeDetector fires on a lasting rise, and not on noise or one impulse")
@@ -119,6 +147,55 @@ TEST_CASE("ChangeDetector fires on correlation, and not on a louder error")
 {
     CHECK(samples_to_fire(0, 400000) == 400000);
     CHECK(samples_to_fire(0.3, 400000) < 10000); // 10 dB below the noise
+}
+
+TEST_CASE("Candidates filters with each set of taps, and reads out the leader's")
+{
+    Random random;
+    const Numbers tracked = random.gaussian(20), kept = random.gaussian(20),
+                  x = random.gaussian(300), zeros(20);
+    for (const auto& [k, taps] :
+         {std::pair(Judge::tracker, tracked), {Judge::kept, kept}, {Judge::none, zeros}}) {
+        StillCandidates still(tracked, kept);
+        still.judge.promote(k);
+        Numbers y;
+        for (const Complex& sample : x) {
+            still.filter(StillCandidates::S(sample));
+            y.push_back(still.sets->output(k));
+        }
+        CHECK(distance(y, convolve(x, taps)) < 1e-9);
+        CHECK(distance(still.sets->leading_taps(), taps) < 1e-12);
+    }
+}
+
+TEST_CASE("ChangeWatch fires if the channel has left the held leader for the probe")
+{
+    using S = StillCandidates::S;
+    Random random;
+    const Numbers tracked = random.gaussian(20), kept = random.gaussian(20),
+                  x = random.gaussian(8000), station = random.gaussian(8000);
+    const auto fires = [&](const Numbers& channel, bool needed) {
+        StillCandidates still(tracked, kept);
+        add_round(still.judge, Judge::kept, 100);
+        still.judge.judge(1, 1);
+        still.judge.promote(Judge::kept);
+        ChangeWatch<S> watch(*still.sets, still.judge);
+        NoiseModel<S> white;
+        const Numbers echo = convolve(x, channel);
+        bool fired = false;
+        for (std::size_t t = 0; t < x.size(); ++t) {
+            still.filter(S(x[t]));
+            const S d(echo[t] + 10.0 * station[t]);
+            Complex errors[Judge::count];
+            errors[Judge::kept] = d - still.sets->output(Judge::kept);
+            watch.add(d, errors, white);
+            watch.end_round(needed, true, largest<double>, [&] { fired = true; });
+        }
+        return fired;
+    };
+    CHECK(fires(tracked, true));
+    CHECK(!fires(tracked, false));
+    CHECK(!fires(kept, true));
 }
 
 TEST_CASE("NoiseModel whitens a hum away, and leaves white noise alone")
