@@ -1,4 +1,5 @@
 #include "engines/auto/change_watch.h"
+#include "engines/auto/feedback_detector.h"
 #include "engines/auto/noise_model.h"
 #include "engines/auto/path_search.h"
 #include "engines/auto/surge_detector.h"
@@ -141,6 +142,42 @@ TEST_CASE("Judge gives kept taps the lead beside a lasting signal, unless they a
     };
     CHECK(samples(20) == doctest::Approx(tuning::kept_trial).epsilon(0.01));
     CHECK(samples(24) == 5000);
+}
+
+TEST_CASE("Judge prefers held taps on their plain error where the noise is always coloured")
+{
+    const auto winner = [](double plain) {
+        Judge judge = settled();
+        std::size_t best = Judge::tracker;
+        for (int t = 0; t < 20000 && best == Judge::tracker; t += Judge::round) {
+            judge.add(Judge::tracker, 2.0, 2.0, 0.1, 0.1);
+            judge.add(Judge::fit0, plain, 2.0, 0.2, 0.1);
+            add_round(judge, Judge::none, 1e4);
+            best = judge.judge(1, 100);
+        }
+        return best;
+    };
+    CHECK(winner(1.9) == Judge::fit0);
+    CHECK(winner(2.1) == Judge::tracker);
+}
+
+TEST_CASE("FeedbackDetector names a short loop's delay once, and passes over an echo")
+{
+    const Numbers signal = Random().gaussian(20000);
+    const auto warning = [&](int delay, double tone) {
+        FeedbackDetector<Complex> detector;
+        for (int t = 100; t < 19900; ++t)
+            detector.add(signal[t - delay] + std::polar(tone, 0.1 * t),
+                         signal[t] + std::polar(tone, 0.1 * t));
+        const std::string first = detector.take_warning();
+        CHECK(detector.take_warning().empty());
+        return first.substr(0, 34);
+    };
+    CHECK(warning(1, 0) == "e comes back in x after 1 samples.");
+    CHECK(warning(39, 0) == "e comes back in x after 39 samples");
+    CHECK(warning(40, 0) == "");
+    CHECK(warning(-5, 0) == "");
+    CHECK(warning(60, 10) == "");
 }
 
 TEST_CASE("ChangeDetector fires on correlation, and not on a louder error")

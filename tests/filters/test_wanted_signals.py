@@ -7,7 +7,7 @@ import scipy.signal
 import waveforms
 from marks import every_algorithm
 from signals import db, misalignment, power
-from sparselms import Filter
+from sparselms import Filter, FilterWarning
 from waveforms import convolve, gaussian
 
 ROWS = [{}, {"inputs": 2}, {"order": 3}]
@@ -145,9 +145,21 @@ def repeater_distortion(name, wanted, delay):
     return db(power((e[: len(wanted)] - wanted)[16_000:]))
 
 
-@pytest.mark.parametrize("waveform", ["psk4", "ofdm"])
-def test_in_a_repeater_auto_spares_the_wanted_signal_as_block_ls_does(waveform):
+def repeated_signal(waveform):
     rng = np.random.default_rng(7)
-    wanted = waveforms.WAVEFORMS[waveform](rng, 32_000) + 0.01 * gaussian(rng, 32_000)
-    own, other = (repeater_distortion(name, wanted, 8) for name in ("auto", "block_ls"))
-    assert own < other + 3  # taps that are judged on whitened errors alone are 6 dB worse
+    return waveforms.WAVEFORMS[waveform](rng, 32_000) + 0.01 * gaussian(rng, 32_000)
+
+
+@pytest.mark.parametrize("waveform", ["psk4", "ofdm", "fm"])
+def test_in_a_repeater_auto_spares_the_wanted_signal_as_rls_does(waveform):
+    wanted = repeated_signal(waveform)
+    own, other = (repeater_distortion(name, wanted, 40) for name in ("auto", "rls"))
+    assert own < other + 3
+
+
+@pytest.mark.filterwarnings("ignore:the taps stopped helping")
+@pytest.mark.parametrize("waveform", ["psk4", "ofdm", "fm"])
+@pytest.mark.parametrize("delay", [8, 32])
+def test_in_a_short_loop_auto_warns_and_names_rls(waveform, delay):
+    with pytest.warns(FilterWarning, match=f"in x after {delay} samples.*choose 'rls'"):
+        repeater_distortion("auto", repeated_signal(waveform), delay)

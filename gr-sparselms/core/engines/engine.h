@@ -72,6 +72,7 @@ public:
     virtual bool agile() const { return false; }
     //! Not empty if it judges its own taps against none, so that the guard need not.
     virtual std::optional<Verdict> verdict() const { return {}; }
+    virtual std::string take_warning() { return {}; }
     virtual void expect(Targets) {} //!< holds until the next call
     //! Records its inner signals. It is called after each tick of a traced filter.
     virtual void trace_state() const {}

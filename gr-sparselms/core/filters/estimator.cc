@@ -563,8 +563,9 @@ template <class S>
 std::vector<std::string> Estimator<S>::take_warnings()
 {
     auto warnings = Filter<S>::take_warnings();
-    if (auto warning = d_guard.take_warning(); !warning.empty())
-        warnings.push_back(std::move(warning));
+    for (const auto& warning : {d_guard.take_warning(), d_engine.take_warning()})
+        if (!warning.empty())
+            warnings.push_back(warning);
     if (this->tenfold(d_queue.short_of_x(), d_reported_short))
         warnings.push_back("x ran out: " + std::to_string(d_queue.short_of_x()) +
                            " outputs so far needed later samples of x than they were "

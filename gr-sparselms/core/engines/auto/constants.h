@@ -210,6 +210,14 @@ inline constexpr double tolerance = 3, kept_tolerance = 0.1;
 //! It and the Kalman filter go on for this long after they were last needed.
 inline constexpr double watch_time = 2048;
 
+// The feedback detector
+
+//! In a closed loop with less delay than this, `rls` does better than `auto`.
+inline constexpr std::size_t short_loop = 40;
+//! A loop is a correlation this far above any that has x first, over this many blocks. For
+//! real samples that is over 6 standard deviations of chance.
+inline constexpr double loop_correlation = 0.5, loop_blocks = 100;
+
 // The judge
 
 //! In a fit, an error this many times the noise is an outlier, and counts for less. In the

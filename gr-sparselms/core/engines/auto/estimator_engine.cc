@@ -1,5 +1,6 @@
 #include "engines/auto/change_watch.h"
 #include "engines/auto/engines.h"
+#include "engines/auto/feedback_detector.h"
 #include "engines/auto/opening.h"
 #include "engines/auto/surge_detector.h"
 
@@ -119,6 +120,8 @@ public:
         return Verdict{d_judge.leader() == none, d_judge.echo() == Echo::proven};
     }
 
+    std::string take_warning() override { return d_feedback.take_warning(); }
+
     void doubt_taps() override
     {
         if (d_opening.over() && d_sets.fits.youngest() > d_young + tuning::standing_time)
@@ -198,6 +201,7 @@ private:
     [[gnu::always_inline]] const S& predict(const S* frame)
     {
         d_sets.filter(frame);
+        d_input = frame[0];
         d_holding = false;
         return d_sets.output(d_judge.leader());
     }
@@ -223,7 +227,7 @@ private:
             end_round(energy);
     }
 
-    //! Gives the errors to the judge and the change detector.
+    //! Gives the errors to the judge and the detectors.
     [[gnu::always_inline]] void score(const S& desired)
     {
         const std::size_t leader = d_judge.leader();
@@ -237,6 +241,8 @@ private:
                 d_judge.add(k, desired - d_sets.output(k), error, whitened[k],
                             whitened[leader]);
         d_watch.add(desired, whitened, d_noise);
+        if (d_noise.coloured() && leader != none)
+            d_feedback.add(d_input, error);
         // A faint echo would pass for noise, and be whitened away.
         d_noise.add(leader == none ? desired - d_sets.output(tracker) : error);
     }
@@ -540,9 +546,11 @@ private:
     Opening d_opening;
     NoiseModel<S> d_noise;
     SurgeDetector d_surges{nats};
+    FeedbackDetector<S> d_feedback;
     const double d_taps, d_grace = d_taps + tuning::calm_time,
                          d_young = tuning::calm_lengths * d_taps + tuning::calm_time;
 
+    S d_input = 0;  // the newest of the first row
     S d_errors = 0; // the tracker's, whitened, since the DC last moved
     bool d_holding = false, d_surged = false; // in this tick, while it was held
     std::uint64_t d_time = 0, d_surge_time = 0, d_in_round = 0, d_calm = 0;
