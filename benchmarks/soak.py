@@ -6,6 +6,7 @@ It fails if memory grows, if the errors drift, or if the flowgraph does not stop
 """
 
 import argparse
+import ctypes
 import itertools
 import resource
 import time
@@ -28,6 +29,8 @@ COMMANDS = [
 
 
 def resident_mb() -> float:
+    """Without the freed arrays that glibc keeps, which come and go by tens of MB."""
+    ctypes.CDLL(None).malloc_trim(0)
     return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize() / 1e6
 
 

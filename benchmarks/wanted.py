@@ -4,7 +4,8 @@
 
 A round is ten pieces of a million samples at 40 dB SNR, and begins with a new channel. The
 figures are the echo that is left, in dB, as the worst and the mean piece of each kind in a tenth of
-the run. It fails if memory grows, or if the last tenth's means are 3 dB above the first's.
+the run. The last tenth plays the first's channels and noises again. It fails if memory grows, or
+if the last tenth's means are 3 dB above the first's.
 """
 
 import argparse
@@ -55,7 +56,7 @@ def main() -> int:
     print("  samples  memory MB", *(f"{kind:>13}" for kind in SCORED))
     rounds, tenths = max(round(given.samples / 10 / PIECE / len(ROUND)), 1), []
     for tenth in range(1, 11):
-        left = defaultdict(list)
+        left, rng = defaultdict(list), np.random.default_rng(1 if tenth == 10 else tenth)
         for kind in ROUND * rounds:
             if kind == "new":
                 echo: Array = through(first) + through(other[given.rows])
