@@ -251,3 +251,16 @@ def test_missing_samples_are_not_cancelled_ones():
     with pytest.warns(FilterWarning, match="NaN"):
         f.process(own.x, np.r_[own.d[:10_000], np.full(10_000, np.nan)])
     assert f.status["cancellation_db"] < 31
+
+
+@may_fall_back
+def test_the_tick_after_new_taps_replace_withheld_ones_counts_in_the_status():
+    x, d = np.random.default_rng(3).standard_normal((2, 4096 + 64))
+    f = Filter("lms", 16)
+    f.process(x[:4096], d[:4096])
+    before = f.status
+    assert before["withheld"]
+    f.taps = np.zeros(16)
+    _, e = f.process(x[4096:], d[4096:])
+    expected = before["error_power"] * 7 / 8 + power(e) / 8  # 64 samples of 512
+    assert f.status["error_power"] == pytest.approx(expected, rel=1e-5)

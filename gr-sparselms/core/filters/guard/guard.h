@@ -46,7 +46,8 @@ public:
         d_tick.hurried |= hurried;
         if (d_adapted && d_holdout.scoring() && !hurried)
             d_holdout.score(run, d_width, d_has_good ? &d_good : nullptr);
-        if (!(whole && d_open && d_budget.covers(tick_length * whole->error)))
+        if (!(whole && d_open && !d_tick.switched &&
+              d_budget.covers(tick_length * whole->error)))
             screen_samples(run);
     }
 
