@@ -212,7 +212,7 @@ inline constexpr double watch_time = 2048;
 
 // The feedback detector
 
-//! In a closed loop with less delay than this, `rls` does better than `auto`.
+//! In a closed loop with less delay than this, `auto` can do far worse than `rls`.
 inline constexpr std::size_t short_loop = 40;
 //! A loop is a correlation this far above any that has x first, over this many blocks. For
 //! real samples that is over 6 standard deviations of chance.
