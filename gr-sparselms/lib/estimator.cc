@@ -32,20 +32,6 @@ public:
             d_preamble.push_back(core::narrow<S>(value));
         if (const auto range = settings.integer("delay_search"))
             d_finder.emplace(range, d_core.background());
-        if (settings.flag("realtime"))
-            enlarge_buffers(*settings.real("sample_rate"));
-    }
-
-    bool start() override
-    {
-        this->set_relative_rate(1, 1);
-        return base::start();
-    }
-
-    bool stop() override
-    {
-        this->set_relative_rate(1, d_half_buffer);
-        return base::stop();
     }
 
     // The inputs run in step, except for a drift between their clocks, to make up for
@@ -111,18 +97,6 @@ public:
 
 private:
     static constexpr int longest_realtime_work = 4096; // samples
-    static constexpr double buffer_time = 0.02, longest_buffer = 1 << 18;
-
-    //! A worker may keep the blocks beside this one waiting for a time slice, which at a
-    //! few MS/s outlasts a default buffer. The scheduler sizes an input's buffer by the
-    //! decimation, so the block claims one while it is not running.
-    void enlarge_buffers(double sample_rate)
-    {
-        const auto items = long(std::clamp(buffer_time * sample_rate, 2.0, longest_buffer));
-        for (const int port : {0, 1})
-            this->set_min_output_buffer(port, items);
-        this->set_relative_rate(1, d_half_buffer = std::uint64_t(items / 2));
-    }
 
     std::size_t look_ahead() const
     {
@@ -340,8 +314,7 @@ private:
     const unsigned d_port; // of d, which follows those of x
     std::vector<stream_input<S>> d_inputs;
     const gr_vector_int* d_available = nullptr;
-    std::size_t d_x_wanted = 1;      // for the next output
-    std::uint64_t d_half_buffer = 1; // that it asks of its inputs
+    std::size_t d_x_wanted = 1; // for the next output
 
     pmt::pmt_t d_burst_key;
     core::BurstGate d_gate;

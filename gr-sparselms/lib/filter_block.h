@@ -65,6 +65,7 @@ public:
     bool start() override
     {
         const std::lock_guard lock(d_mutex);
+        this->set_relative_rate(1, d_core.settings().sps());
         d_taps_port.open();
         d_status_port.open();
         claim_state_file();
@@ -90,6 +91,7 @@ public:
         d_taps_port.close();
         d_status_port.close();
         d_claim.release();
+        this->set_relative_rate(1, d_half_buffer);
         return true;
     }
 
@@ -100,6 +102,8 @@ protected:
     {
         this->set_tag_propagation_policy(gr::block::TPP_DONT);
         enlarge_taps_buffer(*this, 2);
+        if (settings.flag("realtime"))
+            enlarge_buffers(*settings.real("sample_rate"));
         this->message_port_register_in(d_command);
         this->set_msg_handler(d_command, [this](const pmt::pmt_t& message) {
             const std::lock_guard lock(d_mutex);
@@ -134,11 +138,19 @@ protected:
         });
     }
 
+    //! Whether it is a command tag.
+    bool obeyed(const tag_t& tag)
+    {
+        if (pmt::eq(tag.key, d_command))
+            obey(tag.value);
+        return pmt::eq(tag.key, d_command);
+    }
+
     //! Obeys a command tag, and copies any other to the outputs.
     void forward(tag_t tag, std::uint64_t offset, std::size_t outputs)
     {
-        if (pmt::eq(tag.key, d_command))
-            return obey(tag.value);
+        if (obeyed(tag))
+            return;
         tag.offset = offset;
         for (unsigned port = 0; port < outputs; ++port)
             this->add_item_tag(port, tag);
@@ -160,14 +172,19 @@ protected:
         if (S* taps = optional_output<S>(outputs, 2, first * d_num_taps))
             d_core.read_taps(taps, core::TapsOf::last_output);
         d_items += count;
-        for (const auto& warning : d_core.take_warnings())
-            announce(warning);
+        announce_warnings();
         if (const std::uint64_t every = interval(); every && d_items % every == 0) {
             if (d_taps_port.wanted(d_items, d_num_taps))
                 publish_taps();
             if (d_status_port.wanted(d_items, d_num_taps))
                 publish_status();
         }
+    }
+
+    void announce_warnings()
+    {
+        for (const auto& warning : d_core.take_warnings())
+            announce(warning);
     }
 
     //! Logs an event and sends the status at once. A repeat is only logged at each tenfold.
@@ -196,6 +213,20 @@ protected:
 private:
     static constexpr std::size_t longest_warning =
         1000; // bytes; a command may hold any text
+
+    static constexpr double buffer_time = 0.02, longest_buffer = 1 << 18; // seconds; items
+
+    //! A worker may keep the blocks beside this one waiting for a time slice, which at a
+    //! few MS/s outlasts a default buffer. The scheduler sizes an input's buffer by the
+    //! decimation, so the block claims a large one while it is not running.
+    void enlarge_buffers(double sample_rate)
+    {
+        const auto items = long(std::clamp(buffer_time * sample_rate, 2.0, longest_buffer));
+        for (const int port : {0, 1})
+            this->set_min_output_buffer(port, items);
+        d_half_buffer = std::max(d_half_buffer, std::uint64_t(items / 2));
+        this->set_relative_rate(1, d_half_buffer);
+    }
 
     std::uint64_t interval() const
     {
@@ -297,6 +328,7 @@ private:
     const std::size_t d_num_taps;
     const std::string d_state_file;
     state_file_claim d_claim;
+    std::uint64_t d_half_buffer = d_core.settings().sps(); // that it asks of its inputs
     std::string d_last_warning;
     std::int64_t d_rejected = 0, d_repeats = 0, d_next_repeat = 0;
 };

@@ -191,19 +191,39 @@ void bind_equalizer(py::module_& m, const std::string& type)
 {
     using E = Equalizer<S>;
     bind_filter<E>(m, "Equalizer_" + type, Structure::equalizer)
-        .def("forget_tags", [](E& self) { locked(self, [&] { self.forget_tags(); }); })
+        .def("restart_stream",
+             [](E& self) { locked(self, [&] { self.restart_stream(); }); })
         .def("tag",
-             [](E& self, std::size_t sample) { locked(self, [&] { self.tag(sample); }); })
-        .def("process", [](E& self, const Array<S>& samples, const Array<S>& y,
-                           const Array<S>& e) {
-            const auto count = std::size_t(std::min(
-                {samples.size() / py::ssize_t(self.settings().hop()), y.size(), e.size()}));
-            S *outputs = y.mutable_data(), *errors = e.mutable_data();
-            return for_a_moment(self, count, [&](auto at, auto n) {
-                self.process(samples.data() + at * self.settings().hop(), outputs + at,
-                             errors + at, n);
-            });
-        });
+             [](E& self, std::size_t frame) { locked(self, [&] { self.tag(frame); }); })
+        .def("begin_training",
+             [](E& self) { locked(self, [&] { self.begin_training(); }); })
+        .def("symbol_time",
+             [](const E& self, double frame) {
+                 return locked(self, [&] { return self.symbol_time(frame); });
+             })
+        .def("most_symbols", &E::most_symbols)
+        .def("delay_jobs",
+             [](E& self, std::size_t symbols) {
+                 self.background().delay = symbols / tick_length;
+             })
+        .def("process",
+             [](E& self, const Array<S>& samples, const Array<S>& y, const Array<S>& e) {
+                 const auto room = std::size_t(std::min(y.size(), e.size()));
+                 S *outputs = y.mutable_data(), *errors = e.mutable_data();
+                 Frames<S> input{samples.data(), std::size_t(samples.shape(0))};
+                 std::size_t made = 0;
+                 for_a_moment(self, room, [&](auto, auto n) {
+                     made += self.process(input, outputs + made, errors + made, n);
+                 });
+                 return std::pair(std::size_t(samples.shape(0)) - input.count, made);
+             })
+        .def("process_packet",
+             [](E& self, const Array<S>& samples, const Array<S>& y, const Array<S>& e) {
+                 const Frames<S> packet{samples.data(), std::size_t(samples.shape(0))};
+                 S *outputs = y.mutable_data(), *errors = e.mutable_data();
+                 return locked(
+                     self, [&] { return self.process_packet(packet, 0, outputs, errors); });
+             });
 }
 
 template <class S>

@@ -6,6 +6,7 @@
 #include <doctest/doctest.h>
 
 using namespace sparselms;
+using namespace sparselms::equalizer;
 
 namespace {
 

@@ -98,7 +98,8 @@ void test_equalizer(const Algorithm& algorithm)
     std::vector<S> samples, soft(link.count);
     for (const S sample : link.d)
         samples.insert(samples.end(), 2, sample * Real<S>(1000));
-    equalizer.process(samples.data(), soft.data(), nullptr, link.count);
+    Frames<S> input{samples.data(), samples.size()};
+    equalizer.process(input, soft.data(), nullptr, link.count);
     expect(distance<S>({soft.begin() + 2000, soft.end()},
                        {link.x.begin() + 2000, link.x.end()}) < 1e-2,
            "the equalizer fails: " + algorithm.name);

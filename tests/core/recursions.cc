@@ -109,12 +109,13 @@ void sparse_rls(std::size_t taps, std::size_t count, const S* x, const S* d, S* 
                 double* forgetting, double* precisions)
 {
     auto sections = one_section(taps);
-    SparseRls<S> rls(sections, 0, 1, 1);
+    SparseRls<S> rls(sections, 0, 1, 1), spare = rls;
     for (std::size_t t = 0; t < count; ++t) {
         sections[0].regressor().push(x[t]);
         rls.filter();
         forgetting[t] = 1 - rls.d_rate;
         rls.learn(d[t], 1, sections[0].regressor().energy());
+        rls.review_prior(spare);
     }
     for (std::size_t i = 0; i < taps; ++i) {
         found[i] = rls.d_taps[i].value;

@@ -69,7 +69,8 @@ double equalize(const std::string& algorithm, Options options, bool trained, dou
 
     Equalizer<S> equalizer(Settings(algorithm, 9, Structure::equalizer, true, options));
     in_pieces(random, symbols.size(), [&](std::size_t at, std::size_t n) {
-        equalizer.process(&samples[at], &outputs[at], nullptr, n);
+        Frames<S> input{&samples[at], n};
+        equalizer.process(input, &outputs[at], nullptr, n);
     });
     CHECK(std::get<bool>(equalizer.status().at("locked")));
     return std::get<double>(equalizer.status().at("snr_db"));

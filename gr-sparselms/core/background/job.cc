@@ -2,6 +2,7 @@
 
 #include "base/flush_denormals.h"
 
+#include <cmath>
 #include <condition_variable>
 #include <sys/resource.h>
 #include <thread>
@@ -106,30 +107,43 @@ void Job::start()
         pause([&] { run(); });
 }
 
+//! Wakes the worker, and waits for it for up to this time.
+void Job::wait(double time)
+{
+    if (d_worker->generation != ForkGuard::generation())
+        spawn();
+    const auto signal = [&] { // it never blocks, and so may take several tries
+        if (!d_signalled && (d_signalled = d_worker->mutex.try_lock())) {
+            d_worker->mutex.unlock();
+            d_worker->wake.notify_one();
+        }
+    };
+    signal();
+    constexpr double nap = 50e-6; // seconds
+    if (!(time > 4 * nap))
+        return;
+    const double begun = steady_time();
+    pause([&] {
+        for (; d_state == State::started && steady_time() < begun + time - 2 * nap &&
+               !ForkGuard::fork_waits();
+             signal())
+            std::this_thread::sleep_for(std::chrono::duration<double>(nap));
+    });
+    d_background.governor->waited(steady_time() - begun);
+}
+
+bool Job::finish()
+{
+    if (d_state == State::started)
+        wait(INFINITY);
+    d_due = 0;
+    return collect();
+}
+
 bool Job::poll()
 {
-    if (d_state == State::started) {
-        if (d_worker->generation != ForkGuard::generation())
-            spawn();
-        const auto signal = [&] { // it never blocks, and so may take several tries
-            if (!d_signalled && (d_signalled = d_worker->mutex.try_lock())) {
-                d_worker->mutex.unlock();
-                d_worker->wake.notify_one();
-            }
-        };
-        signal();
-        constexpr double nap = 50e-6; // seconds
-        if (const double time = d_background.governor->time_in_hand(); time > 4 * nap) {
-            const double begun = steady_time();
-            pause([&] {
-                for (; d_state == State::started &&
-                       steady_time() < begun + time - 2 * nap && !ForkGuard::fork_waits();
-                     signal())
-                    std::this_thread::sleep_for(std::chrono::duration<double>(nap));
-            });
-            d_background.governor->waited(steady_time() - begun);
-        }
-    }
+    if (d_state == State::started)
+        wait(d_background.governor->time_in_hand());
     // A deferred change may freeze the taps, or replace them.
     if (d_state != State::ended || d_background.ticks < d_due ||
         !d_background.deferred.empty())

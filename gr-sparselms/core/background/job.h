@@ -53,6 +53,8 @@ public:
     void start();
     //! Makes it idle if the work has ended. True if that has left a result.
     bool collect() { return !idle() && poll(); }
+    //! The same, but it waits for the end.
+    bool finish();
     //! There will be no result, and the work may end early.
     void cancel() { d_cancelled = true; }
 
@@ -70,6 +72,7 @@ private:
     struct Worker;
 
     bool poll();
+    void wait(double time);
     void run();
     void spawn();
     template <class F>

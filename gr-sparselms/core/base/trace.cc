@@ -55,7 +55,7 @@ static thread_local Recorder::File* current = nullptr;
 Recorder::Recorder(const std::string& title)
 {
     const char* folder = std::getenv("SPARSELMS_TRACE");
-    if (!folder || !*folder || current)
+    if (!folder || !*folder)
         return;
     std::error_code error;
     std::filesystem::create_directories(folder, error);
@@ -70,6 +70,8 @@ Recorder::Recorder(const std::string& title)
 }
 
 Recorder::~Recorder() = default;
+
+void Recorder::discard() { d_file.reset(); }
 
 std::string Recorder::take_warning()
 {

@@ -16,10 +16,12 @@ namespace sparselms::trace {
 class Recorder
 {
 public:
-    //! Throws std::system_error if the folder cannot be made. A filter that is made within
-    //! another's Scope is not traced.
+    //! Throws std::system_error if the folder cannot be made.
     explicit Recorder(const std::string& title);
     ~Recorder();
+
+    //! Before its first Scope: it is not to be traced.
+    void discard();
 
     //! Not empty once, if the file could not be written. The trace ends there.
     std::string take_warning();

@@ -2,41 +2,63 @@
 
 #include "filters/equalizer/blind_gain.h"
 #include "filters/equalizer/blind_phase.h"
-#include "filters/equalizer/cycle_detector.h"
-#include "filters/equalizer/feedback_watch.h"
-#include "filters/equalizer/lock_detector.h"
+#include "filters/equalizer/clock_meter.h"
+#include "filters/equalizer/config.h"
+#include "filters/equalizer/error_limiter.h"
+#include "filters/equalizer/front_end.h"
+#include "filters/equalizer/level_meter.h"
+#include "filters/equalizer/lock.h"
 #include "filters/equalizer/slicer.h"
-#include "filters/equalizer/training.h"
+#include "filters/equalizer/tag_timing.h"
+#include "filters/equalizer/taps.h"
+#include "filters/equalizer/timing_loop.h"
+#include "filters/equalizer/training_job.h"
+#include "filters/equalizer/training_schedule.h"
 #include "filters/filter.h"
-#include "inputs/delay_line.h"
 
-#include <set>
+namespace sparselms::equalizer {
 
-namespace sparselms {
-
-//! A linear or decision-feedback equalizer. Output k uses the input up to the last sample
-//! of symbol period k, and estimates symbol k - decision_delay.
+//! A linear or decision-feedback equalizer, with the receiver around it. Output k uses the
+//! input up to the last sample of symbol period k, and estimates symbol k - decision_delay.
 //!
-//! equalizer.cc has a symbol's way through it. In the folder beside it, acquisition.cc has
-//! the starts, with training and blind, cruise.cc the short way, and recovery.cc the loss
-//! of lock.
+//! It only joins the pieces in the folder beside it; docs/equalizers.md has their diagram.
+//! equalizer.cc has a symbol's way through them. In that folder, controls.cc has settings
+//! and status, acquisition.cc the starts, recovery.cc the loss of lock, clock.cc the symbol
+//! clock, packet.cc packets, and block_path.cc the quick way for runs of symbols.
 template <class S>
 class Equalizer final : public Filter<S>
 {
 public:
     using T = Real<S>;
 
-    explicit Equalizer(Settings settings);
+    explicit Equalizer(Settings settings) : Equalizer(std::move(settings), Role::main) {}
 
-    //! Takes `symbols * sps` frames, which hold a sample of each input. `errors` may be
-    //! null.
-    void process(const S* samples, S* outputs, S* errors, std::size_t symbols);
+    //! Takes input until it runs out or `room` symbols are made, and returns their count.
+    //! `errors` may be null.
+    std::size_t process(Frames<S>& input, S* outputs, S* errors, std::size_t room);
 
-    //! A training tag lies this many samples after the start of the next symbol period. A
-    //! training that is under way when the new one starts gives way to it.
-    void tag(std::size_t sample);
-    //! Drops those whose training has not begun. reset() keeps them, as a stream goes on.
-    void forget_tags() { d_starts.clear(); }
+    //! Output k is symbol k of the packet. Its training begins `training_offset` frames
+    //! after frame `mark`. There must be room for most_symbols(). Returns their count.
+    std::size_t process_packet(Frames<S> packet, std::size_t mark, S* outputs, S* errors);
+
+    //! The most that this many frames can give.
+    std::size_t most_symbols(std::size_t frames) const;
+
+    //! A training tag lies on this frame, counted from the next one. A training that is
+    //! under way when the new one starts gives way to it.
+    void tag(std::size_t frame);
+    //! With the next output. There must be training symbols.
+    void begin_training();
+
+    //! How many outputs come before that of a symbol which begins at this frame, counted in
+    //! the same way. It has a fraction.
+    double symbol_time(double frame) const;
+    //! The same for a tag on this frame. Rounded down, it is the output of the tag's
+    //! symbol.
+    double outputs_before(std::int64_t frame) const;
+
+    //! Drops tags and input that are waiting. reset() keeps them, as a stream goes on.
+    void restart_stream();
 
     void read_taps(S* taps, TapsOf which) const override;
     Options status() const override;
@@ -46,135 +68,133 @@ public:
     void take_over(const Numbers& taps, const Options& status) override;
 
 private:
-    using Filter<S>::d_settings, Filter<S>::d_supervisor, Filter<S>::d_engine;
+    using Filter<S>::d_settings, Filter<S>::d_supervisor, Filter<S>::d_engine,
+        Filter<S>::d_frozen;
 
-    enum class After { decision, frozen, cma };
+    //! A `standby` is a blind one that looks for the signal while the main one has no lock.
+    enum class Role { main, standby };
 
-    //! `waiting` is before the first training, and `idle` after a burst's end. `blind` ends
-    //! with a lock, unless constant modulus was asked for. While `lost`, good taps are
-    //! held.
-    enum class State { waiting, blind, training, tracking, lost, idle };
+    Equalizer(Settings settings, Role role);
 
-    //! An error is an outlier at this many times the usual power. That and the input's
-    //! level are means over this many symbols.
-    static constexpr double outlier = 8, slow_memory = 256;
+    // equalizer.cc
+    std::size_t run(Frames<S>& input, S* outputs, S* errors, std::size_t room);
+    [[gnu::always_inline]] inline void follow_schedule();
+    [[gnu::always_inline]] inline void step(const S* period, S& output, S& error);
+    void step_standby(const S* period, S& output);
+    [[gnu::always_inline]] inline bool steers(bool doubtful) const;
+    void handle(Event event);
+    void load_taps(const Numbers& taps, std::complex<double> gain = 1);
+    void share_taps();
+    Snapshot& snapshot_taps();
 
-    //! Taps as read_interleaved() gives them, with what they were for.
-    struct Snapshot {
-        Numbers taps;
-        std::complex<double> rotation = 1;
-        double level = 1; //!< the input's; 0 if it is not known
-        double frequency = 0;
-    };
-
+    // controls.cc
     void read_settings() override;
     void set_taps(const Numbers& taps) override;
     void clear() override;
-
-    // equalizer.cc
-    [[gnu::always_inline]] inline void advance_state();
-    [[gnu::always_inline]] inline void push(const S& sample);
-    [[gnu::always_inline]] inline void take_input(const S* samples);
-    [[gnu::always_inline]] inline bool follow_level();
-    void match_feedback();
-    [[gnu::always_inline]] inline S limit(S error);
-    [[gnu::always_inline]] inline bool in_pause(const S& output) const;
-    [[gnu::always_inline]] inline bool steers(bool doubtful) const;
-    [[gnu::always_inline]] inline void step(S& output, S& error);
-    void enter(State state);
+    Options stored_status() const override;
+    void hold_until_full();
     const char* state_name() const;
     bool locked() const;
     void trace_state() const;
-    void read_interleaved(S* taps, TapsOf which) const;
-    void load_taps(const Numbers& taps);
-    void show_feedback_taps();
-    void load_window(const S* samples);
-    Numbers fed_back() const;
-    void feed_back(const Numbers& decisions);
-    void replay(const Numbers& taps, std::size_t symbols);
 
     // acquisition.cc
-    void begin_training();
-    void review_training();
-    void acquire_carrier(std::size_t count);
-    void rehearse();
+    void enter_training(bool in_lock);
+    void follow_training(const S* period);
+    void run_training_job(bool wait);
+    void take_solution(const typename TrainingJob<S>::Result& result);
     void end_training();
-    Snapshot single_tap() const;
+    void trust_taps();
+    Snapshot& single_tap();
     void scale_from(const Snapshot& base, double level);
     void begin_blind(const Snapshot& base, double level);
     void watch_input();
     void watch_output(const S& output);
 
-    // cruise.cc
-    [[gnu::always_inline]] inline std::size_t cruise_length(std::size_t most) const;
-    std::size_t cruise(const S* samples, S* outputs, S* errors, std::size_t most);
-    void end_cruise();
-
     // recovery.cc
     void end_round(std::size_t rounds);
-    Snapshot snapshot_taps() const;
     void keep_good_taps();
-    void judge_noise();
     void lose_lock();
     void restore_good_taps();
-    void start_scout();
-    void follow_scout(const S* samples, const S& own);
+    void start_standby();
+    void follow_standby(const S* period, const S& own);
 
+    // clock.cc
+    double symbol_period() const;
+    void measure_clock();
+
+    // packet.cc
+    struct Packet;
+    void enter_packet(Packet& packet, double position);
+    void run_packet(Packet& packet, std::size_t symbols, bool keep);
+    std::size_t train_on_packet(Packet& packet, std::size_t start);
+
+    // block_path.cc
+    [[gnu::always_inline]] inline std::size_t block_length(std::size_t most) const;
+    std::size_t run_block(Frames<S>& input, S* outputs, S* errors, std::size_t room);
+    void end_block();
+
+    const Role d_role;
     const Constellation d_points;
-    const Slicer<S> d_slicer{d_points};
     const double d_unit = 1 / d_points.mean_power;
-    // Several inputs are one stream to it, with that many times the samples and the taps.
-    const std::size_t d_sps = d_settings.hop(), d_forward_taps = d_settings.forward_taps(),
-                      d_total_taps = d_settings.total_taps();
-    const std::int64_t d_decision_delay = d_settings.decision_delay();
-    Regressor<S>& d_forward = d_engine.input();
-    DelayLine<S>* const d_feedback;
-    const bool d_cruises = d_sps == 1 && !d_feedback && d_slicer.grid();
-
-    After d_after = After::decision;
-    std::uint64_t d_burst_length = 0;
-    bool d_fixed_step = false, d_restart = false;
-    bool d_rehearses = false;       // whether a short training is run several times
-    bool d_blind_decisions = false; // whether a blind start adapts on them
-    double d_tracking_step = 1, d_blind_step = 1;
-
+    const std::size_t d_sps = d_settings.sps(), d_hop = d_settings.hop(),
+                      d_decision_delay = std::size_t(d_settings.decision_delay());
+    Config d_config{d_settings, d_points, is_complex<S>};
     State d_state = State::waiting;
-    std::set<std::uint64_t> d_starts;
-    std::uint64_t d_symbol = 0, d_in_burst = 0;
-    std::int64_t d_trainings = 0, d_losses = 0;
-    std::size_t d_seen = 0, d_hold = 0;
-    bool d_clean = false; // whether the noise is too weak to look like a pause
-    bool d_signal = true;
-    double d_level = 0, d_usual_error = 0;
-    T d_feedback_scale = 1;
-    SymbolCarrier d_carrier;
 
-    Training<S> d_training{d_settings, d_points};
-    Snapshot d_before_training;
-    Numbers d_fed_before_training; // as fed_back() gives them
-    bool d_training_calm = false;  // it began with a lock, and has had no surge
-    BlindGain d_blind_gain{(d_forward_taps + d_sps - 1) / d_sps};
+    // Front end
+    FrontEnd<S> d_front{d_settings};
+    std::optional<Baseline<S>> d_baseline;
+    LevelMeter d_level{d_settings.forward_taps()};
+
+    // Symbol timing
+    std::optional<TimingLoop<S>> d_timing;
+    std::optional<ClockMeter<S>> d_clock_meter;
+    TagTiming d_tag_timing;
+
+    // Carrier
+    SymbolCarrier d_carrier;
     BlindPhase d_blind_phase{d_points};
 
-    LockDetector d_lock{d_points, is_complex<S>};
-    FeedbackWatch<S> d_watch{d_feedback};
-    CycleDetector d_cycles{d_settings.reach()};
-    Snapshot d_good, d_unproven; // the second becomes the first if all stays well
-    bool d_repeating = false;
-    std::uint64_t d_rounds = 0;
-    //! A blind equalizer that looks for the signal while this one has no lock.
-    std::unique_ptr<Equalizer> d_scout;
-    bool d_scouting = false, d_is_scout = false;
+    // Reference symbols
+    const Slicer<S> d_slicer{d_points};
+    Training<S> d_training{d_settings, d_points};
+    TrainingSchedule d_schedule;
+
+    // Taps
     struct {
-        int symbols;
-        std::complex<double> product; // of its output and this one's
-    } d_handover{};
+        const bool possible;
+        S symbols[tick_length]{}, errors[tick_length]{};
+        std::size_t count = 0;
+        double phase_error = 0; // a mean, in standard deviations
+        std::uint64_t barred_until = 0;
+    } d_block;
+    Taps<S> d_taps{d_supervisor, d_settings, d_block.possible};
+    ErrorLimiter d_limiter;
+    BlindGain d_blind_gain{d_front.span()};
+    std::optional<TrainingJob<S>> d_training_job;
+    GoodTaps d_good{d_taps.size()};
+    Snapshot d_scratch{d_taps.size()};
+
+    // Lock
+    Lock<S> d_lock{d_points, d_taps.feedback_line(), d_settings.reach()};
     struct {
-        S symbols[tick_length], errors[tick_length];
-        std::size_t count;
-        double turn; // a mean of the phase errors, in standard deviations
-        std::uint64_t barred_until;
-    } d_cruise{};
+        std::unique_ptr<Equalizer> equalizer;
+        bool running = false;
+        int locked_symbols = 0;
+        std::complex<double> product; // of its output and this one's in those
+    } d_standby;
+
+    struct {
+        std::uint64_t in_burst, rounds; // symbols since a training began; the lock's since
+        std::int64_t trainings, losses;
+        std::int64_t drift_alarms, short_packets;
+    } d_count{}, d_reported{};
+    std::uint64_t d_symbol = 0;
+    double d_time = 0; // when the governor last counted
 };
 
-} // namespace sparselms
+} // namespace sparselms::equalizer
+
+namespace sparselms {
+using equalizer::Equalizer, equalizer::Frames;
+}

@@ -85,8 +85,8 @@ public:
             (is_complex<S> ? "complex" : "float") + std::to_string(8 * sizeof(S));
         const bool equalizer = d_settings.structure() == Structure::equalizer;
         const auto length = std::int64_t(d_settings.num_taps());
-        return {d_settings.algorithm().name, dtype,  length,  equalizer,
-                d_settings.rows() > 1,       values, status()};
+        return {d_settings.algorithm().name, dtype,  length,         equalizer,
+                d_settings.rows() > 1,       values, stored_status()};
     }
 
     //! For a state file: with the last taps that were proven, if the present ones are not.
@@ -127,7 +127,8 @@ public:
             warnings.push_back(
                 "too slow for sample_rate=" + describe(*d_settings.real("sample_rate")) +
                 ", even with the taps held. It can filter about " +
-                std::to_string(std::llround(rate / 1000) * 1000) +
+                std::to_string(std::llround(rate * double(d_settings.sps()) / 1000) *
+                               1000) +
                 " samples a second here; lower the rate or num_taps");
         if (tenfold(d_bad_samples, d_reported_bad_samples)) {
             warnings.push_back("skipped NaN or infinite input: " +
@@ -182,6 +183,7 @@ protected:
         const auto now = taps();
         return {now.begin(), now.end()};
     }
+    virtual Options stored_status() const { return status(); }
     //! These and d_initial_taps are interleaved.
     virtual void set_taps(const Numbers& taps) = 0;
     virtual void clear() = 0;

@@ -27,7 +27,8 @@ template <class S>
 void Supervisor<S>::configure(const Settings& settings)
 {
     if (d_background.governor)
-        d_background.governor->set_rate(*settings.real("sample_rate"));
+        d_background.governor->set_rate(*settings.real("sample_rate") /
+                                        double(settings.sps()));
     d_check.configure(settings);
     d_engine->configure(settings);
     apply_scale();

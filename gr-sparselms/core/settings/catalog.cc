@@ -244,7 +244,7 @@ std::vector<Parameter> parameters(const Algorithm& algorithm, Structure structur
          integer("delay_search", 0, fixed, {0, 1 << 20},
                  "If not 0, find the delay whenever nothing is being cancelled, up to this "
                  "many samples either way.")});
-    add(identifies,
+    add(structure != Structure::updater,
         {flag("realtime", fixed,
               "For a live stream: solve on worker threads, and adapt on fewer samples if "
               "the machine is too slow. Results then depend on timing. It needs "
@@ -284,7 +284,21 @@ std::vector<Parameter> parameters(const Algorithm& algorithm, Structure structur
                  "no end."),
          flag("reset_on_training", live,
               "Start each training from the initial taps, for bursts from different "
-              "senders.")});
+              "senders."),
+         text("length_tag",
+              "If set, the input is packets, each with its length in samples in this tag. "
+              "Output k of a packet is its symbol k, and its training begins "
+              "training_offset samples into it."),
+         flag("track_clock", fixed,
+              "Follow the symbol clock, up to 5,000 ppm off, and give one output for each "
+              "symbol "
+              "that was sent. It needs sps of 2 or more."),
+         flag("track_dc", fixed,
+              "Remove an offset from the input, such as that of unsigned counts.")});
+    add(equalizer && complex,
+        {flag("image", fixed,
+              "Add the input's conjugate with its own taps, for the receiver's I/Q "
+              "imbalance.")});
     add(equalizer && stepped,
         {real("tracking", {}, {0, 1},
               "Scales the step after training. By default 0.2 on decisions "

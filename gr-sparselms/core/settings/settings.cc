@@ -212,6 +212,12 @@ void Settings::check_combination() const
         return;
     require(text("training_tag").empty() || !numbers("training").empty(),
             "training_tag needs training symbols");
+    require(!flag("track_clock") || sps() > 1,
+            "track_clock needs sps of 2 or more: one sample a symbol cannot be resampled");
+    require(text("length_tag").empty() || !text("training_tag").empty() ||
+                integer("training_offset") >= 0,
+            "training_offset must not be negative with length_tag: the training must lie "
+            "within the packet");
     if (const auto earliest = -decision_delay() * integer("sps");
         integer("training_offset") < earliest)
         throw std::invalid_argument(

@@ -68,6 +68,11 @@ public:
     {
         return std::max(d_num_taps / sps(), total_taps() - forward_taps());
     }
+    //! Whether tags say where an equalizer's trainings are.
+    bool tagged() const
+    {
+        return !text("training_tag").empty() || !text("length_tag").empty();
+    }
     bool fixed_step() const { return text("step") == "fixed"; }
 
     // A parameter that is unset, or that this filter lacks, reads as empty, zero or false.

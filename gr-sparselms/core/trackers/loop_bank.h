@@ -29,6 +29,15 @@ public:
         std::fill_n(d_frequency.begin(), still, float(frequency));
     }
 
+    //! From now on no frequency is larger, and no wider loop leads.
+    void limit(double frequency, double gain)
+    {
+        d_fastest = float(frequency);
+        for (d_allowed = 1; d_allowed < still && gains[d_allowed] <= gain;)
+            ++d_allowed;
+        d_leader = asleep() ? still : std::min(d_leader, d_allowed - 1);
+    }
+
     bool asleep() const { return d_leader == still; }
     double frequency() const { return d_frequency[d_leader]; }
 
@@ -56,7 +65,8 @@ public:
     void review(double elapsed, double noise)
     {
         const float time = float(elapsed), unit = float(noise), kept = 1 - time / memory,
-                    lead = d_cost[d_leader], lead_gain = gains[d_leader];
+                    lead = d_cost[d_leader], lead_gain = gains[d_leader],
+                    fastest = d_fastest;
         d_age += elapsed;
         for_each([&](std::size_t k) {
             const float cost =
@@ -68,7 +78,7 @@ public:
 
         std::size_t best = d_leader;
         float least = -unit * lead_evidence;
-        for (std::size_t k = 0; k < still; ++k)
+        for (std::size_t k = 0; k < d_allowed; ++k)
             if (d_cost[k] < least && ripe(k)) {
                 least = d_cost[k];
                 best = k;
@@ -95,7 +105,6 @@ private:
     static constexpr float memory = 512;
     //! No loop falls further behind than this many nats, so that it can soon lead again.
     static constexpr float most_deficit = 10;
-    static constexpr float fastest = 0.5; // radians a symbol
 
     //! Unrolled, the loop would not be vectorized.
     template <class F>
@@ -113,7 +122,8 @@ private:
     Eight d_phase{}, d_frequency{};
     Eight d_cost{}; // the squared error that it would have added
     double d_age = 0;
-    std::size_t d_leader = still;
+    std::size_t d_leader = still, d_allowed = still; // that many loops may lead
+    float d_fastest = 0.5;                           // radians a symbol
 };
 
 } // namespace sparselms

@@ -57,7 +57,10 @@ public:
             d_bank.set_frequency(frequency);
     }
 
-    //! The same, and from no rotation.
+    //! Goes back to an earlier one's frequency and bandwidth, and keeps its phase.
+    void restore(const SymbolCarrier& earlier) { d_bank = earlier.d_bank; }
+
+    //! To an earlier frequency, and from no rotation.
     void rewind(double frequency)
     {
         d_loop = {};

@@ -18,7 +18,7 @@ from . import catalog
 _Own = TypeVar("_Own", bound="Adaptive")
 
 # An equalizer's settings that mean nothing without a flowgraph.
-OF_BLOCKS = {"training_tag", "interval", "state_file"}
+OF_BLOCKS = {"training_tag", "length_tag", "interval", "state_file"}
 _PICKLE_VERSION = 1
 
 

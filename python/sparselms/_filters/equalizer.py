@@ -20,9 +20,10 @@ class Equalizer(Adaptive):
     - ``inputs``, ``sps``, ``feedback_taps``, ``decision_delay`` and ``constellation``
     - ``training``, ``training_offset``, ``after_training``, ``burst_length`` and
       ``reset_on_training``
-    - ``phase_bandwidth``, ``taps``, ``frozen``, and those of the algorithm
+    - ``track_clock``, ``track_dc``, ``image`` and ``phase_bandwidth``
+    - ``realtime``, ``sample_rate``, ``taps``, ``frozen``, and those of the algorithm
 
-    ``status`` has ``state``, ``locked``, ``snr_db`` and ``carrier_offset``.
+    ``status`` has ``state``, ``locked``, ``snr_db``, ``carrier_offset`` and ``clock_ppm``.
 
     An equalizer may be shared between threads, and releases the GIL while it works. ``copy`` and
     ``pickle`` keep its settings, taps, carrier and symbol timing, but no past samples.
@@ -58,7 +59,8 @@ class Equalizer(Adaptive):
         self._begun = False
 
     def process(self, samples: ArrayLike, starts: ArrayLike | None = None) -> tuple[Array, Array]:
-        """Returns a soft symbol and its error for every ``sps`` samples.
+        """Returns a soft symbol and its error for every ``sps`` samples; with ``track_clock``,
+        for every symbol that was sent.
 
         Output k estimates symbol k - ``decision_delay``. ``starts`` are the indices in
         ``samples`` at which a training begins. If the first call has no ``starts``, not even an
@@ -79,17 +81,39 @@ class Equalizer(Adaptive):
             for place in places:
                 self._core.tag(len(self._rest) + place)
             stream = np.ascontiguousarray(np.r_[self._rest, given] if len(self._rest) else given)
-            count = len(stream) // self._sps
-            symbols, errors = np.empty(count, self._dtype), np.empty(count, self._dtype)
-            done = 0
-            while done < count:
-                done += self._core.process(
-                    stream[done * self._sps :], symbols[done:], errors[done:]
-                )
-            self._rest = stream[count * self._sps :].copy()
+            rest = len(stream) - len(stream) % self._sps
+            whole, done = stream[:rest], 0
+            symbols, errors = self._outputs(rest)
+            while len(whole):
+                taken, made = self._core.process(whole, symbols[done:], errors[done:])
+                whole, done = whole[taken:], done + made
+            self._rest = stream[rest:].copy()
             messages = self._core.take_warnings()
         self._warn(messages)
-        return symbols, errors
+        return symbols[:done], errors[:done]
+
+    def process_packet(self, samples: ArrayLike) -> tuple[Array, Array]:
+        """Returns a soft symbol and its error for every symbol of one packet.
+
+        Output k is symbol k, from the first to the last. The training begins ``training_offset``
+        samples into the packet, and may lie anywhere in it. The taps carry over from the last
+        packet, unless ``reset_on_training`` is set. A packet that is empty, or too short for its
+        training, gives a warning.
+        """
+        given = options.rows("samples", samples, self._dtype, self._fixed["inputs"]).T
+        if self._has_training and self._core.settings()["training_offset"] < 0:
+            raise ValueError("training_offset must not be negative for a packet")
+        with self._stream.lock:
+            symbols, errors = self._outputs(len(given))
+            count = self._core.process_packet(np.ascontiguousarray(given), symbols, errors)
+            self._rest, self._begun = self._rest[:0], True
+            messages = self._core.take_warnings()
+        self._warn(messages)
+        return symbols[:count], errors[:count]
+
+    def _outputs(self, frames: int) -> tuple[Array, Array]:
+        room = self._core.most_symbols(frames)
+        return np.empty(room, self._dtype), np.empty(room, self._dtype)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -105,7 +129,7 @@ class Equalizer(Adaptive):
         """Returns to the taps given at construction, and forgets the stream."""
         with self._stream.lock:
             self._core.reset()
-            self._core.forget_tags()
+            self._core.restart_stream()
             self._forget()
 
     @classmethod
@@ -117,7 +141,8 @@ class Equalizer(Adaptive):
 def _refuse_block_settings(settings: dict[str, Any]) -> None:
     if found := OF_BLOCKS & settings.keys():
         raise ValueError(
-            f"{min(found)} is a setting of the blocks; use process(starts=...), status and save"
+            f"{min(found)} is a setting of the blocks; use process(starts=...), process_packet, "
+            "status and save"
         )
 
 

@@ -18,11 +18,18 @@ public:
 
     explicit EqualizerEngine(const Settings& settings)
         : Engine<S>(settings), d_tracker(d_sections), d_taps(double(settings.total_taps())),
-          d_hop(settings.hop()), d_has_rls(this->input().time_domain() &&
-                                           settings.total_taps() <= tuning::most_rls_taps)
+          d_hop(settings.hop())
     {
-        if (settings.structure() == Structure::equalizer)
-            d_end_main = (std::size_t(settings.decision_delay()) + 1) * d_hop;
+        const std::size_t end_main =
+            settings.structure() == Structure::equalizer
+                ? (std::size_t(settings.decision_delay()) + 1) * d_hop
+                : 0;
+        if (this->input().time_domain() && settings.total_taps() <= tuning::most_rls_taps)
+            d_spare_rls = d_rls.emplace(d_sections, end_main - std::min(end_main, d_hop),
+                                        end_main, this->d_width);
+        for (const auto& section : d_sections)
+            for (auto* values : {&d_preview, &d_rls_values})
+                values->reserve(section.layout().size());
     }
 
     std::size_t run(const Run<S>& run) override
@@ -60,6 +67,7 @@ public:
         ++d_time;
         if (d_awake) {
             d_rls->learn(desired, d_discounted ? tuning::discount : 1, energy);
+            d_rls->review_prior(*d_spare_rls);
             if (!d_discounted)
                 fit_mixture(own);
         }
@@ -136,10 +144,9 @@ private:
 
     void wake()
     {
-        if (!d_has_rls || std::exchange(d_awake, true))
+        if (!d_rls || std::exchange(d_awake, true))
             return;
-        d_rls.emplace(d_sections, d_end_main - std::min(d_end_main, d_hop), d_end_main,
-                      this->d_width);
+        d_rls->restart();
         d_mix = 1;
         d_mixing = {};
         d_woken = d_time;
@@ -236,11 +243,9 @@ private:
     Tracker<S> d_tracker;
     Opening d_opening;
     SurgeDetector d_surges{nats};
-    std::optional<SparseRls<S>> d_rls;
+    std::optional<SparseRls<S>> d_rls, d_spare_rls; // unless there are too many taps
     const double d_taps;
     const std::size_t d_hop;
-    const bool d_has_rls;
-    std::size_t d_end_main = 0;
 
     S d_output = 0;
     W d_difference = 0; // of RLS's output from the tracker's

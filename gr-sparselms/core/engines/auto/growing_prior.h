@@ -25,9 +25,16 @@ public:
                                                    double(num_taps));
             d_first.back() -= d_first[k];
         }
-        d_chances.assign(num_taps + 2, d_first);
+        d_chances.resize(num_taps + 2);
+        restart();
+    }
+
+    void restart()
+    {
+        std::fill(d_chances.begin(), d_chances.end(), d_first);
         for (std::size_t k = 0; k < count; ++k)
-            d_members[k] = d_first[k] * (double(num_taps) + tuning::first_belief);
+            d_members[k] =
+                d_first[k] * (double(d_chances.size() - 2) + tuning::first_belief);
     }
 
     //! Forgets which sizes are common.

@@ -19,18 +19,34 @@ SparseRls<S>::SparseRls(const std::vector<Section<S>>& sections, std::size_t fir
         d_parts.push_back(
             {&section, d_taps.size(),
              GrowingPrior(length, first_main, d_parts.empty() ? end_main : 0, nats)});
-        for (const auto value : section.taps(section.values().data())) {
-            Tap& tap = d_taps.emplace_back();
-            tap.value = tap.mean = tap.before = narrow<W>(value);
-        }
+        d_taps.resize(d_taps.size() + length);
     }
     // Oversampled input has fewer dimensions than taps. The main taps span one symbol.
     const double forward = double(sections[0].regressor().length()),
                  sps = double(std::max<std::size_t>((end_main - first_main) / width, 1));
     d_dimensions =
         double(d_taps.size()) - forward + std::min(forward, excess_band * forward / sps);
-    d_surplus = first_surplus * d_dimensions + least_surplus;
     d_covariance = Covariance<S>(d_taps.size());
+    restart();
+}
+
+template <class S>
+void SparseRls<S>::restart()
+{
+    Tap* tap = d_taps.data();
+    for (Part& part : d_parts) {
+        part.prior.restart();
+        part.input = 0;
+        for (const auto value : part.section->taps(part.section->values().data())) {
+            *tap = {};
+            tap->value = tap->mean = tap->before = narrow<W>(value);
+            ++tap;
+        }
+    }
+    d_open = false;
+    d_samples = d_desired = d_cost = d_rate = d_decay = d_age = d_revisions_due = 0;
+    d_revised = 0;
+    d_surplus = first_surplus * d_dimensions + least_surplus;
 }
 
 template <class S>
@@ -123,10 +139,16 @@ void SparseRls<S>::learn(W desired, double weight, double energy)
     d_revisions_due += weight * n / std::max(prior_period * d_samples, 2.0);
     for (; d_open && d_revisions_due >= 1; --d_revisions_due)
         revise_prior(d_revised = (d_revised + 1) % d_taps.size());
-    if ((d_age += weight) >= d_dimensions + d_surplus &&
-        d_surplus < dense_lengths * n + dense_time) {
+    d_age += weight;
+}
+
+template <class S>
+void SparseRls<S>::review_prior(SparseRls& spare)
+{
+    if (d_age >= d_dimensions + d_surplus &&
+        d_surplus < dense_lengths * double(d_taps.size()) + dense_time) {
         d_surplus *= dense_growth;
-        try_dense();
+        try_dense(spare);
     }
 }
 
@@ -187,9 +209,9 @@ void SparseRls<S>::move(W step, W slope_step)
 //! Some channels need nearly all taps, of which none does much good without the others. The
 //! prior cannot grow into that one tap at a time, so now and then it is tried without one.
 template <class S>
-void SparseRls<S>::try_dense()
+void SparseRls<S>::try_dense(SparseRls& dense)
 {
-    SparseRls dense = *this;
+    dense = *this;
     double freedom = d_samples, residual = 0;
     for (const Part& part : d_parts)
         for (std::size_t i = 0; i < part.section->regressor().length(); ++i)
@@ -205,7 +227,7 @@ void SparseRls<S>::try_dense()
                                               dense_doubt / std::sqrt(freedom * nats)))
         return;
     trace::event("auto", "sparse prior dropped: the taps are dense");
-    *this = std::move(dense);
+    std::swap(*this, dense);
     for (Part& part : d_parts)
         part.prior.widen();
 }

@@ -16,15 +16,21 @@ class SparseRls
 public:
     using W = Wide<S>;
 
-    //! It starts from the sections' taps, which are the prior's mean. The main taps are
-    //! [first_main, end_main) of the first section, which has frames of `width` samples.
+    //! The main taps are [first_main, end_main) of the first section, which has frames of
+    //! `width` samples.
     SparseRls(const std::vector<Section<S>>& sections, std::size_t first_main,
               std::size_t end_main, std::size_t width);
+
+    //! From the sections' taps, which are the prior's mean.
+    void restart();
 
     W filter();
 
     //! `weight` is what the sample counts for, at most 1.
     void learn(W desired, double weight, double energy);
+
+    //! Follows learn(). `spare` is a copy of this one, for it to work in.
+    void review_prior(SparseRls& spare);
 
     //! Writes a section's taps, as Section::values() has them.
     void read(std::size_t section, bool pending, Real<S>* values) const;
@@ -59,7 +65,7 @@ private:
     double precision(std::size_t k) const;
     void set_precision(std::size_t k, double wanted);
     void revise_prior(std::size_t k);
-    void try_dense();
+    void try_dense(SparseRls& dense);
 
     std::vector<Part> d_parts;
     std::vector<Tap> d_taps;
@@ -72,7 +78,7 @@ private:
 
     double d_rate = 0, d_decay = 0; // of forgetting, and its sum
     double d_age = 0, d_dimensions;
-    double d_surplus; // the samples beyond those at the next try_dense()
+    double d_surplus = 0; // the samples beyond those at the next try_dense()
     double d_revisions_due = 0;
     std::size_t d_revised = 0;
 };

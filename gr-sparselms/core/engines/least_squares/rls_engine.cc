@@ -18,6 +18,7 @@ public:
           d_first_full(settings.identifies() ? settings.num_taps() : 0),
           d_covariance(d_length), d_taps(d_length)
     {
+        d_preview.reserve(d_sections.back().layout().size());
     }
 
     std::size_t run(const Run<S>& run) override

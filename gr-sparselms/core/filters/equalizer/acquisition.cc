@@ -1,21 +1,17 @@
 // How an equalizer starts: on a training, or blind.
 #include "filters/equalizer.h"
 
-namespace sparselms {
+namespace sparselms::equalizer {
 namespace {
 
 //! A training that another cuts off within this many symbols had a stray tag.
 constexpr std::uint64_t stray = 16;
-//! Earlier taps get the gain that suits a new training if that divides its error by this.
-constexpr double better = 2;
-//! A doubtful frequency must lower the logarithm of the error by this over the symbols.
-constexpr double trial_evidence = 6;
-//! A training is repeated until it has given this many symbols for each tap, or this often.
-constexpr std::size_t rehearsal = 20, most_passes = 8;
-//! A longer one would hold the stream up for too long.
-constexpr std::size_t longest_rehearsal = 8192;
-//! A blind search gives up good taps for a single one after this many symbols for each tap,
-//! and this many more.
+//! A loop knows a frequency as well as a fit does after this many times the symbols.
+constexpr double fit_worth = 2;
+//! The lock detector takes this many of a solution's last errors.
+constexpr std::size_t solution_errors = 256;
+//! A standby gives up good taps for a single one after this many symbols for each tap, and
+//! this many more.
 constexpr std::uint64_t patience_per_tap = 64, patience = 2048;
 
 } // namespace
@@ -24,206 +20,231 @@ template <class S>
 void Equalizer<S>::begin_training()
 {
     trace::event("equalizer", "training begins");
-    const bool cut_off = d_state == State::training && d_in_burst < stray;
-    if (d_restart) {
+    end_block();
+    if (d_config.reset_on_training) {
         d_carrier.restart();
         load_taps(this->d_initial_taps);
-    } else if (cut_off && d_training.recording() && !d_training_calm) {
-        d_carrier.rewind(d_before_training.frequency);
-        load_taps(d_before_training.taps);
+    } else if (d_state == State::training && d_count.in_burst < stray &&
+               d_training_job->recording()) {
+        d_carrier.rewind(d_training_job->before.frequency);
+        load_taps(d_training_job->before.taps);
     }
-    d_training_calm =
-        d_lock.locked() && !d_restart && d_state != State::idle && d_state != State::lost;
-    if (!d_training_calm)
+    const bool in_lock = d_lock.locked() && !d_config.reset_on_training &&
+                         d_state != State::idle && d_state != State::lost;
+    if (!in_lock) {
         d_lock.restart();
-    if ((d_carrier.automatic() || d_rehearses) && !this->d_frozen) {
-        d_before_training = snapshot_taps();
-        d_fed_before_training = fed_back();
-        d_training.record();
+        if (d_timing)
+            d_timing->restart(d_config.reset_on_training ? 0 : d_timing->offset());
     }
-    d_watch.restart();
-    d_cycles.restart();
-    d_repeating = d_scouting = false;
-    d_in_burst = 0;
-    d_usual_error = 0;
-    enter(State::training);
+    enter_training(in_lock);
+}
+
+template <class S>
+void Equalizer<S>::enter_training(bool in_lock)
+{
+    d_training_job->before = snapshot_taps();
+    d_training_job->carrier = d_carrier;
+    d_training_job->begin(d_taps.window(),
+                          d_baseline ? std::optional(d_baseline->symbols()) : std::nullopt);
+    d_lock.forget_decisions();
+    d_standby.running = false;
+    d_count.in_burst = 0;
+    d_limiter.restart();
+    handle(in_lock ? Event::training_begins_in_lock : Event::training_begins);
 }
 
 //! Follows each training symbol.
 template <class S>
-void Equalizer<S>::review_training()
+void Equalizer<S>::follow_training(const S* period)
 {
-    const std::size_t count = d_in_burst;
-    d_training_calm &= !d_lock.surge();
-    if (this->d_frozen || (d_training_calm && count >= Training<S>::first_review))
-        d_training.stop();
-    if (!d_training_calm && d_carrier.automatic() && d_training.review_due(count))
-        acquire_carrier(count);
-    if (count == d_training.size()) {
-        if (!d_training_calm && d_rehearses && d_training.recording() &&
-            !d_training.periodic())
-            rehearse();
+    if (d_state == State::retraining && d_lock.surge())
+        handle(Event::error_surges);
+    if (d_frozen)
+        d_training_job->stop();
+    d_training_job->add(period, d_state == State::training);
+    if (d_count.in_burst == d_training.size())
         end_training();
-    } else if (count == Training<S>::last_review &&
-               !(d_rehearses && d_training.size() < std::min(rehearsal * d_total_taps,
-                                                             longest_rehearsal))) {
-        d_training.stop();
-    }
-}
-
-//! If the recording shows that the training began with the wrong frequency, phase or gain,
-//! it is run again with the right ones.
-template <class S>
-void Equalizer<S>::acquire_carrier(std::size_t count)
-{
-    Snapshot& before = d_before_training;
-    const auto turn = d_training.find_turn(count, before.frequency);
-    const bool found = turn.sure;
-    const double frequency = found ? turn.frequency : before.frequency;
-    const auto fit = d_training.fit(before.taps, d_fed_before_training, count, frequency);
-    const bool misplaced = fit.error > better * fit.least;
-    if (misplaced) {
-        d_supervisor.forget_levels();
-        for (std::size_t i = 0; i < d_forward_taps; ++i)
-            before.taps[i] *= fit.gain;
-        for (auto& decision : d_fed_before_training)
-            decision *= std::polar(1.0, std::arg(fit.gain));
-    }
-    const auto run_at = [&](double trial) {
-        d_carrier.restart(before.frequency = trial, double(count));
-        replay(before.taps, count);
-    };
-    if (found) {
-        run_at(frequency);
-    } else if (misplaced) {
-        d_carrier.rewind(frequency);
-        replay(before.taps, count);
-    }
-
-    // Echoes are noise to the search, but not to the taps, so they judge a doubtful turn.
-    if (found || !turn.likely || count != d_training.size() || d_settings.real("mu"))
-        return;
-    const SymbolCarrier carrier = d_carrier;
-    const double error = d_lock.error();
-    run_at(turn.frequency);
-    if (double(count) * std::log(error / d_lock.error()) > trial_evidence)
-        return;
-    d_carrier = carrier;
-    d_carrier.rewind(frequency);
-    replay(before.taps, count);
-}
-
-//! A gradient rule needs more symbols than a short training has, so it takes them again.
-template <class S>
-void Equalizer<S>::rehearse()
-{
-    const std::size_t count = d_training.size(), enough = rehearsal * d_total_taps;
-    for (std::size_t pass = 1; pass < most_passes && pass * count < enough; ++pass) {
-        d_carrier.turn(-d_carrier.frequency() * double(count));
-        replay(snapshot_taps().taps, count);
-    }
 }
 
 template <class S>
 void Equalizer<S>::end_training()
 {
-    ++d_trainings;
-    d_training.stop();
+    ++d_count.trainings;
     d_lock.review(LockDetector::Errors::training);
-    d_good = d_unproven = snapshot_taps();
-    d_rounds = 0;
-    if (d_training_calm)
+    if (d_state == State::retraining)
         d_lock.accept();
     else // a good training may have been a short or a periodic one
         d_lock.distrust();
-    show_feedback_taps();
-    d_blind_gain.resume(d_level);
-    enter(State::tracking);
+    trust_taps();
+    d_blind_gain.resume(d_level.level());
+    handle(Event::payload_begins);
 }
 
 template <class S>
-typename Equalizer<S>::Snapshot Equalizer<S>::single_tap() const
+void Equalizer<S>::trust_taps()
 {
-    Numbers taps(d_total_taps);
-    // Of the input that is the strongest now.
-    std::vector<double> energies(d_settings.inputs());
-    for (std::size_t i = 0; i < d_forward_taps; ++i)
-        energies[i % energies.size()] += power(d_training.window()[i]);
-    const auto input =
-        std::size_t(std::max_element(energies.begin(), energies.end()) - energies.begin());
-    taps[d_settings.main_tap() - input] = std::sqrt(d_points.mean_power);
-    return {taps};
+    d_good.trust(snapshot_taps());
+    d_count.rounds = 0;
+    share_taps();
+}
+
+//! Between two symbols. Other threads may change the settings while it runs or waits.
+template <class S>
+void Equalizer<S>::run_training_job(bool wait)
+{
+    const auto catch_up = [&] {
+        if (!this->background().deferred.empty())
+            this->make_deferred_changes();
+    };
+    d_training_job->start(d_lock.error() * d_points.mean_power);
+    catch_up();
+    if (const auto result = d_training_job->collect(wait); result && !d_frozen)
+        take_solution(*result);
+    catch_up();
+}
+
+//! With `realtime` it comes some symbols late, and the engine may have done as well by
+//! then.
+template <class S>
+void Equalizer<S>::take_solution(const typename TrainingJob<S>::Result& result)
+{
+    const TrainingSolution& solution = result.solution;
+    const std::size_t count = solution.errors.size(), late = d_count.in_burst - count;
+    if (late && locked() && d_lock.error() < d_unit * solution.error)
+        return;
+    const double frequency = solution.frequency, change = frequency - d_carrier.frequency();
+    if (result.new_frequency) {
+        d_carrier.set_frequency(frequency, fit_worth * double(count));
+        d_training_job->carrier = d_carrier;
+    }
+    d_carrier.restore(d_training_job->carrier); // the loops may have chased a phase jump
+    if (!result.better_taps)
+        return;
+    trace::event("equalizer", "training solved");
+    const auto back = std::conj(d_carrier.rotation());
+    const auto onward = std::polar(1.0, frequency * double(late));
+    d_supervisor.forget_levels();
+    load_taps(solution.taps, onward);
+    std::complex<double> mean;
+    if (auto baseline = solution.baseline) {
+        baseline->scale(onward * back);
+        d_baseline->resume(*baseline);
+        mean = baseline->mean();
+    }
+    d_taps.load_feedback([&](std::size_t i) {
+        const std::size_t symbol = d_count.in_burst - 1 - i;
+        if (i >= d_count.in_burst)
+            return std::complex<double>();
+        if (symbol >= d_training.size())
+            return d_taps.fed_back(i) * std::polar(1.0, change * double(i + 1));
+        return std::complex<double>(d_training[symbol]) * back *
+                   std::polar(1.0, frequency * double(i + 1)) -
+               mean;
+    });
+
+    d_lock.restart();
+    for (std::size_t t = count - std::min(count, solution_errors); t < count; ++t)
+        if (d_lock.add(d_training[t] - narrow<S>(solution.errors[t]), d_training[t]) ||
+            t + 1 == count)
+            d_lock.review(LockDetector::Errors::training);
+    d_lock.measure_noise();
+    d_limiter.restart(solution.error);
+    if (!in_training(d_state)) {
+        trust_taps();
+        handle(Event::lock_found);
+    }
+}
+
+//! Into d_scratch. It is the main tap of the input that is the strongest now.
+template <class S>
+Snapshot& Equalizer<S>::single_tap()
+{
+    const std::size_t rows = d_settings.rows();
+    std::size_t strongest = 0;
+    double most = 0;
+    for (std::size_t row = 0; row < rows; ++row) {
+        double energy = 0;
+        for (std::size_t i = row; i < d_taps.forward_size(); i += rows)
+            energy += power(d_taps.window()[i]);
+        if (energy > most)
+            most = energy, strongest = row;
+    }
+    d_scratch.clear();
+    d_scratch.taps.resize(d_taps.size());
+    d_scratch.taps[d_settings.main_tap() - strongest] = std::sqrt(d_points.mean_power);
+    return d_scratch;
 }
 
 //! Takes these taps, with the gain that suits input of this level.
 template <class S>
 void Equalizer<S>::scale_from(const Snapshot& base, double level)
 {
-    Numbers taps = base.taps;
-    const auto gain = (base.level > 0 ? std::sqrt(base.level / level) : 1) *
-                      d_carrier.rotation() / base.rotation;
-    for (std::size_t i = 0; i < d_forward_taps; ++i)
-        taps[i] *= gain;
     d_supervisor.forget_levels();
-    load_taps(taps);
-    d_level = level;
-    d_usual_error = 0;
+    load_taps(base.taps, (base.level > 0 ? std::sqrt(base.level / level) : 1) *
+                             d_carrier.rotation() / base.rotation);
+    d_level.set_level(level);
+    d_limiter.restart();
 }
 
 template <class S>
 void Equalizer<S>::begin_blind(const Snapshot& base, double level)
 {
     trace::event("equalizer", "blind start");
+    if (d_carrier.automatic() && d_role == Role::main)
+        d_carrier.set_frequency(base.frequency, SymbolCarrier::sure);
     scale_from(base, level);
-    d_unproven = {};
+    d_good.drop_candidate();
     d_lock.restart();
-    d_watch.restart();
+    d_lock.feedback.restart();
     d_blind_phase.restart();
+    if (d_timing)
+        d_timing->restart(d_timing->offset());
 }
 
 template <class S>
 void Equalizer<S>::watch_input()
 {
-    if (this->d_frozen && d_blind_gain.settled())
+    if (d_frozen && d_blind_gain.settled())
         return;
+    const std::size_t count = std::min(d_hop, d_taps.forward_size());
     double sum = 0;
-    for (std::size_t i = d_forward_taps - std::min(d_sps, d_forward_taps);
-         i < d_forward_taps; ++i)
-        sum += power(d_training.window()[i]);
-    const double level =
-        d_blind_gain.take_input(sum / double(std::min(d_sps, d_forward_taps)));
-    if (level > 0) {
-        const Snapshot base = d_good.taps.empty() ? single_tap() : d_good;
+    for (std::size_t i = 0; i < count; ++i)
+        sum += power(d_taps.recent(count)[i]);
+    if (const double level =
+            d_blind_gain.take_input(sum / double(count), d_lock.like_noise());
+        level > 0) {
+        const Snapshot& base = d_good.proven().empty() ? single_tap() : d_good.proven();
         d_blind_gain.age() == 1 ? begin_blind(base, level) : scale_from(base, level);
-    } else if (d_is_scout &&
-               d_blind_gain.age() == patience + patience_per_tap * d_forward_taps) {
-        begin_blind(single_tap(), d_level);
+    } else if (d_role == Role::standby &&
+               d_blind_gain.age() == patience + patience_per_tap * d_taps.forward_size()) {
+        begin_blind(single_tap(), d_level.level());
     }
 }
 
 template <class S>
 void Equalizer<S>::watch_output(const S& output)
 {
-    if (this->d_frozen)
+    if (d_frozen)
         return;
     if (const double gain = d_blind_gain.take_output(d_unit * power(output)); gain != 1) {
-        const Snapshot now = snapshot_taps();
-        scale_from(now, now.level / (gain * gain));
+        scale_from(snapshot_taps(), d_level.level() / (gain * gain));
         d_lock.restart();
     }
-    if (is_complex<S> && d_after != After::cma &&
-        !(d_blind_decisions && !d_carrier.automatic()))
+    if (is_complex<S> && d_config.after != After::cma &&
+        !(d_config.blind_decisions && !d_carrier.automatic()))
         d_blind_phase.add(output, d_carrier);
 }
 
 #define SPARSELMS_ACQUISITION(S)                                                           \
     template void Equalizer<S>::begin_training();                                          \
-    template void Equalizer<S>::review_training();                                         \
+    template void Equalizer<S>::enter_training(bool);                                      \
+    template void Equalizer<S>::follow_training(const S*);                                 \
+    template void Equalizer<S>::run_training_job(bool);                                    \
     template void Equalizer<S>::scale_from(const Snapshot&, double);                       \
     template void Equalizer<S>::begin_blind(const Snapshot&, double);                      \
-    template Equalizer<S>::Snapshot Equalizer<S>::single_tap() const;                      \
+    template Snapshot& Equalizer<S>::single_tap();                                         \
     template void Equalizer<S>::watch_input();                                             \
     template void Equalizer<S>::watch_output(const S&)
 SPARSELMS_EACH_SAMPLE(SPARSELMS_ACQUISITION);
 
-} // namespace sparselms
+} // namespace sparselms::equalizer

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <cstdint>
 
-namespace sparselms {
+namespace sparselms::equalizer {
 
 //! Keeps a blind equalizer's gain right. After a start, or a leap of the input's level, it
 //! measures the input for a while. From then on it watches the output.
@@ -31,10 +31,10 @@ public:
     //! Takes the input's power in a symbol. Returns its level if the taps must be set anew
     //! for that, or else 0. Only a leap above all earlier peaks counts, since FM with an
     //! echo is not steady.
-    double take_input(double power)
+    double take_input(double power, bool was_noise)
     {
         d_brief += (power - d_brief) / brief;
-        if (d_brief > leap * d_peak) {
+        if (d_brief > (was_noise ? leap_from_noise : leap) * d_peak) {
             restart();
             d_brief = d_peak = power;
         }
@@ -67,7 +67,7 @@ public:
 
 private:
     //! The input's brief mean, in symbols, and the change of it that makes a new start.
-    static constexpr double brief = 16, leap = 8;
+    static constexpr double brief = 16, leap = 8, leap_from_noise = 2.5;
     //! The output is measured over these many symbols, and its power may be off by so much.
     static constexpr double first_window = 64, last_window = 256;
     static constexpr double first_slack = 1.2, last_slack = 1.6;
@@ -78,4 +78,4 @@ private:
     double d_output = 0, d_watched = 0, d_window = first_window;
 };
 
-} // namespace sparselms
+} // namespace sparselms::equalizer

@@ -4,14 +4,18 @@
 #include "trackers/symbol_carrier.h"
 #include "trackers/tone_search.h"
 
-namespace sparselms {
+namespace sparselms::equalizer {
 
 //! Finds the carrier without decisions, from the tone in a power of the output. That leaves
 //! the constellation's symmetry open; it takes the nearest of the turns.
 class BlindPhase
 {
 public:
-    explicit BlindPhase(const Constellation& points) : d_points(points) {}
+    explicit BlindPhase(const Constellation& points) : d_points(points)
+    {
+        d_seen.reserve(length);
+        d_search.begin(length, points.symmetry * range); // plans its FFT
+    }
 
     void restart() { d_seen.clear(); }
 
@@ -74,4 +78,4 @@ private:
     ToneSearch d_search;
 };
 
-} // namespace sparselms
+} // namespace sparselms::equalizer

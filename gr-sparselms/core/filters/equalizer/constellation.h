@@ -6,7 +6,7 @@
 
 #include <algorithm>
 
-namespace sparselms {
+namespace sparselms::equalizer {
 
 //! What an equalizer needs to know of its points.
 struct Constellation {
@@ -68,4 +68,4 @@ private:
     static constexpr std::size_t most_rows = 4096;
 };
 
-} // namespace sparselms
+} // namespace sparselms::equalizer

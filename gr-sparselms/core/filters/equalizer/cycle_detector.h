@@ -4,7 +4,7 @@
 
 #include <cstring>
 
-namespace sparselms {
+namespace sparselms::equalizer {
 
 //! Tells when decisions go round a short cycle, as those of an idle sender do. Taps that
 //! adapt on it learn the pattern and forget the channel.
@@ -20,7 +20,8 @@ public:
     template <class S>
     [[gnu::always_inline]] void add(const S& decision)
     {
-        const float parts[]{float(std::real(decision)), float(std::imag(decision))};
+        // Adding 0 drops the sign that a zero part may have from the output.
+        const float parts[]{float(std::real(decision)) + 0, float(std::imag(decision)) + 0};
         std::uint64_t bits;
         std::memcpy(&bits, parts, sizeof bits);
         bits = (bits ^ bits >> 31) * 0x9e3779b97f4a7c15;
@@ -52,4 +53,4 @@ private:
     bool d_cycling = false;
 };
 
-} // namespace sparselms
+} // namespace sparselms::equalizer

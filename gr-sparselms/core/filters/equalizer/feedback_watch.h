@@ -2,7 +2,7 @@
 
 #include "inputs/regressor.h"
 
-namespace sparselms {
+namespace sparselms::equalizer {
 
 //! Finds out whether the feedback taps foretell the decisions.
 //!
@@ -14,15 +14,16 @@ class FeedbackWatch
 public:
     using T = Real<S>;
 
-    explicit FeedbackWatch(const Regressor<S>* decisions) : d_decisions(decisions) {}
+    //! A linear equalizer has no `decisions`, and never probes.
+    explicit FeedbackWatch(const Regressor<S>* decisions)
+        : d_decisions(decisions), d_taps(decisions ? decisions->layout().size() : 0)
+    {
+    }
 
     void restart() { d_product = d_echo = d_symbol = d_probes = 0; }
 
     //! A recent copy of the feedback section's values is enough.
-    void set_taps(const T* values)
-    {
-        d_taps.assign(values, values + d_decisions->layout().size());
-    }
+    void set_taps(const T* values) { std::copy_n(values, d_taps.size(), d_taps.begin()); }
 
     //! `symbol` is the decision as the engine sees it, before it is fed back.
     void probe(const S& symbol)
@@ -70,4 +71,4 @@ private:
     double d_product = 0, d_echo = 0, d_symbol = 0, d_probes = 0;
 };
 
-} // namespace sparselms
+} // namespace sparselms::equalizer

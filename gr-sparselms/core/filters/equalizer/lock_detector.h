@@ -5,7 +5,7 @@
 #include <numeric>
 #include <utility>
 
-namespace sparselms {
+namespace sparselms::equalizer {
 
 //! Judges an equalizer's output: its SNR, and whether the decisions mean anything.
 //!
@@ -32,7 +32,7 @@ public:
         d_clipped = d_age = d_brief_error = 0;
         d_count = 0;
         d_brief_power = 1;
-        d_locked = false;
+        d_locked = d_like_noise = false;
         distrust();
     }
 
@@ -103,20 +103,21 @@ public:
         const double step = std::min(1.0, d_count * std::max(1 / memory, youth / d_age)),
                      most = 2 * d_even;
         const double each = 1.0 / std::exchange(d_count, 0);
-        // The limits let a blast be soon forgotten.
+        // Clipping lets a burst of interference be soon forgotten.
         const auto follow = [&](double& mean, double sum, double limit) {
             mean += step * (std::min(sum * each, limit) - mean);
         };
-        follow(d_means.error, d_sums.error, blast);
+        follow(d_means.error, d_sums.error, clip_power);
         follow(d_means.tangential, d_sums.tangential, most);
-        follow(d_means.power, d_sums.power, blast);
-        follow(d_means.fourth, d_sums.fourth, blast * blast);
+        follow(d_means.power, d_sums.power, clip_power);
+        follow(d_means.fourth, d_sums.fourth, clip_power * clip_power);
         follow(d_clipped, d_sums.error, d_dimensions * most);
         d_sums = {};
 
         const double certain =
             errors == Errors::training ? 1 : 1 - doubt / std::sqrt(d_age);
         const double share = signal_share();
+        d_like_noise = share < noise_share;
         const bool level = std::max(d_means.power, 1 / d_means.power) < level_slack;
         if (errors == Errors::modulus)
             d_locked = level && share > (d_locked ? 0.7 : std::max(0.8, 1 - certain));
@@ -142,6 +143,9 @@ public:
         return d_locked && d_usual < no_limit && !surge() &&
                error() < sure_lock * d_dimensions * d_even;
     }
+
+    //! Whether the output is near enough to its symbols for loops to steer by.
+    bool open_eye() const { return d_age >= 2 * round && error() < open_eye_error; }
 
     //! The mean squared error, as a share of the symbols' power.
     double error() const { return d_means.error; }
@@ -169,6 +173,9 @@ public:
 
     //! Whether the output has long looked like symbols, at whatever level and phase.
     bool like_symbols() const { return d_age > memory && signal_share() > 0.8; }
+
+    //! Whether nothing shows that it is not Gaussian noise. It is set by review().
+    bool like_noise() const { return d_like_noise; }
 
     //! The symbols' power over that of the output's distance from those that were sent.
     double snr() const
@@ -200,7 +207,12 @@ private:
     static constexpr double doubt = 5;
     //! The output's power may be this many times the symbols', or less.
     static constexpr double level_slack = 1.7;
-    static constexpr double blast = 16, least_error = 1e-15, no_limit = 1e6;
+    //! Powers are clipped at this many times the symbols'.
+    static constexpr double clip_power = 16;
+    //! Noise alone seems to have a signal_share() of 0.35, and seldom this much.
+    static constexpr double noise_share = 0.6;
+    static constexpr double open_eye_error = 0.3;
+    static constexpr double least_error = 1e-15, no_limit = 1e6;
 
     [[gnu::always_inline]] bool add(double error, double across, double size)
     {
@@ -209,7 +221,7 @@ private:
         d_sums.power += size;
         d_sums.fourth += size * size;
         d_brief_error += (std::min(error, 4 * d_surge) - d_brief_error) * (1.0 / round);
-        d_brief_power += (std::min(size, blast) - d_brief_power) * (1.0 / round);
+        d_brief_power += (std::min(size, clip_power) - d_brief_power) * (1.0 / round);
         return ++d_count == round;
     }
 
@@ -219,9 +231,10 @@ private:
         const double gaussian = d_dimensions == 2 ? 2 : 3,
                      square = (gaussian - d_means.fourth / power(d_means.power)) /
                               (gaussian - d_kurtosis);
-        // The limits would make a blast look constant.
-        return square > 0 && d_means.power < blast / 4 ? std::sqrt(std::min(square, 1.0))
-                                                       : 0;
+        // Clipped interference would seem to have a constant modulus.
+        return square > 0 && d_means.power < clip_power / 4
+                   ? std::sqrt(std::min(square, 1.0))
+                   : 0;
     }
 
     double d_kurtosis;
@@ -232,7 +245,7 @@ private:
     double d_clipped = 0, d_age = 0, d_brief_error = 0, d_brief_power = 1;
     double d_usual = no_limit, d_surge = no_limit;
     Errors d_errors = Errors::decisions;
-    bool d_locked = false, d_dropped = false;
+    bool d_locked = false, d_dropped = false, d_like_noise = false;
 };
 
-} // namespace sparselms
+} // namespace sparselms::equalizer

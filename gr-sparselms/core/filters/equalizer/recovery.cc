@@ -1,19 +1,17 @@
 // How an equalizer keeps good taps, and finds its way back after a loss of lock.
 #include "filters/equalizer.h"
 
-namespace sparselms {
+namespace sparselms::equalizer {
 namespace {
 
 //! Good taps are reviewed after this many rounds of the lock detector. Long filters move
 //! slowly and are slow to copy, so they are copied after one review for each so many taps.
 constexpr std::uint64_t review_rounds = 16, taps_per_review = 32;
-//! Noise this many times weaker than the weakest point hardly ever takes it halfway to 0.
-constexpr double clean = 40;
-//! Taps that never had a lock go on for this many symbols for each tap before a scout
+//! Taps that never had a lock go on for this many symbols for each tap before the standby
 //! starts.
 constexpr std::uint64_t grace_per_tap = 32;
-//! The scout takes over when it has kept a lock for this many symbols.
-constexpr int scout_trial = 32;
+//! The standby takes over when it has kept a lock for this many symbols.
+constexpr int standby_trial = 32;
 
 } // namespace
 
@@ -21,22 +19,25 @@ template <class S>
 void Equalizer<S>::end_round(std::size_t rounds)
 {
     using Errors = LockDetector::Errors;
-    const bool training = d_state == State::training, cma = d_after == After::cma;
+    const bool training = in_training(d_state), cma = d_config.after == After::cma;
     d_lock.review(training ? Errors::training : cma ? Errors::modulus : Errors::decisions);
-    if (rounds == 1) // the loops have not seen a cruise
+    if (rounds == 1) // the loops have not seen a block
         d_carrier.review(LockDetector::round, d_lock.error());
+    if (d_timing) {
+        d_timing->review(LockDetector::round, d_lock.error());
+        if (d_timing->wants_taps())
+            d_timing->set_taps(d_taps.read().data());
+    }
     if (training)
-        return judge_noise();
+        return d_lock.measure_noise();
 
-    const bool feeding = d_watch.feeding(), failing = feeding || d_lock.worse();
-    const bool repeating =
-                   d_watch.repeating() || (d_cycles.cycling() && d_state != State::blind),
-               began_repeating = !std::exchange(d_repeating, repeating) && repeating;
+    const bool feeding = d_lock.feedback.feeding(), failing = feeding || d_lock.worse(),
+               began_repeating = d_lock.review_decisions(d_state == State::blind);
     if (d_state == State::blind) {
-        if (feeding && !this->d_frozen)
-            begin_blind(single_tap(), d_level);
+        if (feeding && !d_frozen)
+            begin_blind(single_tap(), d_level.level());
         else if (d_lock.locked() && d_blind_gain.settled() && !cma)
-            enter(State::tracking);
+            handle(Event::lock_found);
     } else if (d_state == State::tracking && failing) {
         trace::event("equalizer", feeding ? "lock lost: the DFE feeds on itself"
                                           : "lock lost: the error has doubled");
@@ -44,147 +45,125 @@ void Equalizer<S>::end_round(std::size_t rounds)
     } else if (d_state == State::tracking && began_repeating) {
         restore_good_taps(); // they have begun to learn the pattern
     } else if (d_state == State::lost && !failing && !d_lock.surge()) {
-        enter(State::tracking);
+        handle(Event::lock_found);
     }
-    if ((d_rounds += rounds) % review_rounds < rounds)
+    if ((d_count.rounds += rounds) % review_rounds < rounds)
         keep_good_taps();
 
     const bool deciding = d_state == State::tracking ||
-                          (d_state == State::blind && d_blind_decisions),
-               late = d_rounds * LockDetector::round > grace_per_tap * d_total_taps,
+                          (d_state == State::blind && d_config.blind_decisions),
+               late = d_count.rounds * LockDetector::round > grace_per_tap * d_taps.size(),
                searching = d_state == State::lost || (deciding && late && !d_lock.locked());
-    if (!searching || d_after != After::decision || this->d_frozen || d_is_scout)
-        d_scouting = false;
-    else if (!d_scouting)
-        start_scout();
+    if (!searching || d_config.after != After::decision || d_frozen || !d_standby.equalizer)
+        d_standby.running = false;
+    else if (!d_standby.running)
+        start_standby();
 }
 
-template <class S>
-typename Equalizer<S>::Snapshot Equalizer<S>::snapshot_taps() const
-{
-    std::vector<S> taps(d_total_taps);
-    read_interleaved(taps.data(), TapsOf::next_output);
-    return {Numbers(taps.begin(), taps.end()), d_carrier.rotation(), d_level,
-            d_carrier.frequency()};
-}
-
-//! Taps count as good only when all has stayed well for a while after them.
 template <class S>
 void Equalizer<S>::keep_good_taps()
 {
-    show_feedback_taps();
+    share_taps();
     const bool well =
-        d_signal && !d_lock.surge() && !d_watch.suspect() && !d_repeating &&
+        d_level.signal() && !d_lock.surge() && !d_lock.feedback.suspect() &&
+        !d_lock.repeating() &&
         (d_state == State::tracking || (d_state == State::blind && d_lock.locked()));
-    if (!well) {
-        d_unproven = {};
-        return;
-    }
+    if (!well)
+        return d_good.drop_candidate();
     if (d_state == State::tracking) {
         d_lock.accept();
-        judge_noise();
+        d_lock.measure_noise();
     }
-    const std::uint64_t every = std::max<std::uint64_t>(d_total_taps / taps_per_review, 1);
-    if (d_rounds / review_rounds % every && !d_unproven.taps.empty())
-        return;
-    if (!d_unproven.taps.empty())
-        d_good = std::move(d_unproven);
-    d_unproven = snapshot_taps();
-    if (d_good.taps.empty())
-        d_good = d_unproven;
-}
-
-template <class S>
-void Equalizer<S>::judge_noise()
-{
-    d_clean = clean * d_lock.error() < d_unit * d_points.least_power;
+    const auto every = std::max<std::uint64_t>(d_taps.size() / taps_per_review, 1);
+    if (d_count.rounds / review_rounds % every == 0 || !d_good.has_candidate())
+        d_good.offer(snapshot_taps());
 }
 
 template <class S>
 void Equalizer<S>::lose_lock()
 {
-    ++d_losses;
+    ++d_count.losses;
     d_lock.drop_lock();
-    enter(State::lost);
+    handle(Event::lock_lost);
     restore_good_taps();
-    d_carrier.restore(d_good.frequency);
+    d_carrier.restore(d_good.proven().frequency);
+    if (d_timing)
+        d_timing->restore();
 }
 
 template <class S>
 void Equalizer<S>::restore_good_taps()
 {
     trace::event("equalizer", "good taps restored");
-    d_unproven = {};
-    if (d_good.taps.empty())
-        d_good = snapshot_taps();
-    if (d_after != After::frozen && !this->d_frozen)
-        scale_from(d_good, d_good.level);
+    if (d_good.proven().empty())
+        d_good.trust(snapshot_taps());
+    d_good.drop_candidate();
+    if (d_config.after != After::frozen && !d_frozen)
+        scale_from(d_good.proven(), d_good.proven().level);
 }
 
 template <class S>
-void Equalizer<S>::start_scout()
+void Equalizer<S>::start_standby()
 {
-    if (!d_scout) {
-        Options options;
-        for (const char* name :
-             {"inputs", "sps", "feedback_taps", "constellation", "basis", "support"})
-            if (const auto entry = d_settings.values().find(name);
-                entry != d_settings.values().end())
-                options.insert(*entry);
-        options["decision_delay"] =
-            std::min(d_decision_delay, std::int64_t((d_forward_taps - 1) / d_sps));
-        d_scout = std::make_unique<Equalizer>(
-            Settings("oracle", std::int64_t(d_settings.num_taps()), Structure::equalizer,
-                     is_complex<S>, options));
-        d_scout->d_is_scout = true;
-    }
-    Equalizer& scout = *d_scout;
-    scout.reset();
-    scout.d_carrier = d_carrier;
-    scout.d_good = d_good;
-    scout.load_window(d_training.window());
-    scout.d_seen = d_seen;
-    d_scouting = true;
+    Equalizer& standby = *d_standby.equalizer;
+    standby.d_supervisor.reset({});
+    standby.clear();
+    standby.d_carrier = d_carrier;
+    standby.d_good.trust(d_good.proven());
+    standby.d_taps.load_window(d_taps.window());
+    standby.d_level = d_level;
+    standby.d_level.set_level(0);
+    d_standby.running = true;
+    d_standby.product = d_standby.locked_symbols = 0;
 }
 
 template <class S>
-void Equalizer<S>::follow_scout(const S* samples, const S& own)
+void Equalizer<S>::follow_standby(const S* period, const S& own)
 {
-    Equalizer& scout = *d_scout;
+    Equalizer& standby = *d_standby.equalizer;
     S output;
-    scout.process(samples, &output, nullptr, 1);
-    if (scout.d_state == State::lost)
-        return start_scout();
-    if (scout.d_state != State::tracking) {
-        d_handover = {};
+    {
+        const trace::Scope tracing(standby.d_trace, d_symbol);
+        standby.step_standby(period, output);
+    }
+    if (standby.d_state == State::lost)
+        return start_standby();
+    if (standby.d_state != State::tracking) {
+        d_standby.product = d_standby.locked_symbols = 0;
         return;
     }
-    d_handover.product += Wide<S>(own) * conjugate(Wide<S>(output));
-    if (++d_handover.symbols < scout_trial)
+    d_standby.product += Wide<S>(own) * conjugate(Wide<S>(output));
+    if (++d_standby.locked_symbols < standby_trial)
         return;
-    const double turn = std::arg(std::exchange(d_handover, {}).product);
-    if (!scout.d_lock.locked() || scout.d_watch.suspect() || scout.d_repeating)
+    const double turn = std::arg(d_standby.product);
+    d_standby.product = d_standby.locked_symbols = 0;
+    if (!standby.d_lock.locked() || standby.d_lock.feedback.suspect() ||
+        standby.d_lock.repeating())
         return;
+
     trace::event("equalizer", "blind reacquisition takes over");
-    d_unproven = scout.snapshot_taps();
-    d_carrier = scout.d_carrier;
-    scale_from(d_unproven, d_unproven.level);
-    feed_back(scout.fed_back());
-    d_rounds = 0;
+    const Snapshot& found = standby.snapshot_taps();
+    d_carrier = standby.d_carrier;
+    scale_from(found, found.level);
+    d_good.drop_candidate();
+    d_good.offer(found);
+    d_taps.load_feedback([&](std::size_t i) { return standby.d_taps.fed_back(i); });
+    d_count.rounds = 0;
     // Of the turns that leave the points alike, the one nearest to these taps' output.
     if (const int order = d_points.symmetry; is_complex<S> && order)
         d_carrier.turn(turn - std::remainder(turn, 2 * pi / order));
-    d_lock = scout.d_lock;
+    if (d_timing)
+        d_timing->restart(d_timing->offset());
+    static_cast<LockDetector&>(d_lock) = standby.d_lock;
     d_lock.accept();
-    d_watch.restart();
-    d_scouting = false;
-    enter(State::tracking);
+    d_lock.feedback.restart();
+    d_standby.running = false;
+    handle(Event::lock_found);
 }
 
 #define SPARSELMS_RECOVERY(S)                                                              \
     template void Equalizer<S>::end_round(std::size_t);                                    \
-    template Equalizer<S>::Snapshot Equalizer<S>::snapshot_taps() const;                   \
-    template void Equalizer<S>::follow_scout(const S*, const S&)
+    template void Equalizer<S>::follow_standby(const S*, const S&)
 SPARSELMS_EACH_SAMPLE(SPARSELMS_RECOVERY);
 
-} // namespace sparselms
+} // namespace sparselms::equalizer

@@ -6,7 +6,7 @@
 #include <optional>
 #include <set>
 
-namespace sparselms {
+namespace sparselms::equalizer {
 
 //! Decides for the nearest point of a constellation.
 template <class S>
@@ -88,4 +88,4 @@ private:
     std::optional<Grid<T>> d_grid;
 };
 
-} // namespace sparselms
+} // namespace sparselms::equalizer

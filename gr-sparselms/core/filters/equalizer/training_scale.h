@@ -2,7 +2,7 @@
 
 #include "filters/equalizer/constellation.h"
 
-namespace sparselms {
+namespace sparselms::equalizer {
 
 struct TrainingScale {
     double gain = 1;
@@ -63,4 +63,4 @@ inline TrainingScale training_scale(const Numbers& training,
     return {fitting != gains.end() ? *fitting : level, !one_ring};
 }
 
-} // namespace sparselms
+} // namespace sparselms::equalizer

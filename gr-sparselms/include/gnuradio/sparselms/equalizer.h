@@ -10,6 +10,8 @@ namespace gr::sparselms {
  *
  * With the option `inputs` it combines that many streams, and reads the tags of the first.
  *
+ * With `track_clock` or `length_tag` its rate is not fixed.
+ *
  * Outputs: soft symbols; optionally the error; optionally the taps that made each symbol.
  */
 template <class S>

@@ -1,0 +1,108 @@
+// How an equalizer with a sure lock takes a tick of symbols at a time.
+//
+// The engine then makes the decisions itself, and all that watches them is brought up to
+// date once, when the block ends with the tick.
+#include "filters/equalizer.h"
+
+namespace sparselms::equalizer {
+namespace {
+
+//! A phase error of this many standard deviations, in one block or in about `memory`, may
+//! call for a phase loop. The loops then get this many symbols to prove it.
+constexpr double turning = 4, memory = 8;
+constexpr std::uint64_t trial = 1024;
+//! A block with this many times the usual error is judged round by round.
+constexpr double unusual = 2;
+
+} // namespace
+
+//! For how many of the next symbols, up to `most`, it may.
+template <class S>
+std::size_t Equalizer<S>::block_length(std::size_t most) const
+{
+    const std::size_t place = d_supervisor.place_in_tick();
+    if ((place && !d_block.count) || d_state != State::tracking ||
+        d_config.after != After::decision || d_frozen || d_lock.repeating() ||
+        d_standby.running || d_front.holding() || !d_level.signal() || !d_level.full() ||
+        !d_lock.sure() || d_carrier.turning() || d_carrier.rotation() != 1.0 ||
+        d_symbol < d_block.barred_until || (d_training_job && d_training_job->busy()))
+        return 0;
+    std::uint64_t count = std::min(most, tick_length - place);
+    if (!d_schedule.empty())
+        count =
+            std::min(count, std::uint64_t(std::max(
+                                outputs_before(d_schedule.next() - d_front.taken()), 0.0)));
+    if (const auto length = d_config.burst_length; length && d_count.trainings)
+        count = std::min(count, length - std::min(d_count.in_burst, length));
+    return count;
+}
+
+template <class S>
+std::size_t Equalizer<S>::run_block(Frames<S>& input, S* outputs, S* errors,
+                                    std::size_t room)
+{
+    if (input.count == 0)
+        return 0;
+    std::size_t count = input.samples ? block_length(std::min(room, input.count)) : 0;
+    S *const symbols = d_block.symbols + d_block.count, *const misses =
+                                                            d_block.errors + d_block.count;
+    SPARSELMS_ASSERT(d_block.count + count <= tick_length);
+    const Decider<S> decider{
+        *d_slicer.grid(),
+        T(std::min(d_config.fixed_step ? INFINITY : d_limiter.threshold(), largest<T>)),
+        symbols};
+    if (count) {
+        count = d_supervisor.run(input.samples, symbols, outputs, misses, count,
+                                 !d_supervisor.shedding(), decider);
+        d_taps.log(d_front.skip(input, count), count);
+    }
+    if (errors)
+        std::copy_n(misses, count, errors);
+    d_count.in_burst += count;
+    d_symbol += count;
+    d_block.count += count;
+    if (d_block.count && (!count || d_supervisor.place_in_tick() == 0)) {
+        end_block();
+        if (trace::on())
+            trace_state();
+    }
+    return count;
+}
+
+template <class S>
+void Equalizer<S>::end_block()
+{
+    const std::size_t count = std::exchange(d_block.count, 0);
+    if (count == 0)
+        return;
+    d_lock.cycles.add(d_block.symbols, count);
+    const auto sums = LockDetector::add_up(d_block.symbols, d_block.errors, count);
+    const double mean = sums.error / double(count);
+    d_limiter.follow(mean, double(count));
+    d_level.follow_slowly(d_taps.input_energy() / double(d_taps.forward_size()),
+                          double(count));
+
+    if (is_complex<S> && d_carrier.automatic() && sums.error > 0) {
+        const double score = sums.across * std::sqrt(2 * d_unit / sums.error);
+        d_block.phase_error += (score - d_block.phase_error) / memory;
+        if (!(std::max(power(score), (2 * memory - 1) * power(d_block.phase_error)) <
+              power(turning))) {
+            d_block.barred_until = d_symbol + trial;
+            d_block.phase_error = 0;
+        }
+    }
+    if (count == tick_length && d_unit * mean < unusual * d_lock.error()) {
+        d_lock.add_rounds(sums, count);
+        return end_round(count / LockDetector::round);
+    }
+    for (std::size_t i = 0; i < count; ++i)
+        if (d_lock.add(d_block.symbols[i] - d_block.errors[i], d_block.symbols[i]))
+            end_round(1);
+}
+
+#define SPARSELMS_BLOCK_PATH(S)                                                            \
+    template std::size_t Equalizer<S>::run_block(Frames<S>&, S*, S*, std::size_t);         \
+    template void Equalizer<S>::end_block()
+SPARSELMS_EACH_SAMPLE(SPARSELMS_BLOCK_PATH);
+
+} // namespace sparselms::equalizer

@@ -1,0 +1,131 @@
+#pragma once
+
+#include "base/aligned.h"
+#include "trackers/tone_search.h"
+
+#include <array>
+#include <optional>
+
+namespace sparselms::equalizer {
+
+//! Measures the symbol clock's offset with no taps, decisions or carrier: from the spectral
+//! line that the band edges make in the input's power, as Oerder and Meyr's detector does.
+//! It needs two samples a symbol or more, and some excess bandwidth.
+template <class S>
+class ClockMeter
+{
+public:
+    using T = Real<S>;
+
+    //! add() takes this many symbol periods, and sees two before them.
+    static constexpr std::size_t block = 32;
+
+    struct Reading {
+        double offset;  //!< by what share the symbol period is longer than `sps`
+        double symbols; //!< that it rests on
+        bool confirmed; //!< by the last one of that length
+    };
+
+    //! A period has `sps` frames of `rows` samples.
+    ClockMeter(std::size_t sps, std::size_t rows)
+        : d_frame(rows * (is_complex<S> ? 2 : 1)), d_period(sps * d_frame),
+          d_powers(lanes * d_period), d_products(d_powers)
+    {
+        // A sample's product with the last one stands for the power between the two.
+        for (std::size_t half = 0; half < 2 * sps; ++half)
+            d_turns.push_back(std::polar(1.0, -pi * (double(half) - 1) / double(sps)));
+        d_search.begin(length, range); // plans its FFT
+    }
+
+    void restart() { d_series = {}; }
+
+    //! The samples end at `end`, which a resampler has moved by `shift` symbols. Returns a
+    //! reading whenever one differs from the `assumed` offset beyond doubt.
+    std::optional<Reading> add(const S* end, double shift, double assumed)
+    {
+        std::complex<double> line = spectral_line(reinterpret_cast<const T*>(end));
+        if (shift)
+            line *= std::polar(1.0, -2 * pi * shift);
+        std::optional<Reading> reading;
+        std::size_t blocks = 1;
+        for (Series& series : d_series) {
+            series.values[series.count / blocks] += line;
+            if (++series.count == length * blocks) {
+                const auto own = search(series, double(blocks * block), assumed);
+                reading = reading ? reading : own;
+            }
+            blocks *= ratio;
+        }
+        return reading;
+    }
+
+private:
+    //! There are series of this length over 2,048, 16,384 and 131,072 symbols.
+    static constexpr std::size_t length = 64, ratio = 8, scales = 3;
+    static constexpr double range = 2.5, least_evidence = 10; // radians a value; nats
+    static constexpr std::size_t lanes = 4; // periods that are summed at once
+
+    struct Series {
+        std::array<std::complex<double>, length> values;
+        std::size_t count;
+        double last_frequency; //!< 0 if there was none
+    };
+
+    //! Its angle is -2 pi times the symbols' delay in periods. The difference over a period
+    //! keeps the band edges, and takes out most of the data's own noise.
+    std::complex<double> spectral_line(const T* end)
+    {
+        const std::size_t size = d_powers.size();
+        T* __restrict powers = d_powers.data();
+        T* __restrict products = d_products.data();
+        std::fill_n(powers, size, T(0));
+        std::fill_n(products, size, T(0));
+        for (const T* x = end - block * d_period; x != end; x += size) {
+            const T *old = x - d_period, *last = x - d_frame, *last_old = old - d_frame;
+            for (std::size_t i = 0; i < size; ++i) {
+                const T edge = x[i] - old[i];
+                powers[i] += edge * edge;
+                products[i] += edge * (last[i] - last_old[i]);
+            }
+        }
+        std::complex<double> line;
+        double total = 0;
+        for (std::size_t frame = 0; frame * d_frame < d_period; ++frame) {
+            T own = 0, between = 0;
+            for (std::size_t first = frame * d_frame; first < size; first += d_period)
+                for (std::size_t i = first; i < first + d_frame; ++i) {
+                    own += powers[i];
+                    between += products[i];
+                }
+            line +=
+                double(between) * d_turns[2 * frame] + double(own) * d_turns[2 * frame + 1];
+            total += own;
+        }
+        return total > 0 && is_finite(line) ? line / total : 0;
+    }
+
+    std::optional<Reading> search(Series& series, double symbols, double assumed)
+    {
+        const std::complex<double> step = std::polar(1.0, 2 * pi * assumed * symbols);
+        std::complex<double> turn = 1;
+        d_search.begin(length, range);
+        d_search.add([&](std::size_t k) { return series.values[k] * (turn *= step); });
+        const auto tone = d_search.best();
+        const bool evident = tone.evidence > least_evidence,
+                   again = std::abs(tone.frequency - series.last_frequency) <
+                           std::abs(tone.frequency) / 4;
+        series = {{}, 0, evident ? tone.frequency : 0};
+        if (!evident)
+            return {};
+        return Reading{assumed - tone.frequency / (2 * pi * symbols), length * symbols,
+                       again};
+    }
+
+    const std::size_t d_frame, d_period; // in real numbers
+    Aligned<T> d_powers, d_products;
+    std::vector<std::complex<double>> d_turns;
+    std::array<Series, scales> d_series{};
+    ToneSearch d_search;
+};
+
+} // namespace sparselms::equalizer

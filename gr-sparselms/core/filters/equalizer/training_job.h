@@ -1,0 +1,174 @@
+#pragma once
+
+#include "background/job.h"
+#include "filters/equalizer/snapshot.h"
+#include "filters/equalizer/training.h"
+#include "filters/equalizer/training_solver.h"
+#include "trackers/symbol_carrier.h"
+
+namespace sparselms::equalizer {
+
+//! Records a training, and has it solved in the background when that may be of use.
+//!
+//! Each of a few checkpoints searches for the carrier offset, so that the engine does not
+//! learn for long at a wrong one. There is a solve if it has changed, if earlier taps may
+//! not suit this burst, and at the end if the engine has had too few symbols.
+template <class S>
+class TrainingJob
+{
+public:
+    TrainingJob(const Settings& settings, const Training<S>& training,
+                Background& background)
+        : before(settings.total_taps()), d_training(training), d_settings(settings),
+          d_hop(settings.hop()), d_forward(settings.forward_taps()),
+          d_solver(settings, is_complex<S>), d_job(background, [this] { work(); })
+    {
+        d_enough = std::min(symbols_per_tap * settings.total_taps(), longest);
+        d_length = training.size() < d_enough ? training.size()
+                                              : std::min(training.size(), last_checkpoint);
+        d_samples.resize(d_forward + d_length * d_hop);
+        d_record.samples.reserve(d_samples.size());
+        d_record.taps.reserve(settings.total_taps());
+    }
+
+    void read_settings()
+    {
+        d_searches = is_complex<S> && !d_settings.real("phase_bandwidth");
+        d_slow_engine = d_settings.values().count("mu") && !d_settings.real("mu") &&
+                        !d_settings.fixed_step();
+    }
+
+    //! The taps and the carrier loops, as the training began.
+    Snapshot before;
+    SymbolCarrier carrier;
+
+    //! `before` has been written. `window` is the forward taps' before the first symbol.
+    void begin(const S* window, std::optional<RunningMean<std::complex<double>>> baseline)
+    {
+        stop();
+        d_recording = d_searches || d_slow_engine;
+        d_count = d_restarted_at = 0;
+        d_baseline = baseline;
+        std::copy_n(window, d_forward, d_samples.begin());
+    }
+
+    void stop()
+    {
+        d_job.cancel();
+        d_recording = d_due = false;
+    }
+    bool recording() const { return d_recording; }
+
+    //! Takes a symbol's period. A checkpoint counts only if the taps are in `doubt`.
+    void add(const S* period, bool doubt)
+    {
+        if (!d_recording)
+            return;
+        std::copy_n(period, d_hop, &d_samples[d_forward + d_count++ * d_hop]);
+        d_recording = d_count < d_length;
+        for (std::size_t at = first_checkpoint; at <= last_checkpoint; at *= 4)
+            d_due |= doubt && (d_count == at || !d_recording);
+    }
+
+    bool busy() const { return d_due || !d_job.idle(); }
+
+    //! Starts a job if one is due. The engine's errors have this mean square.
+    void start(double engine_error)
+    {
+        if (!d_due || !d_job.idle())
+            return;
+        d_due = false;
+        d_record.samples.assign(d_samples.data(),
+                                d_samples.data() + d_forward + d_count * d_hop);
+        d_record.taps = before.taps;
+        d_record.frequency = before.frequency;
+        d_record.baseline = d_baseline;
+        d_solver.configure(d_settings);
+        const bool last = d_count == d_training.size(),
+                   had_taps = std::any_of(before.taps.begin(), before.taps.end(),
+                                          [](auto tap) { return tap != 0.0; }),
+                   too_few = last && (d_slow_engine || d_restarted_at) &&
+                             d_count - d_restarted_at < d_enough;
+        d_request = {d_searches, last,
+                     too_few || (d_tracks_clock && d_slow_engine) ||
+                         (had_taps && d_count <= first_checkpoint),
+                     engine_error / (too_few ? 1 : clearly)};
+        d_job.start();
+    }
+
+    struct Result {
+        const TrainingSolution& solution;
+        bool new_frequency, better_taps;
+    };
+
+    //! If a job has ended with a solution. With `wait` it waits for that.
+    std::optional<Result> collect(bool wait)
+    {
+        if (!(wait ? d_job.finish() : d_job.collect()) || !d_solved)
+            return {};
+        const bool moved = d_solution.frequency != before.frequency,
+                   better =
+                       (moved || d_request.solve) &&
+                       d_solution.error < d_request.error_to_beat * (moved ? clearly : 1);
+        before.frequency = d_solution.frequency;
+        if (better)
+            d_restarted_at = d_solution.errors.size();
+        return Result{d_solution, moved, better};
+    }
+
+private:
+    //! Each checkpoint is at four times the symbols of the last, and one is at the end.
+    static constexpr std::size_t first_checkpoint = 32, last_checkpoint = 2048;
+    //! A gradient rule needs this many symbols for each tap. No record is longer than so.
+    static constexpr std::size_t symbols_per_tap = 20, longest = 8192;
+    //! New taps cost the engine its memory, so they must divide its error by this.
+    static constexpr double clearly = 1.25;
+    //! A symbol that may mislead counts for this much.
+    static constexpr double discount = 0.05;
+
+    void work()
+    {
+        const std::size_t count = (d_record.samples.size() - d_forward) / d_hop;
+        d_record.symbols.resize(count);
+        d_record.weights.resize(count);
+        for (std::size_t t = 0; t < count; ++t) {
+            d_record.symbols[t] = d_training[t];
+            d_record.weights[t] = d_training.misleads(t) ? discount : 1;
+        }
+        TrainingSolver::Offset offset{};
+        if (d_request.search)
+            offset = d_solver.search_carrier(d_record);
+        d_solved =
+            (d_request.solve || offset.sure || (offset.likely && d_request.last)) &&
+            d_solver.solve(d_record, offset.sure ? offset.frequency : d_record.frequency,
+                           d_request.search, d_solution);
+    }
+
+    const Training<S>& d_training;
+    const Settings& d_settings;
+    const std::size_t d_hop, d_forward;
+    //! The timing loop needs good taps early, so a slow engine has a solve at each
+    //! checkpoint.
+    const bool d_tracks_clock = d_settings.flag("track_clock");
+    std::size_t d_enough, d_length;
+    bool d_searches = false;    // for the carrier offset
+    bool d_slow_engine = false; // a gradient rule with its default step
+
+    std::vector<S> d_samples; // as in TrainingRecord
+    std::optional<RunningMean<std::complex<double>>> d_baseline;
+    std::size_t d_count = 0, d_restarted_at = 0; // symbols
+    bool d_recording = false, d_due = false;
+
+    // The job's.
+    struct {
+        bool search, last, solve;
+        double error_to_beat;
+    } d_request{};
+    TrainingRecord d_record;
+    TrainingSolver d_solver;
+    TrainingSolution d_solution{};
+    bool d_solved = false;
+    Job d_job;
+};
+
+} // namespace sparselms::equalizer
