@@ -32,7 +32,8 @@ SHOWN = {
 }
 TABS = {
     "Taps": "basis taps frozen interval state_file",
-    "Training": "training training_tag training_offset after_training tracking reset_on_training",
+    "Training": "training training_tag training_offset length_tag after_training tracking "
+    "reset_on_training",
     "Radio": "delay delay_search track_dc track_carrier track_clock order image phase_bandwidth "
     "realtime sample_rate burst_tag burst_length preamble max_doppler",
 }
@@ -47,7 +48,8 @@ USES = {
     "estimator": "Identifies the channel from x (what was sent) to d (what was received). y is its "
     "estimate of d, and e = d - y is what is left after cancelling.",
     "equalizer": "Undoes a channel. Output k estimates symbol k - decision_delay. Give it training "
-    "symbols, and a tag name if they come in bursts.",
+    "symbols, and a tag name if they come in bursts. With Track Clock it replaces Symbol Sync, "
+    "and it needs no Costas Loop. With a Length Tag it takes packets, and output k is symbol k.",
     "updater": (
         "An Adaptive Algorithm Object for the stock Linear Equalizer and Decision Feedback "
         "Equalizer."
@@ -92,7 +94,9 @@ def all_taps(rows: dict[str, Parameter], with_feedback: bool = True) -> str:
     """An expression of the block's fields."""
     if "order" in rows:
         return "num_taps * inputs * ((order + 1) // 2 + (image and type == 'complex'))"
-    return "num_taps * inputs" + (" + feedback_taps" if with_feedback else "")
+    return "num_taps * inputs * (1 + (image and type == 'complex'))" + (
+        " + feedback_taps" if with_feedback else ""
+    )
 
 
 def conditions(rows: dict[str, Parameter], most_taps: int) -> Iterator[str]:
@@ -120,6 +124,7 @@ def conditions(rows: dict[str, Parameter], most_taps: int) -> Iterator[str]:
             yield f"support is None or max(support, default=0) < {total}"
     if "training" in rows:
         yield "not training_tag or training is not None"
+        yield "sps > 1 or not track_clock"
     if "preamble" in rows:
         yield "preamble is None or len(burst_tag) > 0"
 

@@ -268,22 +268,38 @@ def modulus(name: str, gain: float, rng: Generator) -> Modulus:
 
 def symbol_clock(ppm: float, rng: Generator) -> Symbols:
     own = trained(QPSK, 60_000, 256, (32, 16), 22, rng, offset=1e-4)
-    return with_samples(own, waveforms.drifted(own.link.bursts[0], ppm))
+    return with_samples(
+        own, waveforms.drifted(own.link.bursts[0], ppm), settings={"track_clock": True}
+    )
 
 
 def front_end(offset: float, skew: float, rng: Generator) -> Symbols:
     own = trained(QPSK, 4000, 256, (16, 4), 32, rng, offset=2e-3)
     x = own.link.bursts[0]
-    return with_samples(own, x.real + 1j * (x * np.exp(1j * skew)).imag + offset)
+    settings = {"track_dc": bool(offset), "image": bool(skew)}
+    return with_samples(own, x.real + 1j * (x * np.exp(1j * skew)).imag + offset, settings=settings)
 
 
-def midamble(rng: Generator) -> Symbols:
-    """A packet's payload lies on both sides of its training."""
-    sent, time = rng.choice(QPSK, 264), np.arange(264)
-    link = Link(
-        [receive(rng, sent, 28, MILD)], sent, QPSK, 64, 16, 0, 2, (100,), abs(time - 132) > 32
-    )
-    return Symbols(link, settings={"training": sent[100:164]})
+@dataclass
+class Packet:
+    """Its payload lies on both sides of its training."""
+
+    samples: Array
+    sent: Array
+    training: slice
+
+    def run(self, bench: Bench) -> Errors:
+        known = {"training": self.sent[self.training], "training_offset": 2 * self.training.start}
+        equalizer = sparselms.Equalizer(bench.algorithm, 16, sps=2, feedback_taps=4, **known)
+        with bench.timing(len(self.samples)):
+            y = equalizer.process_packet(single(bench.gain * self.samples))[0]
+        return Errors(np.delete(np.abs(y - self.sent) ** 2, self.training))
+
+
+def midamble(rng: Generator) -> Packet:
+    sent = rng.choice(QPSK, 264)
+    x = receive(rng, np.pad(sent, 16), 28, MILD, offset=2e-3)
+    return Packet(x[32:][:528], sent, slice(100, 164))
 
 
 def unipolar(rng: Generator) -> Symbols:
@@ -391,7 +407,7 @@ def _links() -> Iterator[Scene]:
     yield Scene("link/long, linear, rl1", -22, steady, 6)
     for name in "auto", "rl1":
         yield Scene(f"link/impulses, {name}", -20, partial(impulses, algorithm=name))
-    for ppm in 50, 400:
+    for ppm in 50, 400, 3000:
         yield Scene(f"link/symbol clock, {ppm} ppm", -20, partial(symbol_clock, ppm), 6)
     yield Scene("link/dc offset", -28, partial(front_end, 1, 0))
     yield Scene("link/iq skew", -28, partial(front_end, 0, 0.17))

@@ -11,7 +11,7 @@ import scipy.signal
 from links import QPSK, made_up, measured, nearest, pam, psk, qam, rrc
 from signals import data, db, power
 from sparselms.cli import main
-from waveforms import gaussian
+from waveforms import drifted, gaussian
 
 
 @pytest.fixture
@@ -120,6 +120,12 @@ X, KNOWN = LINK.bursts[0], LINK.sent[:64]
         ((X, 1.0 * (KNOWN.real > 0)), "bits or indices"),
         ((X, np.r_[KNOWN, np.nan]), "finite"),
         ((X.real, KNOWN), "is real, but the symbols are complex"),
+        ((X.real, KNOWN, "qpsk", 2, "--carrier", 1800), "give --sample-rate"),
+        ((X.real, KNOWN, "qpsk", 4, "--carrier", 900, "--sample-rate", 8000), "1000 to 3000 Hz"),
+        ((X, KNOWN, "qpsk", 2, "--carrier", "nan", "--sample-rate", 8000), "0 to 4000 Hz"),
+        ((X.real, KNOWN.real, "bpsk", 2, "--image"), "needs I and Q"),
+        ((X, KNOWN, "qpsk", 2, "--training-offset", 10), "--burst-length from 74"),
+        ((X, KNOWN, "qpsk", 2, "--training-offset", -1), "--training-offset"),
         ((X, KNOWN, "8qam"), "unknown constellation"),
         ((X, KNOWN, "qpsk", 0), "--sps"),
         ((X, KNOWN, "qpsk", 1, "--rrc", 0.3), "at least 1.3 samples"),
@@ -207,15 +213,73 @@ def test_the_snr_is_that_of_the_written_symbols(equalize, order, fault):
     )
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_symbols_that_a_drifting_clock_has_shifted_are_warned_of(equalize, seed):
-    """The lock fades slowly as the paths leave the taps, and comes back at another delay."""
-    rng = np.random.default_rng(seed)
+@pytest.mark.parametrize("ppm", [50, -400, 3000])
+@pytest.mark.parametrize("frames", [1, 8])
+def test_a_drifting_clock_is_followed_unasked(equalize, ppm, frames):
+    rng = np.random.default_rng(0)
+    sent = rng.choice(qam(16), (frames, 40_000 // frames))
+    sent[:, :96] = sent[0, :96]
+    x = drifted(np.pad(received(rng, sent.ravel(), 28), (0, 100)), ppm)
+    report = equalize(x, sent[0, :96], "16qam", 2, "--output", "y.npy")
+    assert [b["first_symbol"] for b in report["bursts"]] == list(range(0, 40_000, sent.shape[1]))
+    assert report["bursts"][-1]["clock_ppm"] == pytest.approx(ppm, abs=10)
+    # With no drift the noise leaves -27.9 dB.
+    assert db(power((np.load("y.npy")[:39_900] - sent.ravel()[:39_900])[96:])) < -27
+    assert not report["warnings"]
+
+
+def test_symbols_that_a_drifting_clock_has_shifted_are_warned_of(equalize):
+    """One sample a symbol cannot be resampled."""
+    rng = np.random.default_rng(0)
     sent = rng.choice(qam(16), 40_000)
-    x = scipy.signal.resample_poly(received(rng, sent, 28), 2500, 2501)
-    report = equalize(x, sent[:96], "16qam", 2, "--output", "y.npy")
+    x = drifted(received(rng, sent, 28), 400)[::2]
+    report = equalize(x, sent[:96], "16qam", 1, "--output", "y.npy")
     assert db(power(np.load("y.npy")[35_000:39_000] - sent[35_000:39_000])) > -3
     assert any("lock" in warning for warning in report["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("name", "points", "rate", "carrier"),
+    [("16qam", qam(16), 8000, 1800), ("8psk", psk(8), 48_000, 1700), ("bpsk", psk(2), 9600, 3000)],
+)
+def test_a_modems_wav_at_passband(equalize, name, points, rate, carrier):
+    """At 2,400 Bd, with the carrier 7 Hz off, the clock 100 ppm, and an offset."""
+    rng = np.random.default_rng(0)
+    sent = rng.choice(points, 20_000)
+    z = drifted(scipy.signal.upfirdn(rrc(2), np.pad(sent, 200), 2), 100)
+    z = scipy.signal.resample_poly(z + 0.3 * np.roll(z, 3), rate, 4800)
+    x = (z * np.exp(2j * np.pi * (carrier + 7) / rate * np.arange(len(z)))).real
+    x += 0.1 + 0.01 * np.sqrt(rate / 4800) * rng.normal(size=len(x))
+    scipy.io.wavfile.write("x.wav", rate, (8000 * x).astype("i2"))
+    options = "--carrier", carrier, "--rrc", 0.35, "--output", "y.wav"
+    (burst,) = equalize("x.wav", sent[:128], name, rate / 2400, *options)["bursts"]
+    y = 4 * scipy.io.wavfile.read("y.wav")[1][:20_000] @ [1, 1j]
+    assert db(power((y - sent)[128:])) < -32.5  # the noise leaves -33.9
+    assert burst["carrier_offset"] * 2400 == pytest.approx(7, abs=0.1)
+    assert burst["clock_ppm"] == pytest.approx(100, abs=10)
+
+
+def test_an_offset_and_a_skew(equalize):
+    link = made_up(qam(16), 8000, 200, (16, 8), 30, offset=2e-3)
+    x = link.bursts[0]
+    x = 5 + 3j + x.real + 0.9j * (x * np.exp(0.17j)).imag
+    options = "--track-dc", "--image", "--output", "y.npy", "--plot", "p.png"
+    equalize(x, link.sent[:200], "16qam", 2, *options)
+    assert link.score(np.load("y.npy")[None, :8200])[0] > link.score(link.equalize())[0] - 1
+
+
+@pytest.mark.parametrize(("head", "ppm"), [(100, 0), (236, 0), (1500, -2000)])
+def test_bursts_with_a_midamble_are_written_whole(equalize, head, ppm):
+    rng, length = np.random.default_rng(0), max(300, 2 * head * (ppm != 0))
+    sent = rng.choice(QPSK, (4, length))
+    sent[:, head : head + 64] = known = rng.choice(QPSK, 64)
+    x = np.concatenate([1j**k * received(rng, own, 25)[k:] for k, own in enumerate(sent)])
+    options = "--training-offset", head, "--burst-length", length, "--output", "y.npy"
+    report = equalize(drifted(np.pad(x, (0, 100)), ppm), known, "qpsk", 2, *options)
+    y = np.load("y.npy").reshape(sent.shape)
+    np.testing.assert_allclose(nearest(y, QPSK), sent)
+    for burst, error in zip(report["bursts"], y - sent, strict=True):
+        assert burst["locked"] and burst["snr_db"] == pytest.approx(-db(power(error)), abs=1)
 
 
 @pytest.mark.parametrize(("count", "alike"), [(64, 0.75), (256, 0.4), (256, 0.8), (1000, 0.4)])

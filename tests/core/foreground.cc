@@ -1,5 +1,6 @@
 // The foreground never allocates, plans an FFT, opens a file, takes a lock or sleeps. This
 // program counts those calls: it replaces glibc's allocator, and the linker wraps the rest.
+#include "filters/equalizer.h"
 #include "filters/estimator.h"
 #include "signals.h"
 #include "trackers/lag_finder.h"
@@ -118,6 +119,53 @@ void check(const std::string& algorithm, std::int64_t taps, Options options, Job
                   std::string(first_call));
 }
 
+//! Three bursts on carriers that are off, with a NaN, a pause, a jam, an idle pattern, and
+//! a new channel at another level.
+void check_equalizer(const std::string& algorithm, Options options, bool trained, Jobs jobs)
+{
+    constexpr std::size_t burst = 6000, known = 150;
+    Random random;
+    Numbers symbols(3 * burst);
+    for (std::size_t t = 0; t < symbols.size(); ++t)
+        symbols[t] = t >= burst && t % burst < known ? symbols[t % burst]
+                     : t / 500 == 4                  ? 0
+                     : t / 500 == 8                  ? symbols[t % 2]
+                                                     : random.qpsk();
+    if (trained)
+        options.insert({{"training", Numbers(symbols.begin(), symbols.begin() + known)},
+                        {"training_tag", std::string("start")}});
+    if (jobs == Jobs::worker)
+        options.insert({{"realtime", true}, {"sample_rate", 1e9}});
+    const Settings settings(algorithm, 12, Structure::equalizer, true, options);
+    const Numbers echoes[]{convolve(symbols, {1, 0, {0, 0.4}}), convolve(symbols, {9, -2})};
+    std::vector<S> x, y(2 * burst);
+    for (std::size_t t = 0; t < symbols.size(); ++t)
+        for (std::size_t i = 0; i < settings.sps() * settings.inputs(); ++i)
+            x.emplace_back(echoes[t >= 8000][t] *
+                               std::polar(1.0, 0.02 * double(t / burst * t)) +
+                           (t / 500 == 6 ? 3 : 0.03) * random.gaussian());
+    x[1500] = NAN;
+
+    Equalizer<S> equalizer(settings);
+    equalizer.background().delay = jobs == Jobs::late ? 3 : 0;
+    const std::size_t frames = burst * settings.sps();
+    const int count = calls_in([&] {
+        for (std::size_t k = 0; k < 3; ++k) {
+            Frames<S> input{&x[k * frames * settings.inputs()], frames};
+            if (trained)
+                equalizer.tag(0);
+            equalizer.process(input, y.data(), nullptr, y.size());
+        }
+        if (jobs != Jobs::worker) // for which a packet waits
+            equalizer.process_packet({x.data(), 1000}, 200, y.data(), nullptr);
+    });
+    std::string text;
+    for (const auto& [name, value] : options)
+        text += " " + name;
+    CHECK_MESSAGE(count == 0, algorithm, text, ": ", std::string(first_call));
+    CHECK(std::get<std::int64_t>(equalizer.status().at("losses")) > 0);
+}
+
 } // namespace
 
 TEST_CASE("the counter sees each kind of call")
@@ -161,6 +209,30 @@ TEST_CASE("no algorithm's foreground allocates or waits, with any tracker")
     check("lms", 24, {{"step", std::string("variable")}}, Jobs::at_once, still);
     check("lms", 24, {{"step", std::string("fixed")}, {"mu", 0.02}}, Jobs::at_once, still);
     check("auto", 300, {}, Jobs::at_once, Mishaps(300000)); // until it rests
+}
+
+TEST_CASE("nor does any equalizer's")
+{
+    const Options dfe{{"sps", std::int64_t(2)}, {"feedback_taps", std::int64_t(40)}},
+        receiver{{"sps", std::int64_t(2)},
+                 {"inputs", std::int64_t(2)},
+                 {"track_clock", true},
+                 {"track_dc", true},
+                 {"image", true}};
+    for (const Algorithm& algorithm : algorithms())
+        for (const Options& options : {Options(), dfe, receiver})
+            if (algorithm.equalizes)
+                check_equalizer(algorithm.name, options, true, Jobs::at_once);
+    for (const char* algorithm : {"auto", "rl1"}) {
+        for (const Options& options : {Options(), dfe, receiver}) {
+            check_equalizer(algorithm, options, false, Jobs::at_once);
+            check_equalizer(algorithm, options, true, Jobs::late);
+            check_equalizer(algorithm, options, true, Jobs::worker);
+        }
+        for (const char* basis : {"dct", "dft"})
+            check_equalizer(algorithm, {{"basis", std::string(basis)}}, true,
+                            Jobs::at_once);
+    }
 }
 
 TEST_CASE("nor does the search for the lag")

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.fft
 
 from equalizer_peers import PRIORS, rls_score
 from links import QPSK, made_up, measured, pam, psk, qam, replayed
@@ -91,3 +92,21 @@ def test_the_level_does_not_matter(gain):
     assert scaled.score(scaled.equalize())[0] == pytest.approx(
         link.score(link.equalize())[0], abs=0.3
     )
+
+
+@pytest.mark.parametrize("algorithm", ["lms", "rl1", "ipnlms"])
+def test_the_solve_takes_a_gradient_rule_as_far_as_auto(algorithm):
+    """By itself it would still be at 0 dB."""
+    tail = 0.3 * gaussian(np.random.default_rng(1), 60)
+    link = replayed(np.r_[1.0, tail], QPSK, 200, (8, 64), 1)
+    assert link.score(link.equalize(algorithm))[0] > link.score(link.equalize())[0] - 1
+
+
+@pytest.mark.parametrize("basis", ["time", "dct"])
+def test_the_solve_keeps_to_the_oracles_support(basis):
+    link, support = made_up(QPSK, 100, 100, (8, 4), 25, offset=0.02), [3, 4, 5, 8]
+    equalizer = link.equalizer("oracle", support=support, basis=basis)
+    equalizer.process(link.bursts[0])
+    forward, feedback = np.split(equalizer.taps, [8])
+    values = np.r_[scipy.fft.dct(forward) if basis == "dct" else forward, feedback]
+    assert list(np.flatnonzero(abs(values) > 1e-5)) == support

@@ -11,6 +11,7 @@ import yaml
 
 import burst_receiver
 import line_echo
+import packet_receiver
 import paper_comparison
 import passive_radar
 import radio_loop
@@ -32,6 +33,10 @@ def test_burst_receiver():
     rates = burst_receiver.run(snr_db=11)
     # A perfect equalizer with no wrong decisions to feed back would give 2.4e-3.
     assert rates["sparse"] < 5e-3 and 2 * rates["sparse"] < rates["stock"] < 0.05
+
+
+def test_packet_receiver():
+    assert packet_receiver.run(20) == [packet_receiver.MESSAGE] * 20
 
 
 def test_self_interference():
@@ -133,6 +138,7 @@ def load(name):
             "top.sparse.status()['trainings'] > 20 and top.counter.errors[0] < 0.01 * "
             "top.counter.symbols",
         ),
+        ("packet_receiver", "(s := top.equalizer.status())['trainings'] > 5 and s['snr_db'] > 15"),
         ("self_interference", "top.canceller.status()['cancellation_db'] > 38"),
         (
             "passive_radar",

@@ -67,7 +67,7 @@ def surface():
         yield module.__name__, members(module, module.__all__)
     f = sparselms.Filter("auto", 8, track_dc=True, track_carrier=True, track_clock=True)
     yield "Filter", [*members(f, dir(f)), *(f"status.{key}" for key in f.status)]
-    q = sparselms.Equalizer("auto", 8)
+    q = sparselms.Equalizer("auto", 8, sps=2, track_clock=True, track_dc=True)
     yield "Equalizer", [*members(q, dir(q)), *(f"status.{key}" for key in q.status)]
     yield "estimate()", sparselms.estimate(*field_pair(4000, np.complex64)[:2])
     yield from ((name, block(name)) for name in sparse.__all__)

@@ -24,6 +24,7 @@ _LEAST_SNR_DB = 3  # at the end of a training; a payload that is half like it gi
 # in power, and this much further still, which a few wrong decisions do not explain.
 _CLEARLY_OTHER, _FEW_WRONG = 4, 0.02
 _PIECE = 1 << 14  # symbols
+_NEAR = 128  # symbols, over which the clock's rate is known well enough
 
 
 class _Trial:
@@ -31,7 +32,6 @@ class _Trial:
 
     def __init__(self, equalizer: Equalizer, source: FrontEnd, match: Match) -> None:
         self._fresh, self._source, self._start = equalizer, source, round(match.place)
-        self._done = 0
         # The last symbols and their errors. Those around two matches may overlap.
         self._recent: Array = np.empty((2, 0))
 
@@ -39,14 +39,14 @@ class _Trial:
     def _feeder(self) -> Feeder:
         """Made at first use, since most matches are never in doubt."""
         feeder = Feeder(copy.copy(self._fresh), self._source)
-        feeder.restart(self._start, [self._start])
+        feeder.restart(self._start)
+        feeder.train()
         return feeder
 
     def _run(self, end: int) -> dict[str, Any]:
         """Goes on to this symbol, and gives the status."""
-        while self._done < end:
-            first, self._done = self._done, min(self._done + _PIECE, end)
-            piece = self._feeder.feed(self._start, first, self._done, [self._start])
+        while self._feeder.done < end:
+            piece = self._feeder.take(min(end - self._feeder.done, _PIECE))
             self._recent = np.hstack([self._recent[:, -_PIECE:], piece])
         return self._feeder.equalizer.status
 
@@ -56,7 +56,9 @@ class _Trial:
     def decodes_other(self, match: Match, known: Array) -> bool:
         """Whether it keeps its lock across this later match, and finds other symbols there."""
         # The strongest path there may be another of those within the taps.
-        at, reach = round((match.place - self._start) / self._source.sps), self._feeder.delay + 1
+        feeder, reach = self._feeder, self._feeder.delay + 1
+        while (at := round(feeder.symbol_at(match.place))) > feeder.done + 2 * reach + _NEAR:
+            self._run((feeder.done + at) // 2)
         before, after = self._run(at - reach), self._run(at + len(known) + reach)
         if not (before["locked"] and after["locked"] and before["losses"] == after["losses"]):
             return False

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import itertools
+import tempfile
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -22,6 +23,8 @@ from .front_end import FrontEnd
 
 # The search is by so many symbols of the training; more are slower, and find weaker bursts.
 _SEARCHES = (256, 2048)
+_LONGEST_PACKET = 1 << 22  # symbols
+_PIECE = 1 << 16  # symbols that are written at once
 _MOST_KNOWN = 1 << 20  # symbols in a file of them
 
 
@@ -37,6 +40,10 @@ class Request(NamedTuple):
     taps: int | None
     feedback_taps: int | None
     burst_length: int
+    training_offset: int
+    carrier: float | None
+    track_dc: bool
+    image: bool
     output: Path | None
     plot: Path | None
 
@@ -54,20 +61,32 @@ class Job:
         self._rate = received.sample_rate
         if request.sample_rate is not None:
             self._rate = options.positive("--sample-rate", request.sample_rate)
-        self.source = FrontEnd(received, sps, request.rrc)
+        self.source = FrontEnd(received, sps, request.rrc, self._carrier(), request.track_dc)
+        is_complex = self.source.is_complex
+        if request.image and not (received.is_complex and request.carrier is None):
+            raise ValueError(
+                "--image needs I and Q at baseband: a complex recording, and no --carrier"
+            )
 
         training, self._points, notes = constellations.match(
             self._read_symbols(request.training), self._read_points(request.constellation)
         )
         self.notes += notes
-        if not received.is_complex:
+        if not is_complex:
             if max(np.abs(z.imag).max() for z in (training, self._points)) > 1e-6:
                 raise ValueError(
-                    f"{request.received} is real, but the symbols are complex; mix it down to "
-                    "baseband first, or check its format"
+                    f"{request.received} is real, but the symbols are complex; give --carrier if "
+                    "it is at passband, or check its format"
                 )
             training, self._points = training.real, self._points.real
         self._training = training
+        if head := request.training_offset:
+            options.within("--training-offset", head, 0, _MOST_KNOWN)
+            if not head + len(training) <= request.burst_length <= _LONGEST_PACKET:
+                raise ValueError(
+                    f"--training-offset needs a --burst-length from {head + len(training)}, which "
+                    f"is the training's end, to {_LONGEST_PACKET:,}"
+                )
         # A long training can afford more taps, and is sent because the channel needs them.
         span = min(max(len(training) // 8, 16), 128)
         taps = max(span // 4, 16) * self.source.sps if request.taps is None else request.taps
@@ -76,13 +95,16 @@ class Job:
         self._equalizer = Equalizer(
             request.algorithm,
             taps,
-            np.complex64 if received.is_complex else np.float32,
+            np.complex64 if is_complex else np.float32,
             sps=self.source.sps,
             feedback_taps=self._feedback,
             decision_delay=max(taps, 0) // (2 * self.source.sps),
             constellation=self._points,
             training=training,
             burst_length=request.burst_length,
+            track_clock=self.source.sps > 1,
+            track_dc=request.track_dc,
+            **({"image": True} if request.image else {}),
         )
 
         writer = self._writer(1)
@@ -92,6 +114,25 @@ class Job:
             from .._base import plots
 
             plots.check_name(request.plot)
+
+    def _carrier(self) -> float | None:
+        """In cycles a sample."""
+        hertz = self._request.carrier
+        if hertz is None:
+            return None
+        if not self._rate:
+            raise ValueError(
+                f"--carrier is in Hz, and {self._request.received} states no rate; give "
+                "--sample-rate"
+            )
+        # A real recording holds each frequency twice, and the signal must not meet its mirror.
+        room = 0 if self._received.is_complex else self._rate / self._request.sps / 2
+        if not room <= abs(hertz) <= self._rate / 2 - room:
+            raise ValueError(
+                f"--carrier must be {room:g} to {self._rate / 2 - room:g} Hz from zero at this "
+                f"sample rate and --sps, not {hertz:g}"
+            )
+        return hertz / self._rate
 
     def _read_symbols(self, path: Path) -> Array:
         recording = _recordings.open_recording(path)
@@ -120,7 +161,7 @@ class Job:
         """Integer formats get room for four times the symbols' usual amplitude."""
         if not self._request.output:
             return None
-        is_complex = self._received.is_complex
+        is_complex = self.source.is_complex
         like = dataclasses.replace(
             self._received, length=length, encoding=None, format="cf32" if is_complex else "f32"
         )
@@ -167,24 +208,35 @@ class Job:
     def run(self, progress: Callable[[int], object] = int) -> dict[str, Any]:
         """``progress`` hears how many more samples are done, in each of two passes."""
         request, sps = self._request, self.source.sps
-        delay = self._equalizer.settings["decision_delay"]
-        found = bursts.lay_out(self._find(progress), self.source, len(self._training), delay)
-        firsts = [0, *itertools.accumulate(burst.length for burst in found)]
-        receiver = bursts.Receiver(self._equalizer, self.source)
-        writer = self._writer(firsts[-1])
-        with (
-            writer.open() if writer else contextlib.nullcontext(len) as save,
-            warnings.catch_warnings(record=True) as caught,
-        ):
+        places, receiver = self._find(progress), bursts.Receiver(self._equalizer, self.source)
+        with contextlib.ExitStack() as stack:
+            # A file's header needs the count of symbols, which the symbol clock decides.
+            folder = request.output and request.output.parent
+            spool = stack.enter_context(tempfile.TemporaryFile(dir=folder))
+            caught = stack.enter_context(warnings.catch_warnings(record=True))
             warnings.simplefilter("always", FilterWarning)
-            meters = receiver.run(
-                found, lambda symbols: (save(symbols), progress(len(symbols) * sps))
-            )
 
+            def write(symbols: Array) -> None:
+                if request.output:
+                    spool.write(symbols.tobytes())
+                progress(len(symbols) * sps)
+
+            head = request.training_offset
+            found = (
+                receiver.run_packets(places, head, write) if head else receiver.run(places, write)
+            )
+            firsts = [0, *itertools.accumulate(burst.length for burst in found)]
+            if writer := self._writer(firsts[-1]):
+                spool.seek(0)
+                with writer.open() as save:
+                    while piece := spool.read(_PIECE * self._equalizer.dtype.itemsize):
+                        save(np.frombuffer(piece, self._equalizer.dtype))
+
+        meters = [burst.meter for burst in found]
         rows = [
             {"sample": round(burst.start * self.source.step), "first_symbol": first}
-            | meter.summary()
-            for burst, first, meter in zip(found, firsts, meters, strict=False)
+            | burst.meter.summary()
+            for burst, first in zip(found, firsts, strict=False)
         ]
         alerts = self._alerts + list(dict.fromkeys(str(warning.message) for warning in caught))
         if self.source.had_bad_samples:
@@ -204,7 +256,8 @@ class Job:
         if request.plot:
             from .plot import draw
 
-            forward, feedback = np.split(receiver.taps, [self._forward])
+            taps = receiver.taps.ravel()  # with --image, the conjugate's lie between the two
+            forward, feedback = taps[: self._forward], taps[len(taps) - self._feedback :]
             title = request.received.name
             draw(receiver.shown, self._points, forward, feedback, sps, title, request.plot)
         return {

@@ -1,4 +1,4 @@
-"""Measures a burst on the symbols that are written: its length, SNR, lock and carrier offset."""
+"""Measures a burst on the symbols that are written: its length, SNR, lock and offsets."""
 
 from typing import Any
 
@@ -16,7 +16,14 @@ _UNUSUAL = 3  # times the error's power so far
 # Of the symbols. A marginal lock comes and goes; one that is lost leaves wrong symbols.
 _LOCKED_SHARE, _LOCKED_SHARE_WITH_LOSS = 0.5, 0.9
 _OFFSET_INTERVAL = 4096  # symbols between the readings that a long burst keeps
+_LEAST_CLOCKED = 1000  # symbols, before which the clock's offset is only rough
 _SILENT = 0.04  # an output's power
+
+
+def _weighted_mean(readings: list[tuple[int, float]]) -> float:
+    """Each counts for the symbols since the one before."""
+    ends, values = np.transpose(readings)
+    return float(np.average(values, weights=np.diff(ends, prepend=ends[0] - 1)))
 
 
 class Meter:
@@ -33,6 +40,7 @@ class Meter:
         self._recent = np.zeros((_END_DOUBT, 4))
         self._at_training_end, self._at_end = self._recent[0], self._recent[0]
         self._offsets: list[tuple[int, float]] = []
+        self._clocks: list[tuple[int, float]] = []
 
     def _judge(self, symbols: Array, errors: Array, status: dict[str, Any]) -> tuple[Array, Array]:
         """Each payload symbol's squared distance from the one that was sent, and its lock."""
@@ -48,7 +56,8 @@ class Meter:
             noise[~sure] += max(10 ** (-status["snr_db"] / 10) - noise[~sure].mean(), 0)
         return noise, sure | status["locked"]
 
-    def add(self, symbols: Array, errors: Array, status: dict[str, Any]) -> None:
+    def add(self, symbols: Array, errors: Array, status: dict[str, Any], clocked: int) -> None:
+        """The timing loop has run for ``clocked`` symbols."""
         count, training = len(symbols), self._done < self._training
         rows = np.zeros((count, 4))
         rows[:, 0] = 1
@@ -75,8 +84,11 @@ class Meter:
         self._losses, self._locked = status["losses"], status["locked"]
         self._usual = float(rows[:, 1].mean())
         early = self._done < self._training + _OFFSET_INTERVAL
-        if "carrier_offset" in status and (early or self._done % _OFFSET_INTERVAL < count):
-            self._offsets.append((self._done, status["carrier_offset"]))
+        if early or self._done % _OFFSET_INTERVAL < count:
+            if "carrier_offset" in status:
+                self._offsets.append((self._done, status["carrier_offset"]))
+            if "clock_ppm" in status and status["locked"] and clocked >= _LEAST_CLOCKED:
+                self._clocks.append((self._done, status["clock_ppm"]))
 
     def _measured(self) -> Array:
         payload = self._at_end - self._at_training_end
@@ -90,9 +102,11 @@ class Meter:
         count, noise, locked, losses = self._measured()
         heard = [(end, offset) for end, offset in self._offsets if end <= self.length]
         offsets = [offset for end, offset in heard if end > self._training]
+        clocks = [(end, ppm) for end, ppm in self._clocks if end <= self.length]
         return {
             "symbols": self.length,
             "snr_db": float(-10 * np.log10(max(noise / count, 1e-15))),
             "carrier_offset": float(np.median(offsets or heard[-1][1])) if heard else None,
+            "clock_ppm": _weighted_mean(clocks) if clocks else None,
             "locked": bool(locked > count * (_LOCKED_SHARE_WITH_LOSS if losses else _LOCKED_SHARE)),
         }

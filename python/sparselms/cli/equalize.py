@@ -51,6 +51,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=0,
         help="symbols, with the training; by default until the signal ends",
     )
+    parser.add_argument(
+        "--training-offset",
+        metavar="N",
+        type=int,
+        default=0,
+        help="symbols of a burst before its training, for a midamble; it needs --burst-length",
+    )
+    parser.add_argument(
+        "--carrier", metavar="HZ", type=float, help="of a passband recording, such as a modem's WAV"
+    )
+    parser.add_argument("--track-dc", action="store_true", help="remove a DC offset")
+    parser.add_argument("--image", action="store_true", help="undo the receiver's I/Q imbalance")
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
     parser.add_argument("--output", metavar="FILE", type=Path, help="write the soft symbols")
     parser.add_argument("--plot", metavar="FILE", type=Path, help="draw the symbols and the taps")
@@ -80,13 +92,14 @@ def _text(report: dict[str, Any]) -> str:
     lines = [
         f"Equalizer  {report['algorithm']}, {report['num_taps']} forward and "
         f"{report['feedback_taps']} feedback taps",
-        f"{'burst':>5}{'sample':>12}{'symbols':>10}{'SNR (dB)':>10}  carrier offset "
-        f"({'Hz' if rate else 'cycles a symbol'})",
+        f"{'burst':>5}{'sample':>12}{'symbols':>10}{'SNR (dB)':>10}{'clock (ppm)':>13}"
+        f"  carrier offset ({'Hz' if rate else 'cycles a symbol'})",
     ]
     for number, burst in enumerate(report["bursts"], 1):
-        offset = burst["carrier_offset"]
+        offset, clock = burst["carrier_offset"], burst["clock_ppm"]
         lines.append(
-            f"{number:5}{burst['sample']:12}{burst['symbols']:10}{burst['snr_db']:10.1f}  "
+            f"{number:5}{burst['sample']:12}{burst['symbols']:10}{burst['snr_db']:10.1f}"
+            + f"{'-' if clock is None else f'{clock:+.0f}':>13}  "
             + ("-" if offset is None else f"{offset * (rate or 1):+.4g}")
             + ("" if burst["locked"] else "  no lock")
         )

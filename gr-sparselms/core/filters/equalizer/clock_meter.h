@@ -65,6 +65,10 @@ private:
     static constexpr double range = 2.5, least_evidence = 10; // radians a value; nats
     static constexpr std::size_t lanes = 4; // periods that are summed at once
 
+    //! A tone must be this many times as strong as its mirror image, and is the same as the
+    //! last within this share.
+    static constexpr double dominance = 8, agreement = 0.1;
+
     struct Series {
         std::array<std::complex<double>, length> values;
         std::size_t count;
@@ -104,16 +108,34 @@ private:
         return total > 0 && is_finite(line) ? line / total : 0;
     }
 
+    //! By this many radians a value. Returns the power of their sum.
+    static double turn(Series& series, double frequency)
+    {
+        const std::complex<double> step = std::polar(1.0, frequency);
+        std::complex<double> rotation = 1, sum;
+        for (auto& value : series.values)
+            sum += value *= rotation *= step;
+        return power(sum);
+    }
+
+    //! Paths that fade make tones too, but in pairs on either side of a still one.
+    static bool alone(Series series, double frequency)
+    {
+        const double own = turn(series, -frequency), still = turn(series, frequency),
+                     mirror = turn(series, frequency);
+        return own > dominance * std::max(still, mirror);
+    }
+
     std::optional<Reading> search(Series& series, double symbols, double assumed)
     {
-        const std::complex<double> step = std::polar(1.0, 2 * pi * assumed * symbols);
-        std::complex<double> turn = 1;
+        turn(series, 2 * pi * assumed * symbols);
         d_search.begin(length, range);
-        d_search.add([&](std::size_t k) { return series.values[k] * (turn *= step); });
+        d_search.add([&](std::size_t k) { return series.values[k]; });
         const auto tone = d_search.best();
-        const bool evident = tone.evidence > least_evidence,
+        const bool evident =
+                       tone.evidence > least_evidence && alone(series, tone.frequency),
                    again = std::abs(tone.frequency - series.last_frequency) <
-                           std::abs(tone.frequency) / 4;
+                           std::abs(tone.frequency) * agreement;
         series = {{}, 0, evident ? tone.frequency : 0};
         if (!evident)
             return {};

@@ -49,7 +49,7 @@ public:
 private:
     static constexpr std::size_t side = 16;   // symbols on either side of the main tap
     static constexpr std::size_t block = 256; // symbols in a correlation
-    static constexpr double memory = 4;       // blocks in the shift
+    static constexpr double memory = 2;       // blocks in the shift
 
     void end_block()
     {

@@ -94,7 +94,8 @@ public:
             d_bank.steer(float((gradient - slope * (d_pending + d_bias)) / d_slope),
                          float(slope / d_slope));
         d_pending += angle - d_bank.frequency() - d_pending / d_delay;
-        d_shift = std::clamp(angle / radians, -most_shift, most_shift);
+        d_shift = std::clamp(angle / radians - locked * d_delay_lock.shift() / return_time,
+                             -most_shift, most_shift);
         if (locked)
             d_offset += (d_shift - d_offset) * std::max(1 / memory, youth / ++d_age);
     }
@@ -151,7 +152,10 @@ private:
     static constexpr unsigned taps_period = 8;
     //! The delay lock holds the timing off by up to this share of the noise, for the taps
     //! to follow. That costs 0.2 dB, from a shift of so many symbols on.
-    static constexpr double most_bias = 0.2, full_bias_shift = 0.25;
+    static constexpr double most_bias = 0.2, full_bias_shift = 1;
+    //! Quick taps hide that offset from the loop, which would then swing. So the shift is
+    //! also taken out directly, in this many symbols.
+    static constexpr double return_time = 2048;
 
     const decltype(BaseKernels<S>::dot) d_dot = BaseKernels<S>::best().dot;
     const std::size_t d_rows, d_taps, d_padded;

@@ -34,8 +34,9 @@ public:
     void read_settings()
     {
         d_searches = is_complex<S> && !d_settings.real("phase_bandwidth");
-        d_slow_engine = d_settings.values().count("mu") && !d_settings.real("mu") &&
-                        !d_settings.fixed_step();
+        d_tuned = d_settings.real("mu") || d_settings.real("forgetting") ||
+                  d_settings.fixed_step();
+        d_slow_engine = d_settings.values().count("mu") && !d_tuned;
     }
 
     //! The taps and the carrier loops, as the training began.
@@ -46,7 +47,7 @@ public:
     void begin(const S* window, std::optional<RunningMean<std::complex<double>>> baseline)
     {
         stop();
-        d_recording = d_searches || d_slow_engine;
+        d_recording = d_searches || !d_tuned;
         d_count = d_restarted_at = 0;
         d_baseline = baseline;
         std::copy_n(window, d_forward, d_samples.begin());
@@ -126,6 +127,9 @@ private:
     //! A symbol that may mislead counts for this much.
     static constexpr double discount = 0.05;
 
+    //! With `track_dc` the first symbols of a stream count for less, up to this many.
+    static constexpr double dc_settling = 64;
+
     void work()
     {
         const std::size_t count = (d_record.samples.size() - d_forward) / d_hop;
@@ -133,7 +137,10 @@ private:
         d_record.weights.resize(count);
         for (std::size_t t = 0; t < count; ++t) {
             d_record.symbols[t] = d_training[t];
-            d_record.weights[t] = d_training.misleads(t) ? discount : 1;
+            const double averaged =
+                d_record.baseline ? d_record.baseline->count() + double(t) : INFINITY;
+            d_record.weights[t] = std::min(d_training.misleads(t) ? discount : 1,
+                                           power((averaged + 1) / dc_settling));
         }
         TrainingSolver::Offset offset{};
         if (d_request.search)
@@ -152,6 +159,7 @@ private:
     const bool d_tracks_clock = d_settings.flag("track_clock");
     std::size_t d_enough, d_length;
     bool d_searches = false;    // for the carrier offset
+    bool d_tuned = false;       // the user has chosen a recursion, which then stays exact
     bool d_slow_engine = false; // a gradient rule with its default step
 
     std::vector<S> d_samples; // as in TrainingRecord
