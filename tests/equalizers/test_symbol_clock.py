@@ -175,3 +175,17 @@ def test_nothing_else_is(snr_db, ppm, channel):
 def test_it_needs_two_samples_a_symbol():
     with pytest.raises(ValueError, match="track_clock needs sps of 2"):
         Equalizer("auto", 8, track_clock=True)
+
+
+def test_blind_bursts_with_their_own_timing_and_carrier_are_right_from_the_100th_symbol():
+    rng, pieces, right = np.random.default_rng(0), [], 0
+    sent = rng.choice(psk(2), (30, 1500))
+    for symbols in sent:
+        paths, offset = {rng.random(): 1}, rng.uniform(-0.005, 0.005)
+        x = receive(rng, np.pad(symbols, 400), 20, paths, offset=offset)
+        pieces.append(drifted(x, 2000)[:4600])
+    equalizer = Equalizer("auto", 16, sps=2, constellation=psk(2), track_clock=True)
+    for symbols, x in zip(sent, pieces, strict=True):
+        y = np.sign(equalizer.process(x)[0].real)
+        right += abs(np.correlate(y, symbols[100:].real)).max() > 1399.5
+    assert right >= 29

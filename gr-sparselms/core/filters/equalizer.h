@@ -172,7 +172,7 @@ private:
     ErrorLimiter d_limiter;
     BlindGain d_blind_gain{d_front.span()};
     std::optional<TrainingJob<S>> d_training_job;
-    GoodTaps d_good{d_taps.size()};
+    GoodTaps d_good{d_taps.size(), d_taps.forward_size()};
     Snapshot d_scratch{d_taps.size()};
 
     // Lock
@@ -187,6 +187,7 @@ private:
     struct {
         std::uint64_t in_burst, rounds; // symbols since a training began; the lock's since
         std::int64_t trainings, losses;
+        std::uint64_t watch_until; // the symbol up to which drift is looked for
         std::int64_t drift_alarms, short_packets;
     } d_count{}, d_reported{};
     std::uint64_t d_symbol = 0;

@@ -6,6 +6,9 @@ namespace {
 
 //! Taps can follow a drift of this share of their span.
 constexpr double followed_share = 0.25;
+//! A sign of drift keeps the meter running for this many symbols, and a fresh training for
+//! so many.
+constexpr std::uint64_t drift_watch = 1 << 16, first_watch = 1 << 12;
 
 } // namespace
 
@@ -42,12 +45,18 @@ double Equalizer<S>::outputs_before(std::int64_t frame) const
     return symbol_time(double(frame)) + (d_timing ? TagTiming::early : 0);
 }
 
-//! With `track_clock` the meter helps the loop to pull in. Without, it finds drift.
+//! With `track_clock` the meter helps the loop to pull in. Without, it looks for
+//! drift after a training, and once the lock is gone or the taps have moved.
 template <class S>
 void Equalizer<S>::measure_clock()
 {
+    const bool doubt = !locked() && listening(d_state) && !in_training(d_state);
+    if (doubt || d_good.travel() >= d_hop)
+        d_count.watch_until = d_symbol + drift_watch;
+    else if (d_state == State::training)
+        d_count.watch_until = std::max(d_count.watch_until, d_symbol + first_watch);
     if (d_timing ? locked() && d_state != State::training
-                 : !listening(d_state) || d_count.drift_alarms)
+                 : d_symbol >= d_count.watch_until || d_count.drift_alarms)
         return d_clock_meter->restart();
     const double shift =
         (double(d_front.taken() % std::int64_t(d_sps)) + d_front.position()) /

@@ -23,7 +23,7 @@ public:
     struct Reading {
         double offset;  //!< by what share the symbol period is longer than `sps`
         double symbols; //!< that it rests on
-        bool confirmed; //!< by the last one of that length
+        bool confirmed; //!< it stands out clearly, or agrees with the last of its length
     };
 
     //! A period has `sps` frames of `rows` samples.
@@ -37,7 +37,11 @@ public:
         d_search.begin(length, range); // plans its FFT
     }
 
-    void restart() { d_series = {}; }
+    void restart()
+    {
+        if (d_series.back().count || d_series[0].last_frequency)
+            d_series = {};
+    }
 
     //! The samples end at `end`, which a resampler has moved by `shift` symbols. Returns a
     //! reading whenever one differs from the `assumed` offset beyond doubt.
@@ -60,14 +64,14 @@ public:
     }
 
 private:
-    //! There are series of this length over 2,048, 16,384 and 131,072 symbols.
-    static constexpr std::size_t length = 64, ratio = 8, scales = 3;
+    //! There are series of this length over 2,048 to 131,072 symbols.
+    static constexpr std::size_t length = 64, ratio = 4, scales = 4;
     static constexpr double range = 2.5, least_evidence = 10; // radians a value; nats
     static constexpr std::size_t lanes = 4; // periods that are summed at once
 
-    //! A tone must be this many times as strong as its mirror image, and is the same as the
-    //! last within this share.
-    static constexpr double dominance = 8, agreement = 0.1;
+    //! The dominance() that a tone needs, and that which confirms it.
+    static constexpr double least_dominance = 8, clear_dominance = 50;
+    static constexpr double agreement = 0.1; // of the frequency
 
     struct Series {
         std::array<std::complex<double>, length> values;
@@ -118,12 +122,13 @@ private:
         return power(sum);
     }
 
-    //! Paths that fade make tones too, but in pairs on either side of a still one.
-    static bool alone(Series series, double frequency)
+    //! Paths that fade make tones too, but in pairs on either side of a still one. This is
+    //! the tone's power over the stronger of those two.
+    static double dominance(Series series, double frequency)
     {
         const double own = turn(series, -frequency), still = turn(series, frequency),
                      mirror = turn(series, frequency);
-        return own > dominance * std::max(still, mirror);
+        return own / std::max(still, mirror);
     }
 
     std::optional<Reading> search(Series& series, double symbols, double assumed)
@@ -132,15 +137,17 @@ private:
         d_search.begin(length, range);
         d_search.add([&](std::size_t k) { return series.values[k]; });
         const auto tone = d_search.best();
-        const bool evident =
-                       tone.evidence > least_evidence && alone(series, tone.frequency),
-                   again = std::abs(tone.frequency - series.last_frequency) <
-                           std::abs(tone.frequency) * agreement;
+        const double lead =
+            tone.evidence > least_evidence ? dominance(series, tone.frequency) : 0;
+        const bool evident = lead > least_dominance,
+                   confirmed = lead > clear_dominance ||
+                               std::abs(tone.frequency - series.last_frequency) <
+                                   std::abs(tone.frequency) * agreement;
         series = {{}, 0, evident ? tone.frequency : 0};
         if (!evident)
             return {};
         return Reading{assumed - tone.frequency / (2 * pi * symbols), length * symbols,
-                       again};
+                       confirmed};
     }
 
     const std::size_t d_frame, d_period; // in real numbers

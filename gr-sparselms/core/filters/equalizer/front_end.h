@@ -58,9 +58,9 @@ public:
     {
         if (!d_transparent || d_filled || input.count < d_sps || !input.samples)
             return assemble(input, step);
-        double energy = 0;
+        Real<S> energy = 0;
         for (const S* x = input.samples; x != input.samples + d_period.size(); ++x)
-            energy += power(*x);
+            energy += std::real(*x) * std::real(*x) + std::imag(*x) * std::imag(*x);
         if (!std::isfinite(energy))
             return assemble(input, step);
         d_hold -= d_hold > 0;

@@ -19,8 +19,10 @@ public:
     //! The window has taken this many samples, and has this energy now.
     void fill(std::size_t samples, double energy)
     {
-        if (d_filled < d_length && energy > 0)
+        if (d_filled < d_length && energy > 0) {
             d_filled = std::min(d_filled + samples, d_length);
+            d_each = 1 / double(d_filled);
+        }
     }
     void window_cleared() { d_filled = 0; }
     bool empty() const { return d_filled == 0; }
@@ -31,12 +33,12 @@ public:
     {
         if (!(d_signal = listening(state) && energy > 0))
             return;
-        const double now = energy / double(d_filled);
+        const double now = energy * d_each;
         if (!full() || d_level == 0)
             d_level = now;
         else if (in_training(state))
             d_level += (now - d_level) / training_memory;
-        else if (now < d_level / dropout && state != State::blind)
+        else if (dropout * now < d_level && state != State::blind)
             d_signal = false;
         else if (state != State::lost)
             follow_slowly(now, 1);
@@ -58,7 +60,7 @@ private:
     static constexpr double dropout = 100, most_rise = 4;
 
     std::size_t d_length, d_filled = 0;
-    double d_level = 0;
+    double d_each = 1, d_level = 0; // 1 / d_filled; a sample's power
     bool d_signal = true;
 };
 

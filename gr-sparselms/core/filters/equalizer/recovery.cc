@@ -12,6 +12,8 @@ constexpr std::uint64_t review_rounds = 16, taps_per_review = 32;
 constexpr std::uint64_t grace_per_tap = 32;
 //! The standby takes over when it has kept a lock for this many symbols.
 constexpr int standby_trial = 32;
+//! A carrier loop is wide enough to pull in if it seems to have had this many symbols.
+constexpr double pull_in_age = 64;
 
 } // namespace
 
@@ -24,7 +26,9 @@ void Equalizer<S>::end_round(std::size_t rounds)
     if (rounds == 1) // the loops have not seen a block
         d_carrier.review(LockDetector::round, d_lock.error());
     if (d_timing) {
-        d_timing->review(LockDetector::round, d_lock.error());
+        const bool acquiring =
+            !d_count.trainings && (d_state == State::blind || d_state == State::lost);
+        d_timing->review(LockDetector::round, d_lock.error(), acquiring);
         if (d_timing->wants_taps())
             d_timing->set_taps(d_taps.read().data());
     }
@@ -125,6 +129,14 @@ void Equalizer<S>::follow_standby(const S* period, const S& own)
     {
         const trace::Scope tracing(standby.d_trace, d_symbol);
         standby.step_standby(period, output);
+    }
+    // A leap of the level may be a new burst, with its own carrier and timing. Unless a
+    // training has given it a phase to keep, the loops widen to pull that in.
+    if (standby.d_blind_gain.age() == 1 && standby.d_count.in_burst > 1 &&
+        !d_count.trainings && d_state == State::lost) {
+        d_carrier.set_frequency(d_good.proven().frequency, pull_in_age);
+        if (d_timing)
+            d_timing->restart(d_timing->offset());
     }
     if (standby.d_state == State::lost)
         return start_standby();

@@ -1,6 +1,10 @@
 #pragma once
 
+#include "base/sample.h"
+
 #include <sparselms/options.h>
+
+#include <algorithm>
 
 namespace sparselms::equalizer {
 
@@ -28,12 +32,16 @@ struct Snapshot {
 class GoodTaps
 {
 public:
-    explicit GoodTaps(std::size_t num_taps) : d_proven(num_taps), d_candidate(num_taps) {}
+    GoodTaps(std::size_t num_taps, std::size_t forward)
+        : d_proven(num_taps), d_candidate(num_taps), d_forward(forward)
+    {
+    }
 
     void clear()
     {
         d_proven.clear();
         d_candidate.clear();
+        d_peaks = {SIZE_MAX, 0};
     }
 
     const Snapshot& proven() const { return d_proven; } //!< may be empty
@@ -48,11 +56,25 @@ public:
         if (has_candidate() || d_proven.empty())
             d_proven = has_candidate() ? d_candidate : taps;
         d_candidate = taps;
+        const auto* first = taps.taps.data();
+        const auto peak = std::size_t(
+            std::max_element(first, first + d_forward,
+                             [](auto a, auto b) { return power(a) < power(b); }) -
+            first);
+        d_peaks = {std::min(d_peaks.first, peak), std::max(d_peaks.second, peak)};
     }
     void drop_candidate() { d_candidate.clear(); }
 
+    //! Over how many places the strongest forward tap has ranged.
+    std::size_t travel() const
+    {
+        return d_peaks.second - std::min(d_peaks.first, d_peaks.second);
+    }
+
 private:
     Snapshot d_proven, d_candidate;
+    const std::size_t d_forward;
+    std::pair<std::size_t, std::size_t> d_peaks{SIZE_MAX, 0}; // its first and last place
 };
 
 } // namespace sparselms::equalizer
