@@ -177,3 +177,10 @@ def test_the_training_cannot_begin_before_the_packet():
         Equalizer("auto", 8, training=QPSK, training_offset=-1).process_packet(QPSK)
     with pytest.raises(ValueError, match="must not be negative"):
         make("auto", "equalizer", "complex64", 8, training=QPSK, training_offset=-1, length_tag="n")
+
+
+def test_a_slip_of_the_carrier_before_a_midamble_spoils_only_what_comes_before_it():
+    sent, received, settings = packets(place=600, lengths=(800,))
+    received[0][:200] *= 1j
+    y = Equalizer("auto", 16, **settings).process_packet(received[0])[0]
+    np.testing.assert_allclose(nearest(y[120:], QPSK), sent[0][120:])

@@ -15,19 +15,34 @@ std::size_t Equalizer<S>::process(Frames<S>& input, S* outputs, S* errors, std::
     auto& governor = this->background().governor;
     if (!governor)
         return run(input, outputs, errors, room);
-    if (const double last = std::exchange(d_time, steady_time()); last)
-        governor->between_calls(d_time - last);
+    start_timing();
     std::size_t done = 0;
     while (const std::size_t count =
                run(input, outputs + done, errors ? errors + done : nullptr,
                    std::min(room - done, governor->room()))) {
-        if (d_frozen || (governor->shedding() && d_state != State::training))
-            governor->missed(count);
-        const double begun = std::exchange(d_time, steady_time());
-        governor->add(count, d_time - begun);
+        count_time(count);
         done += count;
     }
     return done;
+}
+
+//! For the governor, as a call begins.
+template <class S>
+void Equalizer<S>::start_timing()
+{
+    if (const double last = std::exchange(d_time, steady_time()); last)
+        this->background().governor->between_calls(d_time - last);
+}
+
+//! It has made this many symbols since then, or since the last count.
+template <class S>
+void Equalizer<S>::count_time(std::size_t symbols)
+{
+    Governor& governor = *this->background().governor;
+    if (d_frozen || (governor.shedding() && d_state != State::training))
+        governor.missed(symbols);
+    const double begun = std::exchange(d_time, steady_time());
+    governor.add(symbols, d_time - begun);
 }
 
 template <class S>
@@ -254,6 +269,9 @@ Snapshot& Equalizer<S>::snapshot_taps()
 
 #define SPARSELMS_SYMBOL_PATH(S)                                                           \
     template std::size_t Equalizer<S>::process(Frames<S>&, S*, S*, std::size_t);           \
+    template std::size_t Equalizer<S>::run(Frames<S>&, S*, S*, std::size_t);               \
+    template void Equalizer<S>::start_timing();                                            \
+    template void Equalizer<S>::count_time(std::size_t);                                   \
     template void Equalizer<S>::step_standby(const S*, S&);                                \
     template void Equalizer<S>::handle(Event);                                             \
     template void Equalizer<S>::load_taps(const Numbers&, std::complex<double>);           \

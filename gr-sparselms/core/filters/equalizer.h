@@ -77,6 +77,8 @@ private:
     Equalizer(Settings settings, Role role);
 
     // equalizer.cc
+    void start_timing();
+    void count_time(std::size_t symbols);
     std::size_t run(Frames<S>& input, S* outputs, S* errors, std::size_t room);
     [[gnu::always_inline]] inline void follow_schedule();
     [[gnu::always_inline]] inline void step(const S* period, S& output, S& error);
@@ -127,6 +129,7 @@ private:
     void enter_packet(Packet& packet, double position);
     void run_packet(Packet& packet, std::size_t symbols, bool keep);
     std::size_t train_on_packet(Packet& packet, std::size_t start);
+    void undo_slip(Packet& packet, std::size_t head) const;
 
     // block_path.cc
     [[gnu::always_inline]] inline std::size_t block_length(std::size_t most) const;

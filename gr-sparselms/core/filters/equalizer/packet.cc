@@ -51,9 +51,9 @@ void Equalizer<S>::run_packet(Packet& packet, std::size_t symbols, bool keep)
         // A packet can wait for its training's solution, which comes at a checkpoint.
         const bool solving = d_state == State::training && this->background().governor;
         const std::size_t count =
-            process(packet.rest, keep ? packet.outputs + packet.made : unused,
-                    keep && packet.errors ? packet.errors + packet.made : nullptr,
-                    std::min(symbols, solving ? 1 : tick_length));
+            run(packet.rest, keep ? packet.outputs + packet.made : unused,
+                keep && packet.errors ? packet.errors + packet.made : nullptr,
+                std::min(symbols, solving ? 1 : tick_length));
         while (d_training_job && d_training_job->busy())
             run_training_job(true);
         symbols -= count;
@@ -121,11 +121,26 @@ std::size_t Equalizer<S>::train_on_packet(Packet& packet, std::size_t start)
     }
 }
 
+//! Turns the `head` symbols before the training as the training's first outputs ask.
+template <class S>
+void Equalizer<S>::undo_slip(Packet& packet, std::size_t head) const
+{
+    std::complex<double> product;
+    for (std::size_t k = head; k < std::min(packet.made, head + d_training.size()); ++k)
+        product += Wide<S>(d_training[k - head] * conjugate(packet.outputs[k]));
+    const double angle = std::arg(product), step = 2 * pi / std::max(d_points.symmetry, 1);
+    const S turn = narrow<S>(std::polar(1.0, angle - std::remainder(angle, step)));
+    for (S* values : {packet.outputs, packet.errors})
+        for (std::size_t k = 0; values && k < std::min(head, packet.made); ++k)
+            values[k] *= turn;
+}
+
 template <class S>
 std::size_t Equalizer<S>::process_packet(Frames<S> frames, std::size_t mark, S* outputs,
                                          S* errors)
 {
     const FlushDenormals flush;
+    const trace::Scope tracing(this->d_trace, d_symbol);
     Packet packet{frames, outputs, errors};
     const auto start = std::size_t(
         std::max<std::int64_t>(std::int64_t(mark) + d_config.training_offset, 0));
@@ -137,6 +152,8 @@ std::size_t Equalizer<S>::process_packet(Frames<S> frames, std::size_t mark, S* 
     d_count.short_packets += is_short || symbols == 0;
     if (symbols == 0)
         return 0;
+    if (this->background().governor)
+        start_timing();
     const auto run_on = [&](std::size_t most) {
         while (const std::size_t count =
                    std::min({most - std::min(most, packet.made), room - packet.made,
@@ -149,24 +166,15 @@ std::size_t Equalizer<S>::process_packet(Frames<S> frames, std::size_t mark, S* 
         run_on(head);
         enter_training(true);
         run_on(head + slip_check);
-        // The symbols before the training are turned as its first ones ask.
-        std::complex<double> product;
-        for (std::size_t k = head; k < std::min(packet.made, head + d_training.size()); ++k)
-            product += Wide<S>(d_training[k - head] * conjugate(outputs[k]));
-        const double angle = std::arg(product);
-        const S turn = narrow<S>(std::polar(
-            1.0, angle - std::remainder(angle, 2 * pi / std::max(d_points.symmetry, 1))));
-        for (std::size_t k = 0; turn != S(1) && k < std::min(head, packet.made); ++k) {
-            outputs[k] *= turn;
-            if (errors)
-                errors[k] *= turn;
-        }
+        undo_slip(packet, head);
     } else {
         if (d_training.size())
             handle(Event::burst_ends);
         enter_packet(packet, 0);
     }
     run_on(room);
+    if (this->background().governor && packet.made)
+        count_time(packet.made);
     return packet.made;
 }
 
