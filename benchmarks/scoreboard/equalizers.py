@@ -274,7 +274,7 @@ def symbol_clock(ppm: float, rng: Generator) -> Symbols:
 
 
 def front_end(offset: float, skew: float, rng: Generator) -> Symbols:
-    own = trained(QPSK, 4000, 256, (16, 4), 32, rng, offset=2e-3)
+    own = trained(QPSK, 4000, 256, (16, 8), 32, rng, offset=2e-3)
     x = own.link.bursts[0]
     settings = {"track_dc": bool(offset), "image": bool(skew)}
     return with_samples(own, x.real + 1j * (x * np.exp(1j * skew)).imag + offset, settings=settings)
