@@ -49,10 +49,10 @@ def baseband(path: Path, baud: int) -> Array:
     return np.asarray(z / np.quantile(np.abs(z), 0.97), np.complex64)
 
 
-def checks(bits: Array) -> bool:
+def checks(bits: bytes) -> bool:
     """HDLC's frame check sequence."""
     register = 0xFFFF
-    for bit in bits.tolist():
+    for bit in bits:
         register = register >> 1 ^ 0x8408 * (register & 1 ^ bit)
     return register == 0xF0B8
 
@@ -66,7 +66,7 @@ def count_frames(symbols: Array) -> int:
     for bits in plain, np.convolve(plain, taps, "valid") & 1:
         for stuffed in bits.tobytes().split(FLAG):
             frame = stuffed.replace(b"\1\1\1\1\1\0", b"\1\1\1\1\1")
-            if len(frame) > 128 and len(frame) % 8 == 0 and checks(np.frombuffer(frame, np.uint8)):
+            if len(frame) > 128 and len(frame) % 8 == 0 and checks(frame):
                 frames.add(frame)
     return len(frames)
 
