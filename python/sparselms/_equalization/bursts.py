@@ -80,8 +80,8 @@ class Receiver:
         feeder.train()
         while burst.length != length:
             first = burst.length
-            if end() < first + 2 * _LONGEST_PIECE:
-                length = max(end(), first + 1)
+            if (expected := end()) < first + 2 * _LONGEST_PIECE:
+                length = max(expected, first + 1)
             step = min(max(first // 8, _SHORTEST_PIECE), _LONGEST_PIECE)
             marks = (mark for mark in (self._training, self._limit, length or 0) if mark > first)
             burst.length = min([first + step, *marks])

@@ -1,11 +1,8 @@
 """Feeds a recording to an equalizer, by the symbols that are wanted of it."""
 
-import warnings
-
 import numpy as np
 
 from .._base.options import Array
-from .._filters.adaptive import FilterWarning
 from .._filters.equalizer import Equalizer
 from .front_end import FrontEnd
 
@@ -54,6 +51,5 @@ class Feeder:
             taken, more = self._core.process(samples, symbols[made:], errors[made:])
             self._place, made = self._place + taken, made + more
         self.done += count
-        for message in self._core.take_warnings():
-            warnings.warn(message, FilterWarning, stacklevel=1)
+        self.equalizer._warn(self._core.take_warnings())  # noqa: SLF001
         return symbols, errors
