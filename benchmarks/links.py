@@ -26,6 +26,12 @@ def qam(order: int) -> Array:
     return np.asarray(side[:, None] + 1j * side).ravel()
 
 
+def apsk(*rings: tuple[int, float]) -> Array:
+    """Each ring has a count and a radius."""
+    points = np.concatenate([radius * psk(count, np.pi / count) for count, radius in rings])
+    return np.asarray(points / np.sqrt(power(points)))
+
+
 QPSK = qam(4)
 Paths = dict[float, complex]  # gains, by their delays in symbols
 ECHOES: Paths = {0: 1, 1.3: 0.3j, 5.6: -0.25}

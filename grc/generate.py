@@ -32,7 +32,7 @@ SHOWN = {
 }
 TABS = {
     "Taps": "basis taps frozen interval state_file",
-    "Training": "training training_tag training_offset length_tag after_training tracking "
+    "Training": "training pilots training_tag training_offset length_tag after_training tracking "
     "reset_on_training",
     "Radio": "delay delay_search track_dc track_carrier track_clock order image phase_bandwidth "
     "realtime sample_rate burst_tag burst_length preamble max_doppler",
@@ -124,6 +124,7 @@ def conditions(rows: dict[str, Parameter], most_taps: int) -> Iterator[str]:
             yield f"support is None or max(support, default=0) < {total}"
     if "training" in rows:
         yield "not training_tag or training is not None"
+        yield "pilots is None or training is not None"
         yield "sps > 1 or not track_clock"
     if "preamble" in rows:
         yield "preamble is None or len(burst_tag) > 0"

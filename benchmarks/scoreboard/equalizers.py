@@ -18,7 +18,7 @@ from .trials import Bench, Claim, Errors, Scene, Symbols, measured, single
 
 MILD: Paths = {0: 1, 0.8: 0.3, 2.2: -0.25}
 STRONG: Paths = {0: 1, 6: 0.9}  # this echo alone keeps a DFE's decisions going
-APSK = np.r_[psk(4, np.pi / 4), 2.7 * psk(12, np.pi / 12)] / np.sqrt(0.25 + 0.75 * 2.7**2)
+APSK = links.apsk((4, 1), (12, 2.7))
 
 
 def trained(

@@ -68,7 +68,7 @@ public:
     virtual void scale_step(double) {}
     virtual void doubt_taps() {} //!< the input has changed since they were learnt
     virtual bool solving() const { return false; } //!< a job will bring new taps
-    //! Whether the taps may follow a turn of the channel within a tick.
+    //! Whether the taps may follow a turn or a fade of the channel within a tick.
     virtual bool agile() const { return false; }
     //! Not empty if it judges its own taps against none, so that the guard need not.
     virtual std::optional<Verdict> verdict() const { return {}; }

@@ -61,10 +61,10 @@ std::size_t Equalizer<S>::run(Frames<S>& input, S* outputs, S* errors, std::size
         if (!period)
             return k;
         follow_schedule();
-        S unused;
-        step(period, outputs[k], errors ? errors[k] : unused);
+        S unused, &error = errors ? errors[k] : unused;
+        step(period, outputs[k], error);
         if (in_training(d_state))
-            follow_training(period);
+            follow_training(period, error);
         else if (d_standby.running)
             follow_standby(period, outputs[k]);
         if (d_training_job && d_training_job->busy())
@@ -94,6 +94,7 @@ void Equalizer<S>::follow_schedule()
     } else if (d_config.burst_length && d_count.in_burst >= d_config.burst_length &&
                d_count.trainings && !in_training(d_state) && d_state != State::idle) {
         handle(Event::burst_ends);
+        d_pilots.stop();
         d_standby.running = false;
     }
 }
@@ -143,27 +144,35 @@ void Equalizer<S>::step(const S* period, S& soft, S& miss)
         output *= rotation;
 
     // The reference symbol, and the error
+    const bool finite = is_finite(output);
+    const S* const pilot = d_pilots.next();
+    const bool known = training || (pilot && signal);
     const S symbol = training ? d_training[d_count.in_burst]
+                     : known  ? *pilot
                      : signal ? d_slicer.nearest(output)
                               : S(0);
-    const bool modulus = blind && !d_config.blind_decisions, finite = is_finite(output);
+    const bool modulus = blind && !d_config.blind_decisions && !known;
     S error = !finite   ? output // so that the supervisor sees the runaway
               : !signal ? S(0)
               : modulus ? d_slicer.modulus_error(output)
                         : symbol - output;
 
     // How far to trust them
+    const double slip = training || !finite || !signal ? 0
+                        : known                        ? d_pilots.check(output, symbol)
+                        : d_config.after == After::cma ? 0
+                                                       : d_lock.check_phase(output, symbol);
     const bool round_over = listening(d_state) &&
                             (signal || training ? d_lock.add(finite ? output : S(0), symbol)
                                                 : d_lock.add_silence());
-    const bool doubtful = d_state == State::lost || (!training && !blind && d_lock.surge());
+    const bool doubtful = !known && (d_state == State::lost ||
+                                     (!blind && d_lock.surge() && !d_engine.agile()));
     const bool paused =
-        d_taps.feedback_line() && !training && !blind && d_lock.in_pause(output);
+        d_taps.feedback_line() && !known && !blind && d_lock.in_pause(output);
     const bool heard = signal && !paused && !d_front.holding();
     const bool learning =
-        training ||
-        (d_config.after != After::frozen && !doubtful && !d_lock.repeating() &&
-         (!blind || (d_blind_gain.settled() && !d_lock.odd_level(blind_slack))));
+        known || (d_config.after != After::frozen && !doubtful && !d_lock.repeating() &&
+                  (!blind || (d_blind_gain.settled() && !d_lock.odd_level(blind_slack))));
     const bool adapt = learning && heard && !d_frozen &&
                        (d_state == State::training || !d_supervisor.shedding());
 
@@ -171,6 +180,9 @@ void Equalizer<S>::step(const S* period, S& soft, S& miss)
     S taps_error = adapt && !modulus && finite
                        ? d_limiter.limit(error, training || d_config.fixed_step)
                        : error;
+    if constexpr (is_complex<S>)
+        if (modulus && d_points.symmetry == 2 && adapt && finite)
+            taps_error += narrow<S>(d_quadrature.error(output, d_unit));
     if (turned)
         taps_error *= back;
     if (!d_supervisor.adapt(error, signal ? symbol : S(0), taps_error, adapt)) {
@@ -179,8 +191,10 @@ void Equalizer<S>::step(const S* period, S& soft, S& miss)
     }
     if (!training && signal)
         d_lock.cycles.add(symbol);
-    if (round_over && d_taps.feedback_line() && !training)
-        d_lock.feedback.probe(symbol * back);
+    if (d_taps.feedback_line() && !training)
+        if (const bool dense = signal && (!d_lock.sure() || d_level.weak());
+            dense || round_over)
+            d_lock.feedback.probe((symbol - narrow<S>(d_points.centre)) * back, dense);
     if (blind && signal)
         watch_output(output);
 
@@ -210,6 +224,8 @@ void Equalizer<S>::step(const S* period, S& soft, S& miss)
     if (d_baseline && heard && !doubtful && !modulus && d_lock.open_eye())
         d_baseline->add_error(taps_error);
 
+    if (slip)
+        d_carrier.turn(slip);
     ++d_count.in_burst;
     if (round_over)
         end_round(1);

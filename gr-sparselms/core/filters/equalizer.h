@@ -8,6 +8,8 @@
 #include "filters/equalizer/front_end.h"
 #include "filters/equalizer/level_meter.h"
 #include "filters/equalizer/lock.h"
+#include "filters/equalizer/pilots.h"
+#include "filters/equalizer/quadrature_penalty.h"
 #include "filters/equalizer/slicer.h"
 #include "filters/equalizer/tag_timing.h"
 #include "filters/equalizer/taps.h"
@@ -97,14 +99,18 @@ private:
     void hold_until_full();
     const char* state_name() const;
     bool locked() const;
+    double snr() const;
+    void resume_payload(const Options& status);
+    void resume_pilots(const Options& status);
     void trace_state() const;
 
     // acquisition.cc
     void enter_training(bool in_lock);
-    void follow_training(const S* period);
+    void follow_training(const S* period, const S& error);
     void run_training_job(bool wait);
     void take_solution(const typename TrainingJob<S>::Result& result);
     void end_training();
+    void check_training();
     void trust_taps();
     Snapshot& single_tap();
     void scale_from(const Snapshot& base, double level);
@@ -119,6 +125,7 @@ private:
     void restore_good_taps();
     void start_standby();
     void follow_standby(const S* period, const S& own);
+    void take_standby(std::complex<double> product);
 
     // clock.cc
     double symbol_period() const;
@@ -162,6 +169,7 @@ private:
     const Slicer<S> d_slicer{d_points};
     Training<S> d_training{d_settings, d_points};
     TrainingSchedule d_schedule;
+    Pilots<S> d_pilots{d_settings.numbers("pilots"), d_training.gain(), d_points};
 
     // Taps
     struct {
@@ -173,13 +181,15 @@ private:
     } d_block;
     Taps<S> d_taps{d_supervisor, d_settings, d_block.possible};
     ErrorLimiter d_limiter;
+    QuadraturePenalty d_quadrature;
     BlindGain d_blind_gain{d_front.span()};
     std::optional<TrainingJob<S>> d_training_job;
+    bool d_training_failed = false; // and no lock has held since
     GoodTaps d_good{d_taps.size(), d_taps.forward_size()};
     Snapshot d_scratch{d_taps.size()};
 
     // Lock
-    Lock<S> d_lock{d_points, d_taps.feedback_line(), d_settings.reach()};
+    Lock<S> d_lock{d_points, d_slicer, d_taps.feedback_line(), d_settings.reach()};
     struct {
         std::unique_ptr<Equalizer> equalizer;
         bool running = false;
@@ -189,6 +199,7 @@ private:
 
     struct {
         std::uint64_t in_burst, rounds; // symbols since a training began; the lock's since
+        std::uint64_t bad_rounds;
         std::int64_t trainings, losses;
         std::uint64_t watch_until; // the symbol up to which drift is looked for
         std::int64_t drift_alarms, short_packets;

@@ -266,6 +266,9 @@ std::vector<Parameter> parameters(const Algorithm& algorithm, Structure structur
          numbers(
              "training", fixed,
              "Known symbols. Without them the equalizer starts blind, from a single tap."),
+         numbers("pilots", fixed,
+                 "Known symbols within the payload, on the training's scale, with 0 for "
+                 "data. The list repeats from the training's end."),
          text("training_tag",
               "Tag that marks the first training symbol. If empty, training "
               "starts at the first sample."),

@@ -212,6 +212,9 @@ void Settings::check_combination() const
         return;
     require(text("training_tag").empty() || !numbers("training").empty(),
             "training_tag needs training symbols");
+    require(numbers("pilots").empty() || !numbers("training").empty(),
+            "pilots need training symbols, from whose end they are counted; the first "
+            "frame's known symbols will do");
     require(!flag("track_clock") || sps() > 1,
             "track_clock needs sps of 2 or more: one sample a symbol cannot be resampled");
     require(text("length_tag").empty() || !text("training_tag").empty() ||

@@ -17,7 +17,7 @@ else:  # NumPy 1.21 cannot subscript it
     DType = np.dtype
 
 _DTYPES = ("float32", "float64", "complex64", "complex128")
-_LISTS = ("taps", "support", "training", "preamble", "constellation")
+_LISTS = ("taps", "support", "training", "pilots", "preamble", "constellation")
 
 
 def numeric(name: str, values: ArrayLike) -> Array:

@@ -35,6 +35,7 @@ class Request(NamedTuple):
     sps: float
     rrc: float | None
     training: Path
+    pilots: Path | None
     constellation: str
     algorithm: str
     taps: int | None
@@ -68,17 +69,26 @@ class Job:
                 "--image needs I and Q at baseband: a complex recording, and no --carrier"
             )
 
+        given = self._read_symbols(request.training)
         training, self._points, notes = constellations.match(
-            self._read_symbols(request.training), self._read_points(request.constellation)
+            given, self._read_points(request.constellation)
         )
+        pilots = np.zeros(0)
+        if request.pilots:
+            pilots = self._read_symbols(request.pilots)
+            if not (np.isfinite(pilots).all() and pilots.any()):
+                raise ValueError(
+                    f"the pilots in {request.pilots} must be finite, and not all zeros"
+                )
+            pilots = pilots / np.abs(given).max() * np.abs(training).max()
         self.notes += notes
         if not is_complex:
-            if max(np.abs(z.imag).max() for z in (training, self._points)) > 1e-6:
+            if max(np.abs(z.imag).max(initial=0) for z in (training, pilots, self._points)) > 1e-6:
                 raise ValueError(
                     f"{request.received} is real, but the symbols are complex; give --carrier if "
                     "it is at passband, or check its format"
                 )
-            training, self._points = training.real, self._points.real
+            training, pilots, self._points = training.real, pilots.real, self._points.real
         self._training = training
         if head := request.training_offset:
             options.within("--training-offset", head, 0, _MOST_KNOWN)
@@ -101,6 +111,7 @@ class Job:
             decision_delay=max(taps, 0) // (2 * self.source.sps),
             constellation=self._points,
             training=training,
+            pilots=pilots if len(pilots) else None,
             burst_length=request.burst_length,
             track_clock=self.source.sps > 1,
             track_dc=request.track_dc,

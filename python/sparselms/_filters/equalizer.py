@@ -18,7 +18,7 @@ class Equalizer(Adaptive):
     taps. ``dtype`` is float32, float64, complex64 or complex128. The settings are the blocks':
 
     - ``inputs``, ``sps``, ``feedback_taps``, ``decision_delay`` and ``constellation``
-    - ``training``, ``training_offset``, ``after_training``, ``burst_length`` and
+    - ``training``, ``pilots``, ``training_offset``, ``after_training``, ``burst_length`` and
       ``reset_on_training``
     - ``track_clock``, ``track_dc``, ``image`` and ``phase_bandwidth``
     - ``realtime``, ``sample_rate``, ``taps``, ``frozen``, and those of the algorithm
@@ -134,7 +134,10 @@ class Equalizer(Adaptive):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Equalizer":
-        """The equalizer that ``save`` or an equalizer block wrote to ``path``."""
+        """The equalizer that ``save`` or an equalizer block wrote to ``path``.
+
+        If it had a lock, ``process(samples, starts=[])`` goes on with the same stream.
+        """
         return cls._load(path, "equalizer")
 
 

@@ -19,6 +19,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--training", metavar="FILE", type=Path, required=True, help="the known symbols"
     )
     parser.add_argument(
+        "--pilots",
+        metavar="FILE",
+        type=Path,
+        help="known symbols after the training, on its scale, with 0 for data; they repeat",
+    )
+    parser.add_argument(
         "--constellation",
         metavar="NAME",
         required=True,

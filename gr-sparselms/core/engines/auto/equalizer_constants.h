@@ -2,21 +2,12 @@
 // docs/auto.md has the equations. Times are in symbols.
 #pragma once
 
-#include <array>
+#include <cstddef>
 
 namespace sparselms::tuning {
 
 // The growing prior
 
-//! The classes of a tap's variance. At 1, the tap alone would give the symbols' power.
-inline constexpr std::array<double, 9> tap_sizes{2,    0.25, 3e-2, 4e-3, 5e-4,
-                                                 6e-5, 8e-6, 1e-6, 1e-8};
-//! Before any data, each class holds this much of that power.
-inline constexpr double first_energy = 0.01;
-//! That belief counts for this many taps.
-inline constexpr double first_belief = 4;
-//! How much of a tap's prior comes from its two neighbours.
-inline constexpr double neighbour_share = 0.5;
 //! Before any data, the noise is this share of the symbols' power.
 inline constexpr double first_noise = 0.03;
 //! Each tap's prior is looked at whenever this share of the memory has passed,
@@ -44,14 +35,26 @@ inline constexpr double dense_doubt = 2.5;
 // The memory
 
 //! The step of the forgetting rate's logarithm, times the number of taps; and at most.
-inline constexpr double rate_step = 0.8, most_rate_step = 0.1;
+inline constexpr double rate_step = 1.6, most_rate_step = 0.1;
 //! The rate lies between these multiples of 1 / the samples in memory.
 inline constexpr double least_rate = 0.1, most_rate = 8;
 //! The memory is at least this long, and this many filter lengths.
 inline constexpr double shortest_memory = 16, shortest_lengths = 1.5;
 //! It hardly forgets in its first filter lengths, when converging looks like a moving
 //! channel.
-inline constexpr double young_lengths = 4;
+inline constexpr double young_lengths = 2;
+
+// On a fading channel
+
+//! On a still one the rate stays below this many times 1 / the age. The rest is motion.
+inline constexpr double still_rate = 4;
+//! With this much, the channel counts as fading.
+inline constexpr double fading_motion = 1e-3;
+//! A fade can call for any tap, so each one's prior variance is raised by this many times
+//! the motion.
+inline constexpr double moving_variance = 0.8;
+//! The lead is fitted over this time, and is at most this.
+inline constexpr double lead_time = 128, most_lead = 2;
 
 // Least squares beside the tracker
 
@@ -63,6 +66,8 @@ inline constexpr double mixing_share = 0.25, mixing_time = 256;
 inline constexpr double trial_lengths = 2, trial_time = 512;
 //! and rests if it lowers the error by less than this share.
 inline constexpr double least_rls_gain = 0.02;
+//! It wakes when the error has crept up to this many times its least since.
+inline constexpr double creep = 2;
 //! The tracker starts again from RLS if its error is this many times more.
 inline constexpr double left_behind = 1.15;
 

@@ -8,7 +8,7 @@ namespace {
 
 //! `auto` in an equalizer, which docs/auto.md explains. The output is a mixture of the
 //! tracker's and that of sparse RLS, which rests from when it adds nothing until the error
-//! surges. While blind, it is NLMS.
+//! rises. While blind, it is NLMS.
 template <class S>
 class EqualizerEngine final : public Engine<S>
 {
@@ -80,6 +80,11 @@ public:
             meet_surge();
         if (d_time % Opening::length == 0)
             end_round();
+    }
+
+    bool agile() const override
+    {
+        return d_awake && d_rls->motion() > tuning::fading_motion;
     }
 
     void reset() override { d_filled = 0; }
@@ -197,6 +202,11 @@ private:
             keep_last_taps();
             d_tracker.revise(1);
         }
+        d_least = d_awake ? d_usual : std::min(d_least, d_usual);
+        if (d_usual > tuning::creep * d_least && d_rls) {
+            keep_last_taps();
+            wake();
+        }
         if (d_awake && d_time >= d_trial.end)
             judge();
         else if (d_time <= d_trial.middle) // the second half of a trial counts
@@ -207,7 +217,7 @@ private:
     {
         keep_last_taps();
         const double age = double(d_time - d_woken), ratio = d_trial.alone / d_trial.mixed;
-        if (!(ratio > 1 + tuning::least_rls_gain)) {
+        if (!(ratio > 1 + tuning::least_rls_gain) && !agile()) {
             d_awake = false;
             return;
         }
@@ -265,7 +275,7 @@ private:
     bool d_plain = false; // NLMS, while blind
     double d_step = 0, d_energy = 0;
     std::uint64_t d_time = 0, d_surge_time = 0, d_woken = 0;
-    double d_filled = 0, d_usual = 0, d_usual_step = 1;
+    double d_filled = 0, d_usual = 0, d_usual_step = 1, d_least = 0;
 };
 
 } // namespace

@@ -46,6 +46,7 @@ void SparseRls<S>::restart()
     d_open = false;
     d_samples = d_desired = d_cost = d_rate = d_decay = d_age = d_revisions_due = 0;
     d_revised = 0;
+    d_lead = {};
     d_surplus = first_surplus * d_dimensions + least_surplus;
 }
 
@@ -64,7 +65,8 @@ Wide<S> SparseRls<S>::filter()
         }
     }
     d_slope_output = slope;
-    return d_output = output;
+    d_output = output;
+    return output + d_lead.factor * slope;
 }
 
 template <class S>
@@ -127,19 +129,33 @@ void SparseRls<S>::learn(W desired, double weight, double energy)
     d_covariance.downdate(1 / forgetting, gain);
     d_cost = std::max(forgetting * (d_cost + gain * power(error)), least_cost * d_desired);
 
-    // If more gain would have made the error smaller, it forgets sooner.
-    const double benefit = gain * std::real(error * conjugate(d_slope_output)) / noise();
-    d_rate *=
-        std::exp(std::min(most_rate_step, rate_step / n) * std::clamp(benefit, -4.0, 4.0));
-    d_rate = std::min({std::max(d_rate, least_rate / d_samples), most_rate / d_samples,
-                       std::max(d_age - young_lengths * n, 0.0) / (d_age * n + 1) +
-                           least_rate / d_samples,
-                       1 / std::max(shortest_memory, shortest_lengths * n)});
+    follow_motion(error, gain);
 
     d_revisions_due += weight * n / std::max(prior_period * d_samples, 2.0);
     for (; d_open && d_revisions_due >= 1; --d_revisions_due)
         revise_prior(d_revised = (d_revised + 1) % d_taps.size());
     d_age += weight;
+}
+
+//! If more gain would have made the error smaller, it forgets sooner. The shortest memory
+//! may still lag, and the lead makes up for that.
+template <class S>
+void SparseRls<S>::follow_motion(W error, double gain)
+{
+    const double n = double(d_taps.size()),
+                 product = gain * std::real(error * conjugate(d_slope_output));
+    d_lead.product += (product - d_lead.product) * (1 / lead_time);
+    d_lead.power += (gain * power(d_slope_output) - d_lead.power) * (1 / lead_time);
+    d_lead.factor = motion() > 0 && d_lead.power > 0
+                        ? std::clamp(d_lead.product / d_lead.power, 0.0, most_lead)
+                        : 0;
+
+    d_rate *= std::exp(std::min(most_rate_step, rate_step / n) *
+                       std::clamp(product / noise(), -4.0, 4.0));
+    d_rate = std::min({std::max(d_rate, least_rate / d_samples), most_rate / d_samples,
+                       std::max(d_age - young_lengths * n, 0.0) / (d_age * n + 1) +
+                           least_rate / d_samples,
+                       1 / std::max(shortest_memory, shortest_lengths * n)});
 }
 
 template <class S>
@@ -168,7 +184,7 @@ void SparseRls<S>::revise_prior(std::size_t k)
                  size = power((d_taps[k].value - d_taps[k].mean) / known);
     const double prior =
         part.prior.revise(k - part.first, size / scale, noise() * variance / known / scale);
-    const double wanted = noise() / (scale * prior),
+    const double wanted = noise() / (scale * (prior + moving_variance * motion())),
                  ratio = 1 + (wanted - present) * variance;
     if (!(std::max(ratio, 1 / ratio) < 1 + least_prior_change))
         set_precision(k, wanted);

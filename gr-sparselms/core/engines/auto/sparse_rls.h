@@ -1,8 +1,9 @@
 #pragma once
 
-#include "engines/auto/growing_prior.h"
+#include "engines/auto/equalizer_constants.h"
 #include "engines/covariance.h"
 #include "engines/section.h"
+#include "solver/growing_prior.h"
 
 #include <utility>
 
@@ -36,6 +37,11 @@ public:
     void read(std::size_t section, bool pending, Real<S>* values) const;
 
     double noise() const { return d_cost / d_samples; }
+    //! How much faster it forgets than it would on a still channel of this age.
+    double motion() const
+    {
+        return std::max(d_rate - tuning::still_rate / (d_age + 1), 0.0);
+    }
     double memory() const { return d_samples; }
     //! The mean variance that a tap would have if the others were known.
     double tap_noise() const;
@@ -61,6 +67,7 @@ private:
     void open();
     //! The variance at which one of the section's taps would give the target's power.
     double unit(const Part& part) const;
+    void follow_motion(W error, double gain);
     void move(W step, W slope_step);
     double precision(std::size_t k) const;
     void set_precision(std::size_t k, double wanted);
@@ -71,6 +78,10 @@ private:
     std::vector<Tap> d_taps;
     Covariance<S> d_covariance;
     W d_output = 0, d_slope_output = 0;
+    //! Taps that lag a moving channel are led by this many times their slopes.
+    struct {
+        double factor, product, power; // and the means that it is fitted to
+    } d_lead{};
     bool d_open = false;
 
     // Weighted sums.

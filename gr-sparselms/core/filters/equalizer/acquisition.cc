@@ -10,6 +10,8 @@ constexpr std::uint64_t stray = 16;
 constexpr double fit_worth = 2;
 //! The lock detector takes this many of a solution's last errors.
 constexpr std::size_t solution_errors = 256;
+//! A training that leaves this share of the symbols' power as error was not in the input.
+constexpr double false_error = 0.75;
 //! A standby gives up good taps for a single one after this many symbols for each tap, and
 //! this many more.
 constexpr std::uint64_t patience_per_tap = 64, patience = 2048;
@@ -43,9 +45,13 @@ template <class S>
 void Equalizer<S>::enter_training(bool in_lock)
 {
     d_training_job->before = snapshot_taps();
+    d_training_job->first_frequency = d_carrier.frequency();
+    d_training_job->first_symbol = d_symbol;
     d_training_job->carrier = d_carrier;
     d_training_job->begin(d_taps.window(),
                           d_baseline ? std::optional(d_baseline->symbols()) : std::nullopt);
+    d_pilots.stop();
+    d_training_failed = false;
     d_lock.forget_decisions();
     d_standby.running = false;
     d_count.in_burst = 0;
@@ -55,13 +61,13 @@ void Equalizer<S>::enter_training(bool in_lock)
 
 //! Follows each training symbol.
 template <class S>
-void Equalizer<S>::follow_training(const S* period)
+void Equalizer<S>::follow_training(const S* period, const S& error)
 {
     if (d_state == State::retraining && d_lock.surge())
         handle(Event::error_surges);
     if (d_frozen)
         d_training_job->stop();
-    d_training_job->add(period, d_state == State::training);
+    d_training_job->add(period, power(error), d_state == State::training);
     if (d_count.in_burst == d_training.size())
         end_training();
 }
@@ -75,9 +81,39 @@ void Equalizer<S>::end_training()
         d_lock.accept();
     else // a good training may have been a short or a periodic one
         d_lock.distrust();
+    d_lock.phases.trust();
     trust_taps();
+    d_pilots.start();
     d_blind_gain.resume(d_level.level());
     handle(Event::payload_begins);
+    d_training_job->error = d_lock.error();
+    check_training();
+}
+
+//! Once the training is over, and any solve too. If nothing has been learnt from it, it was
+//! not in the input, and the earlier taps go on.
+template <class S>
+void Equalizer<S>::check_training()
+{
+    auto& job = *d_training_job;
+    if (job.busy() || in_training(d_state) || job.error == 0)
+        return;
+    d_training_failed = std::exchange(job.error, 0) > false_error;
+    if (!d_training_failed || !job.had_taps() || job.exact() || d_frozen)
+        return;
+    d_training_failed = false;
+    trace::event("equalizer", "training dropped: it is not in the input");
+    d_carrier.set_frequency(job.first_frequency, SymbolCarrier::sure);
+    d_supervisor.forget_levels();
+    load_taps(job.before.taps,
+              std::polar(1.0, job.first_frequency * double(d_count.in_burst)));
+    d_limiter.restart();
+    d_lock.restart();
+    d_lock.forget_decisions();
+    d_pilots.stop();
+    d_front.hold(d_taps.feedback_size() + 1);
+    trust_taps();
+    handle(Event::lock_found);
 }
 
 template <class S>
@@ -100,6 +136,7 @@ void Equalizer<S>::run_training_job(bool wait)
     catch_up();
     if (const auto result = d_training_job->collect(wait); result && !d_frozen)
         take_solution(*result);
+    check_training();
     catch_up();
 }
 
@@ -149,6 +186,7 @@ void Equalizer<S>::take_solution(const typename TrainingJob<S>::Result& result)
             d_lock.review(LockDetector::Errors::training);
     d_lock.measure_noise();
     d_limiter.restart(solution.error);
+    d_training_job->error = d_unit * solution.error;
     if (!in_training(d_state)) {
         trust_taps();
         handle(Event::lock_found);
@@ -196,6 +234,7 @@ void Equalizer<S>::begin_blind(const Snapshot& base, double level)
     d_good.drop_candidate();
     d_lock.restart();
     d_lock.feedback.restart();
+    d_lock.phases.restart();
     d_blind_phase.restart();
     if (d_timing)
         d_timing->restart(d_timing->offset());
@@ -238,7 +277,7 @@ void Equalizer<S>::watch_output(const S& output)
 #define SPARSELMS_ACQUISITION(S)                                                           \
     template void Equalizer<S>::begin_training();                                          \
     template void Equalizer<S>::enter_training(bool);                                      \
-    template void Equalizer<S>::follow_training(const S*);                                 \
+    template void Equalizer<S>::follow_training(const S*, const S&);                       \
     template void Equalizer<S>::run_training_job(bool);                                    \
     template void Equalizer<S>::scale_from(const Snapshot&, double);                       \
     template void Equalizer<S>::begin_blind(const Snapshot&, double);                      \

@@ -14,7 +14,7 @@ public:
     explicit BlindPhase(const Constellation& points) : d_points(points)
     {
         d_seen.reserve(length);
-        d_search.begin(length, points.symmetry * range); // plans its FFT
+        d_search.begin(length, reach()); // plans its FFT
     }
 
     void restart() { d_seen.clear(); }
@@ -32,7 +32,10 @@ public:
 
 private:
     static constexpr std::size_t length = 128;
-    static constexpr double range = 0.25, least_evidence = 10; // radians a symbol; nats
+    static constexpr double range = 0.5, least_evidence = 10; // radians a symbol; nats
+
+    //! Of the tone. Beyond pi, offsets look alike.
+    double reach() const { return std::min(d_points.symmetry * range, pi); }
 
     void search(SymbolCarrier& carrier)
     {
@@ -49,7 +52,7 @@ private:
                              order);
         };
         if (carrier.automatic()) {
-            d_search.begin(length, order * range);
+            d_search.begin(length, reach());
             d_search.add(steady);
             if (const auto tone = d_search.best(); tone.evidence > least_evidence)
                 frequency =

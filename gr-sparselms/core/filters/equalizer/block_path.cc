@@ -23,9 +23,10 @@ std::size_t Equalizer<S>::block_length(std::size_t most) const
     const std::size_t place = d_supervisor.place_in_tick();
     if ((place && !d_block.count) || d_state != State::tracking ||
         d_config.after != After::decision || d_frozen || d_lock.repeating() ||
-        d_standby.running || d_front.holding() || !d_level.signal() || !d_level.full() ||
-        !d_lock.sure() || d_carrier.turning() || d_carrier.rotation() != 1.0 ||
-        d_symbol < d_block.barred_until || (d_training_job && d_training_job->busy()))
+        d_standby.running || d_pilots.running() || d_front.holding() || !d_level.signal() ||
+        !d_level.full() || !d_lock.sure() || d_carrier.turning() ||
+        d_carrier.rotation() != 1.0 || d_symbol < d_block.barred_until ||
+        (d_training_job && d_training_job->busy()))
         return 0;
     std::uint64_t count = std::min(most, tick_length - place);
     if (!d_schedule.empty())

@@ -18,12 +18,18 @@ struct Constellation {
             points = complex ? Numbers{{a, a}, {-a, a}, {-a, -a}, {a, -a}} : Numbers{1, -1};
         const double count = double(points.size());
         for (const auto point : points) {
+            centre += point / count;
             mean_power += power(point) / count;
             least_power = std::min(least_power, power(point));
             peak_power = std::max(peak_power, power(point));
         }
-        for (const auto point : points)
+        if (power(centre) < 1e-9 * mean_power)
+            centre = 0;
+        variance = std::max(mean_power - power(centre), 1e-9 * mean_power);
+        for (const auto point : points) {
             kurtosis += power(power(point) / mean_power) / count;
+            central_kurtosis += power(power(point - centre) / variance) / count;
+        }
 
         spacing = std::sqrt(4 * peak_power);
         for (std::size_t i = 0; i < std::min(points.size(), most_rows); ++i)
@@ -57,8 +63,10 @@ struct Constellation {
 
     Numbers points;
     double mean_power = 0, least_power = largest<double>, peak_power = 0;
-    double kurtosis = 0;       //!< 1 for constant modulus
-    double spacing = 0;        //!< the least distance
+    double kurtosis = 0;                       //!< 1 for constant modulus
+    std::complex<double> centre;               //!< their mean, which unipolar levels have
+    double variance = 0, central_kurtosis = 0; //!< about it
+    double spacing = 0;                        //!< the least distance
     int symmetry = 0;          //!< the least order at which raised() has a mean
     double symmetry_phase = 0; //!< of that mean
 

@@ -79,8 +79,10 @@ void Equalizer<S>::clear()
         d_clock_meter->restart();
     d_carrier.restart();
     d_blind_phase.restart();
+    d_pilots.stop();
     d_taps.restart();
     d_limiter.restart();
+    d_quadrature.restart();
     d_blind_gain.restart();
     if (d_training_job)
         d_training_job->stop();
@@ -88,7 +90,7 @@ void Equalizer<S>::clear()
     d_lock.clear();
     d_block.count = d_block.barred_until = 0;
     d_block.phase_error = 0;
-    d_standby.running = false;
+    d_standby.running = d_training_failed = false;
     const bool training_due =
         d_training.size() && (d_settings.tagged() || !d_schedule.empty());
     handle(training_due ? Event::reset_for_training : Event::reset_blind);
@@ -160,6 +162,36 @@ void Equalizer<S>::resume(const Options& status)
     if (const double offset = 1 / (1 + 1e-6 * stored_number(status, "clock_ppm", 0)) - 1;
         d_timing && d_level.empty() && std::isfinite(offset))
         d_timing->restart(offset);
+    const auto locked = status.find("locked");
+    if (d_level.empty() && d_engine.norm() > 0 && locked != status.end() &&
+        locked->second == Value(true))
+        resume_payload(status);
+}
+
+//! The earlier one had a lock, and the stream may go on from there. If it does not, the
+//! taps must not suffer, so they hold until they have a lock of their own.
+template <class S>
+void Equalizer<S>::resume_payload(const Options& status)
+{
+    if (const double offset = stored_number(status, "carrier_offset", 0);
+        std::abs(offset) < 0.5 && offset != 0)
+        d_carrier.restart(-2 * pi * offset);
+    if (d_state != State::waiting || d_config.burst_length)
+        return;
+    resume_pilots(status);
+    d_blind_gain.resume(0);
+    handle(Event::payload_begins);
+    d_lock.expect(
+        std::pow(10, -std::clamp(stored_number(status, "snr_db", 0), 0.0, 150.0) / 10));
+    handle(Event::lock_lost);
+}
+
+template <class S>
+void Equalizer<S>::resume_pilots(const Options& status)
+{
+    if (const double place = stored_number(status, "pilot_place", -1);
+        place >= 0 && place < 1e9)
+        d_pilots.start(std::size_t(place));
 }
 
 //! A copy needs the symbol timing too.
@@ -170,6 +202,8 @@ Options Equalizer<S>::stored_status() const
     if (d_timing)
         stored.insert(
             {{"clock_position", d_front.position()}, {"tag_phase", d_tag_timing.phase()}});
+    if (d_pilots.running())
+        stored["pilot_place"] = double(d_pilots.place());
     return stored;
 }
 
@@ -184,8 +218,11 @@ void Equalizer<S>::take_over(const Numbers& taps, const Options& status)
     Filter<S>::take_over(taps, status);
     d_count.trainings = std::int64_t(std::get<double>(status.at("trainings")));
     const auto& state = std::get<std::string>(status.at("state"));
-    if (d_count.trainings && state != "training" && state != "between bursts")
+    if (d_count.trainings && state != "training" && state != "between bursts") {
+        d_lock.restart();
+        resume_pilots(status);
         handle(Event::payload_begins);
+    }
     hold_until_full();
 }
 
@@ -235,7 +272,15 @@ template <class S>
 bool Equalizer<S>::locked() const
 {
     return d_lock.locked() && d_level.signal() && !d_lock.feedback.feeding() &&
-           d_state != State::lost && d_state != State::idle;
+           !d_pilots.contradict() && d_state != State::lost && d_state != State::idle;
+}
+
+template <class S>
+double Equalizer<S>::snr() const
+{
+    return d_lock.feedback.feeding() ? 1
+           : d_pilots.contradict()   ? std::min(d_lock.snr(), 1 / d_pilots.error())
+                                     : d_lock.snr();
 }
 
 template <class S>
@@ -247,7 +292,7 @@ void Equalizer<S>::trace_state() const
                                          : d_lock.repeating()      ? "repeating"
                                                                    : "random");
     trace::state("equalizer: blind reacquisition", d_standby.running ? "running" : "off");
-    trace::level("equalizer: SNR", "estimate", d_lock.snr());
+    trace::level("equalizer: SNR", "estimate", snr());
     if (d_carrier.enabled())
         trace::value("carrier offset, cycles a symbol", "loop",
                      -d_carrier.frequency() / (2 * pi));
@@ -263,9 +308,9 @@ Options Equalizer<S>::status() const
     status["state"] = std::string(state_name());
     status["trainings"] = d_count.trainings;
     status["trained"] = d_count.trainings > 0;
-    status["locked"] = locked();
+    status["locked"] = locked() && d_lock.few_errors() && !d_lock.feedback.swaying();
     status["losses"] = d_count.losses;
-    status["snr_db"] = d_lock.feedback.feeding() ? 0 : 10 * std::log10(d_lock.snr());
+    status["snr_db"] = 10 * std::log10(snr());
     if (d_carrier.enabled())
         status["carrier_offset"] = 0 - d_carrier.frequency() / (2 * pi);
     if (d_timing)

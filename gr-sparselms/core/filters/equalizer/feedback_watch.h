@@ -20,13 +20,14 @@ public:
     {
     }
 
-    void restart() { d_product = d_echo = d_symbol = d_probes = 0; }
+    void restart() { d_product = d_echo = d_symbol = d_filled = 0; }
 
     //! A recent copy of the feedback section's values is enough.
     void set_taps(const T* values) { std::copy_n(values, d_taps.size(), d_taps.begin()); }
 
-    //! `symbol` is the decision as the engine sees it, before it is fed back.
-    void probe(const S& symbol)
+    //! `symbol` is the decision less the points' centre, turned as the engine sees it. It
+    //! is yet to be fed back. `dense` says that each symbol is probed.
+    void probe(const S& symbol, bool dense)
     {
         const Layout& layout = d_decisions->layout();
         const std::size_t lanes = layout.lanes, other = is_complex<S> ? lanes : 0;
@@ -43,32 +44,35 @@ public:
             echo += make_sample<S>(re[i], im[i]);
         if (!is_finite(echo))
             return;
+        const double step = 1 / (dense ? dense_memory : memory);
         d_product +=
-            (std::real(Wide<S>(echo) * conjugate(Wide<S>(symbol))) - d_product) / memory;
-        d_echo += (power(echo) - d_echo) / memory;
-        d_symbol += (power(symbol) - d_symbol) / memory;
-        d_probes = std::min(d_probes + 1, memory);
+            step * (std::real(Wide<S>(echo) * conjugate(Wide<S>(symbol))) - d_product);
+        d_echo += step * (power(echo) - d_echo);
+        d_symbol += step * (power(symbol) - d_symbol);
+        d_filled = std::min(d_filled + step, 1.0);
     }
 
     //! Whether the decisions may be repeating, so that the taps may be learning to say so.
     bool suspect() const { return foretold() > 0.1; }
     //! Whether they are. The sender may only be idling.
     bool repeating() const { return foretold() > 0.3; }
+    //! Whether the feedback has more than a chance share in them.
+    bool swaying() const { return suspect() && d_product > 0.15 * d_symbol; }
     bool feeding() const { return repeating() && d_product > 0.3 * d_symbol; }
 
 private:
-    static constexpr double memory = 32; // probes
+    static constexpr double memory = 32, dense_memory = 128; // probes
     static constexpr std::size_t most_lanes = 16;
 
     //! The squared correlation of the feedback with the decision.
     double foretold() const
     {
-        return d_product * d_product * (d_probes / memory) / (d_echo * d_symbol + 1e-300);
+        return d_product * d_product * d_filled / (d_echo * d_symbol + 1e-300);
     }
 
     const Regressor<S>* d_decisions;
     std::vector<T> d_taps;
-    double d_product = 0, d_echo = 0, d_symbol = 0, d_probes = 0;
+    double d_product = 0, d_echo = 0, d_symbol = 0, d_filled = 0;
 };
 
 } // namespace sparselms::equalizer

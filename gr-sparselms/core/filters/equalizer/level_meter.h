@@ -33,7 +33,7 @@ public:
     {
         if (!(d_signal = listening(state) && energy > 0))
             return;
-        const double now = energy * d_each;
+        const double now = d_now = energy * d_each;
         if (!full() || d_level == 0)
             d_level = now;
         else if (in_training(state))
@@ -51,6 +51,8 @@ public:
     }
 
     bool signal() const { return d_signal; }
+    //! Whether the window has under half of the usual power.
+    bool weak() const { return 2 * d_now < d_level; }
     double level() const { return d_level; } //!< 0 if it is not known
     void set_level(double level) { d_level = level; }
 
@@ -61,6 +63,7 @@ private:
 
     std::size_t d_length, d_filled = 0;
     double d_each = 1, d_level = 0; // 1 / d_filled; a sample's power
+    double d_now = 0;
     bool d_signal = true;
 };
 

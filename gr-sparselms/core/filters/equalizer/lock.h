@@ -1,20 +1,24 @@
 #pragma once
 
 #include "filters/equalizer/cycle_detector.h"
+#include "filters/equalizer/false_phases.h"
 #include "filters/equalizer/feedback_watch.h"
 #include "filters/equalizer/lock_detector.h"
 
 namespace sparselms::equalizer {
 
-//! Whether the decisions can be trusted: by their errors, and by whether they are random.
+//! Whether the decisions can be trusted. A small error is not enough: they must explain
+//! the output better than noise would, or another phase, or the DFE's own feedback.
 template <class S>
 class Lock : public LockDetector
 {
 public:
     //! `reach` is the longest pattern that the taps could learn, in symbols.
-    Lock(const Constellation& points, const Regressor<S>* feedback_line, std::size_t reach)
+    Lock(const Constellation& points, const Slicer<S>& slicer,
+         const Regressor<S>* feedback_line, std::size_t reach)
         : LockDetector(points, is_complex<S>), feedback(feedback_line), cycles(reach),
-          d_least_power(points.least_power), d_mean_power(points.mean_power)
+          phases(points, slicer), d_least_power(points.least_power),
+          d_mean_power(points.mean_power)
     {
     }
 
@@ -29,7 +33,27 @@ public:
     {
         feedback.restart();
         cycles.restart();
+        phases.restart();
         d_repeating = false;
+    }
+
+    //! Decisions that repeat can keep a lock, but are no evidence for one.
+    void review(Errors errors)
+    {
+        LockDetector::review(errors, phases.ruled_out() && (locked() || !d_repeating));
+    }
+
+    //! Takes an output that was decided on. Returns the angle that leads from a false phase
+    //! to the true one, or 0.
+    [[gnu::always_inline]] double check_phase(const S& output, const S& symbol)
+    {
+        if (!phases.any())
+            return 0;
+        if (near_points())
+            return phases.add(output, symbol, (error() + 1e-9) * d_mean_power);
+        if (!locked())
+            phases.restart();
+        return 0;
     }
 
     //! Follows review(). Returns whether the decisions have just begun to repeat.
@@ -53,6 +77,7 @@ public:
 
     FeedbackWatch<S> feedback;
     CycleDetector cycles;
+    FalsePhases<S> phases;
 
 private:
     //! Noise this many times weaker than the weakest point hardly ever takes it halfway to

@@ -20,7 +20,8 @@ public:
     enum class Errors { training, decisions, modulus };
 
     LockDetector(const Constellation& points, bool complex)
-        : d_kurtosis(points.kurtosis), d_unit(1 / points.mean_power),
+        : d_centre(points.centre), d_kurtosis(points.central_kurtosis),
+          d_unit(1 / points.mean_power), d_central_unit(1 / points.variance),
           d_even(points.spacing * points.spacing * d_unit / 12),
           d_dimensions(complex ? 2 : 1)
     {
@@ -31,6 +32,7 @@ public:
         d_sums = d_means = {};
         d_clipped = d_age = d_brief_error = 0;
         d_count = 0;
+        d_offset = 0;
         d_brief_power = 1;
         d_locked = d_like_noise = false;
         distrust();
@@ -47,8 +49,11 @@ public:
     template <class S>
     [[gnu::always_inline]] bool add(const S& output, const S& symbol)
     {
+        if (d_unipolar)
+            d_offset += (Wide<S>(output) - d_centre - d_offset) * (1 / memory);
         return add(d_unit * power(symbol - output),
-                   d_unit * std::imag(symbol * conjugate(output)), d_unit * power(output));
+                   d_unit * std::imag(symbol * conjugate(output)),
+                   d_central_unit * power(output - narrow<S>(d_centre)));
     }
     bool add_silence() { return add(1, 0, 0); }
 
@@ -94,7 +99,8 @@ public:
         d_brief_power = d_sums.power / d_count;
     }
 
-    void review(Errors errors)
+    //! Without `credible` decisions there is no lock on them, however small their errors.
+    void review(Errors errors, bool credible = true)
     {
         d_errors = errors;
         if (d_count == 0)
@@ -118,11 +124,14 @@ public:
             errors == Errors::training ? 1 : 1 - doubt / std::sqrt(d_age);
         const double share = signal_share();
         d_like_noise = share < noise_share;
-        const bool level = std::max(d_means.power, 1 / d_means.power) < level_slack;
+        const bool level = std::max(d_means.power, 1 / d_means.power) < level_slack &&
+                           d_central_unit * power(d_offset) < most_offset;
         if (errors == Errors::modulus)
-            d_locked = level && share > (d_locked ? 0.7 : std::max(0.8, 1 - certain));
+            d_locked =
+                level &&
+                share > (d_locked ? 0.7 : std::max(0.8, modulus_doubt / std::sqrt(d_age)));
         else
-            d_locked = level && (share > 0.5 || errors == Errors::training) &&
+            d_locked = level && ((share > 0.5 && credible) || errors == Errors::training) &&
                        std::max(d_clipped / d_dimensions, d_means.tangential) <
                            d_even * (d_locked ? unlock : std::min(lock, certain));
     }
@@ -137,11 +146,27 @@ public:
 
     bool locked() const { return d_locked; }
 
+    //! Whether few decisions are wrong just now. A lock is kept through more than that.
+    bool few_errors() const
+    {
+        return d_errors == Errors::modulus ||
+               (d_clipped < clear_lock * d_dimensions * d_even &&
+                d_clipped - d_means.tangential < unlock * d_even);
+    }
+
     //! Whether the lock has been accepted, and wrong decisions are rare.
     bool sure() const
     {
         return d_locked && d_usual < no_limit && !surge() &&
                error() < sure_lock * d_dimensions * d_even;
+    }
+
+    //! Whether a lock has been accepted since the last distrust().
+    bool accepted() const { return d_usual < no_limit; }
+    //! Whether the errors are small enough for a lock to hold.
+    bool near_points() const
+    {
+        return !surge() && d_clipped < unlock * d_dimensions * d_even;
     }
 
     //! Whether the output is near enough to its symbols for loops to steer by.
@@ -158,6 +183,15 @@ public:
         d_usual = error();
         d_dropped = false;
         d_surge = std::max(unlock * d_dimensions * d_even, 3 * d_usual);
+    }
+
+    //! It has had a lock with this error, and needs a new one.
+    void expect(double error)
+    {
+        restart();
+        d_usual = std::max(error, least_error);
+        d_surge = std::max(unlock * d_dimensions * d_even, 3 * d_usual);
+        d_dropped = true;
     }
 
     //! Whether the last few errors were too large for decisions, and far above the usual.
@@ -194,19 +228,24 @@ public:
 private:
     struct Moments {
         double error, tangential; //!< the squared error, and its part across the symbol
-        double power, fourth;     //!< the output's
+        double power, fourth;     //!< the output's, about the points' centre
     };
 
     //! The means are over this many symbols, and at first over 1 / youth of those so far.
     static constexpr double memory = 128, youth = 4;
     //! Of the even error. A lock then holds while about 10% of the decisions are wrong.
     static constexpr double lock = 0.65, unlock = 0.85;
-    //! With this, about one in a thousand is.
-    static constexpr double sure_lock = 0.3;
+    //! With these, about 3% are, and one in a thousand.
+    static constexpr double clear_lock = 0.6, sure_lock = 0.3;
     //! A young mean must be this many times 1 / sqrt(symbols) below the even error.
     static constexpr double doubt = 5;
+    //! A young signal_share() must be above this many times 1 / sqrt(symbols).
+    static constexpr double modulus_doubt = 13;
     //! The output's power may be this many times the symbols', or less.
     static constexpr double level_slack = 1.7;
+    //! Unipolar outputs' mean may be off by this share of the points' variance. Silence is
+    //! on a point, but is further off.
+    static constexpr double most_offset = 0.2;
     //! Powers are clipped at this many times the symbols'.
     static constexpr double clip_power = 16;
     //! Noise alone seems to have a signal_share() of 0.35, and seldom this much.
@@ -237,8 +276,10 @@ private:
                    : 0;
     }
 
+    std::complex<double> d_centre, d_offset; // the points' mean, and the outputs' from it
+    bool d_unipolar = d_centre != 0.0;
     double d_kurtosis;
-    double d_unit, d_even, d_dimensions; // d_even is in one dimension
+    double d_unit, d_central_unit, d_even, d_dimensions; // d_even is in one dimension
 
     Moments d_sums{}, d_means{};
     int d_count = 0;

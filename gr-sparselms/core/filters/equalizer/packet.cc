@@ -74,6 +74,7 @@ void Equalizer<S>::enter_packet(Packet& packet, double position)
     packet.rest = {packet.whole.samples + packet.first * d_settings.inputs(),
                    packet.whole.count - packet.first};
     d_schedule.clear();
+    d_pilots.stop();
     d_front.restart(position - double(packet.first));
     d_taps.clear_input();
     d_level.window_cleared();

@@ -10,6 +10,8 @@ constexpr std::uint64_t review_rounds = 16, taps_per_review = 32;
 //! Taps that never had a lock go on for this many symbols for each tap before the standby
 //! starts.
 constexpr std::uint64_t grace_per_tap = 32;
+//! On a fading channel with no pilots, the lock is lost after this many bad rounds.
+constexpr std::uint64_t fading_patience = 32;
 //! The standby takes over when it has kept a lock for this many symbols.
 constexpr int standby_trial = 32;
 //! A carrier loop is wide enough to pull in if it seems to have had this many symbols.
@@ -35,7 +37,12 @@ void Equalizer<S>::end_round(std::size_t rounds)
     if (training)
         return d_lock.measure_noise();
 
-    const bool feeding = d_lock.feedback.feeding(), failing = feeding || d_lock.worse(),
+    // On a fading channel old taps are stale, so the present ones get time to recover.
+    d_count.bad_rounds = d_lock.worse() ? d_count.bad_rounds + rounds : 0;
+    const bool patient = d_state == State::tracking && d_engine.agile() &&
+                         (d_pilots.running() || d_count.bad_rounds < fading_patience),
+               feeding = d_lock.feedback.feeding(),
+               failing = feeding || (d_lock.worse() && !patient),
                began_repeating = d_lock.review_decisions(d_state == State::blind);
     if (d_state == State::blind) {
         if (feeding && !d_frozen)
@@ -58,7 +65,8 @@ void Equalizer<S>::end_round(std::size_t rounds)
                           (d_state == State::blind && d_config.blind_decisions),
                late = d_count.rounds * LockDetector::round > grace_per_tap * d_taps.size(),
                searching = d_state == State::lost || (deciding && late && !d_lock.locked());
-    if (!searching || d_config.after != After::decision || d_frozen || !d_standby.equalizer)
+    if (!searching || d_config.after != After::decision || d_frozen ||
+        !d_standby.equalizer || d_pilots.running())
         d_standby.running = false;
     else if (!d_standby.running)
         start_standby();
@@ -69,12 +77,13 @@ void Equalizer<S>::keep_good_taps()
 {
     share_taps();
     const bool well =
-        d_level.signal() && !d_lock.surge() && !d_lock.feedback.suspect() &&
-        !d_lock.repeating() &&
+        d_level.signal() && !d_lock.surge() && !d_lock.worse() &&
+        !d_lock.feedback.suspect() && !d_lock.repeating() &&
         (d_state == State::tracking || (d_state == State::blind && d_lock.locked()));
     if (!well)
         return d_good.drop_candidate();
     if (d_state == State::tracking) {
+        d_training_failed &= !d_lock.sure();
         d_lock.accept();
         d_lock.measure_noise();
     }
@@ -113,7 +122,10 @@ void Equalizer<S>::start_standby()
     standby.d_supervisor.reset({});
     standby.clear();
     standby.d_carrier = d_carrier;
-    standby.d_good.trust(d_good.proven());
+    if (d_training_failed) // the loops have had only false decisions since
+        standby.d_carrier.restart(d_training_job->before.frequency);
+    else
+        standby.d_good.trust(d_good.proven());
     standby.d_taps.load_window(d_taps.window());
     standby.d_level = d_level;
     standby.d_level.set_level(0);
@@ -147,28 +159,46 @@ void Equalizer<S>::follow_standby(const S* period, const S& own)
     d_standby.product += Wide<S>(own) * conjugate(Wide<S>(output));
     if (++d_standby.locked_symbols < standby_trial)
         return;
-    const double turn = std::arg(d_standby.product);
-    d_standby.product = d_standby.locked_symbols = 0;
-    if (!standby.d_lock.locked() || standby.d_lock.feedback.suspect() ||
-        standby.d_lock.repeating())
-        return;
+    const auto product = std::exchange(d_standby.product, 0);
+    d_standby.locked_symbols = 0;
+    if (standby.d_lock.locked() && !standby.d_lock.feedback.suspect() &&
+        !standby.d_lock.repeating())
+        take_standby(product);
+}
 
+//! `product` is of this one's output and the standby's. Of the turns that leave the points
+//! alike it takes the nearest to that; or to the training, if that gave no lock.
+template <class S>
+void Equalizer<S>::take_standby(std::complex<double> product)
+{
     trace::event("equalizer", "blind reacquisition takes over");
-    const Snapshot& found = standby.snapshot_taps();
+    Equalizer& standby = *d_standby.equalizer;
+    Snapshot& found = standby.snapshot_taps();
+    if (d_training_job && d_count.trainings &&
+        (std::exchange(d_training_failed, false) || !d_lock.accepted()))
+        product = d_training_job
+                      ->turn_of(found, double(d_symbol + 1 - d_training_job->first_symbol))
+                      .value_or(product);
+    const int order = d_lock.phases.any() ? d_lock.phases.symmetry() : d_points.symmetry;
+    const double angle = std::arg(product),
+                 turn = order ? angle - std::remainder(angle, 2 * pi / order) : 0,
+                 sign = !is_complex<S> && turn ? -1 : 1;
+    for (std::size_t i = 0; i < d_taps.forward_size(); ++i)
+        found.taps[i] *= sign;
     d_carrier = standby.d_carrier;
     scale_from(found, found.level);
     d_good.drop_candidate();
     d_good.offer(found);
-    d_taps.load_feedback([&](std::size_t i) { return standby.d_taps.fed_back(i); });
+    d_taps.load_feedback([&](std::size_t i) { return sign * standby.d_taps.fed_back(i); });
     d_count.rounds = 0;
-    // Of the turns that leave the points alike, the one nearest to these taps' output.
-    if (const int order = d_points.symmetry; is_complex<S> && order)
-        d_carrier.turn(turn - std::remainder(turn, 2 * pi / order));
+    if (is_complex<S> && order)
+        d_carrier.turn(turn);
     if (d_timing)
         d_timing->restart(d_timing->offset());
     static_cast<LockDetector&>(d_lock) = standby.d_lock;
     d_lock.accept();
     d_lock.feedback.restart();
+    d_lock.phases.trust();
     d_standby.running = false;
     handle(Event::lock_found);
 }

@@ -24,6 +24,7 @@ public:
                         "multiplied by " +
                         describe(scale.gain) +
                         ". If it is not sent at that level, give it on the points' scale";
+        d_gain = scale.gain;
         for (const auto symbol : given)
             d_symbols.push_back(narrow<S>(scale.gain * symbol));
         const std::size_t feedback = settings.total_taps() - settings.forward_taps();
@@ -34,6 +35,8 @@ public:
 
     std::string take_warning() { return std::exchange(d_warning, {}); }
 
+    //! By which the given symbols were multiplied.
+    double gain() const { return d_gain; }
     std::size_t size() const { return d_symbols.size(); }
     const S& operator[](std::size_t t) const { return d_symbols[t]; }
 
@@ -77,6 +80,7 @@ private:
 
     std::vector<S> d_symbols;
     std::vector<char> d_misleading;
+    double d_gain;
     std::string d_warning;
 };
 

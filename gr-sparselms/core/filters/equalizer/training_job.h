@@ -23,9 +23,9 @@ public:
           d_hop(settings.hop()), d_forward(settings.forward_taps()),
           d_solver(settings, is_complex<S>), d_job(background, [this] { work(); })
     {
-        d_enough = std::min(symbols_per_tap * settings.total_taps(), longest);
-        d_length = training.size() < d_enough ? training.size()
-                                              : std::min(training.size(), last_checkpoint);
+        d_enough = symbols_per_tap * settings.total_taps();
+        d_length = std::min(training.size(),
+                            training.size() < d_enough ? longest : last_checkpoint);
         d_samples.resize(d_forward + d_length * d_hop);
         d_record.samples.reserve(d_samples.size());
         d_record.taps.reserve(settings.total_taps());
@@ -39,16 +39,53 @@ public:
         d_slow_engine = d_settings.values().count("mu") && !d_tuned;
     }
 
-    //! The taps and the carrier loops, as the training began.
+    //! The taps and the carrier loops, as the training began. Solutions revise the
+    //! frequency in both.
     Snapshot before;
     SymbolCarrier carrier;
+    double first_frequency = 0;
+    std::uint64_t first_symbol = 0;
+    //! What it has left, as a share of the symbols' power, until that has been checked.
+    double error = 0;
+
+    bool had_taps() const
+    {
+        return std::any_of(before.taps.begin(), before.taps.end(),
+                           [](auto tap) { return tap != 0.0; });
+    }
+    //! Whether the user has chosen a recursion, which may be slow, and stays as it is.
+    bool exact() const { return d_tuned; }
+
+    //! Which way these forward taps' output lies from the recorded training, if clearly.
+    //! The taps are for `elapsed` symbols after it began.
+    std::optional<std::complex<double>> turn_of(const Snapshot& taps, double elapsed) const
+    {
+        std::complex<double> product;
+        double outputs = 0, symbols = 0;
+        const std::size_t count = std::min(d_count, turn_symbols);
+        for (std::size_t t = d_count - count; t < d_count; ++t) {
+            std::complex<double> output;
+            for (std::size_t i = 0; i < d_forward; ++i)
+                output +=
+                    taps.taps[i] * Wide<S>(d_samples[d_forward + (t + 1) * d_hop - 1 - i]);
+            product += Wide<S>(d_training[t]) *
+                       std::conj(output *
+                                 std::polar(1.0, before.frequency * (double(t) - elapsed)));
+            outputs += power(output);
+            symbols += power(d_training[t]);
+        }
+        if (!(double(count) * power(product) > turn_evidence * outputs * symbols))
+            return {};
+        return product;
+    }
 
     //! `before` has been written. `window` is the forward taps' before the first symbol.
     void begin(const S* window, std::optional<RunningMean<std::complex<double>>> baseline)
     {
         stop();
-        d_recording = d_searches || !d_tuned;
+        d_recording = true;
         d_count = d_restarted_at = 0;
+        d_last_errors = 0;
         d_baseline = baseline;
         std::copy_n(window, d_forward, d_samples.begin());
     }
@@ -57,18 +94,21 @@ public:
     {
         d_job.cancel();
         d_recording = d_due = false;
+        error = 0;
     }
-    bool recording() const { return d_recording; }
+    bool recording() const { return d_recording && solves(); }
 
-    //! Takes a symbol's period. A checkpoint counts only if the taps are in `doubt`.
-    void add(const S* period, bool doubt)
+    //! Takes a symbol's period, and the engine's squared error. A checkpoint counts only if
+    //! the taps are in `doubt`.
+    void add(const S* period, double engine_error, bool doubt)
     {
         if (!d_recording)
             return;
         std::copy_n(period, d_hop, &d_samples[d_forward + d_count++ * d_hop]);
         d_recording = d_count < d_length;
+        d_last_errors += d_count + last_symbols > d_length ? engine_error : 0;
         for (std::size_t at = first_checkpoint; at <= last_checkpoint; at *= 4)
-            d_due |= doubt && (d_count == at || !d_recording);
+            d_due |= doubt && solves() && (d_count == at || !d_recording);
     }
 
     bool busy() const { return d_due || !d_job.idle(); }
@@ -85,15 +125,19 @@ public:
         d_record.frequency = before.frequency;
         d_record.baseline = d_baseline;
         d_solver.configure(d_settings);
-        const bool last = d_count == d_training.size(),
-                   had_taps = std::any_of(before.taps.begin(), before.taps.end(),
-                                          [](auto tap) { return tap != 0.0; }),
+        const bool last = d_count == std::min(d_training.size(), longest),
                    too_few = last && (d_slow_engine || d_restarted_at) &&
-                             d_count - d_restarted_at < d_enough;
-        d_request = {d_searches, last,
-                     too_few || (d_tracks_clock && d_slow_engine) ||
-                         (had_taps && d_count <= first_checkpoint),
-                     engine_error / (too_few ? 1 : clearly)};
+                             d_count - d_restarted_at < d_enough,
+                   many_taps = last && !d_tuned && d_count < d_enough &&
+                               d_settings.total_taps() > TrainingSolver::few_taps;
+        d_request = {
+            d_searches, last,
+            too_few || many_taps || (d_tracks_clock && d_slow_engine) ||
+                (had_taps() && d_count <= first_checkpoint),
+            too_few ? engine_error
+                    : (many_taps ? d_last_errors / double(std::min(d_count, last_symbols))
+                                 : engine_error) /
+                          clearly};
         d_job.start();
     }
 
@@ -130,6 +174,14 @@ private:
     //! With `track_dc` the first symbols of a stream count for less, up to this many.
     static constexpr double dc_settling = 64;
 
+    //! RLS may converge late in a training, so it is judged on this many at the end.
+    static constexpr std::size_t last_symbols = 32;
+    //! A turn is measured on so many symbols, and needs this many nats.
+    static constexpr std::size_t turn_symbols = 128;
+    static constexpr double turn_evidence = 12;
+
+    bool solves() const { return d_searches || !d_tuned; }
+
     void work()
     {
         const std::size_t count = (d_record.samples.size() - d_forward) / d_hop;
@@ -165,6 +217,7 @@ private:
     std::vector<S> d_samples; // as in TrainingRecord
     std::optional<RunningMean<std::complex<double>>> d_baseline;
     std::size_t d_count = 0, d_restarted_at = 0; // symbols
+    double d_last_errors = 0;
     bool d_recording = false, d_due = false;
 
     // The job's.

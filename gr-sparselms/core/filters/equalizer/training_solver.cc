@@ -1,5 +1,7 @@
 #include "filters/equalizer/training_solver.h"
 
+#include "filters/equalizer/channel_fit.h"
+
 #include <numeric>
 
 namespace sparselms::equalizer {
@@ -40,6 +42,13 @@ constexpr double least_gain = 0.05;
 constexpr double refinement_evidence = 4, least_refinement = 0.05;
 //! Taps can take back all but this share of a carrier offset's effect.
 constexpr double least_curvature = 0.05;
+
+// The channel's estimate
+
+//! It is not made with so many symbols for each tap.
+constexpr std::size_t ample_symbols = 8;
+//! It moves the frequency at most so many times.
+constexpr int channel_refinements = 3;
 
 } // namespace
 
@@ -83,6 +92,8 @@ public:
                 break;
         }
         d_error = d_noise * (1 + d_freedom / d_weight);
+        if (d_owner.d_all_adapt && d_total > few_taps && d_count < ample_symbols * d_total)
+            try_channel_fit(refine);
         try_earlier_taps();
     }
 
@@ -96,7 +107,7 @@ public:
         if ((solution.baseline = d_baseline))
             solution.baseline->scale(rotation);
         solution.error = d_error;
-        const double scale = std::sqrt(solution.error * d_weight / (error_energy() + tiny));
+        const double scale = std::sqrt(solution.error / (late_error() + tiny));
         solution.errors.resize(d_count);
         for (std::size_t t = 0; t < d_count; ++t)
             solution.errors[t] = d_errors[t] * std::polar(scale, d_frequency * centred(t));
@@ -170,6 +181,17 @@ private:
         return sum;
     }
 
+    //! The mean square in the record's second half, where the feedback is of known symbols.
+    double late_error() const
+    {
+        double sum = 0, weight = 0;
+        for (std::size_t t = d_count / 2; t < d_count; ++t) {
+            sum += d_record.weights[t] * power(d_errors[t]);
+            weight += d_record.weights[t];
+        }
+        return sum / weight;
+    }
+
     //! The forward taps' share of the outputs.
     const Numbers& forward_outputs()
     {
@@ -192,6 +214,40 @@ private:
             d_taps[unknown(i)] = d_owner.d_adapts[i] ? 0 : d_record.taps[i];
         }
         d_noise = first_noise * d_symbol_energy / d_weight;
+        find_errors();
+    }
+
+    //! Takes the MMSE taps for the estimated channel, if they promise less error.
+    void try_channel_fit(bool refine)
+    {
+        const Numbers fitted = d_taps;
+        const double frequency = d_frequency;
+        ChannelFit channel(
+            {d_hop, d_forward, d_owner.d_feedback, d_owner.d_main, d_owner.d_complex},
+            d_record.samples, d_count);
+        if (!channel.estimate(d_targets))
+            return;
+        for (int round = 0; refine && round < channel_refinements &&
+                            channel.offset().evidence > refinement_evidence;
+             ++round) {
+            d_frequency =
+                std::clamp(d_frequency - channel.offset().frequency, -range, range);
+            pose();
+            channel.estimate(d_targets);
+        }
+        const Numbers taps = channel.mmse_taps();
+        for (std::size_t i = 0; i < d_total; ++i)
+            d_taps[unknown(i)] = taps[i];
+        find_errors();
+        const double error = channel.optimism() * late_error();
+        // The more taps there are for the symbols, the more the direct fit flatters itself.
+        if (error < d_error * (1 + double(d_total) / double(d_count))) {
+            d_error = std::max(error, least_noise * d_symbol_energy / d_weight);
+            return;
+        }
+        d_taps = fitted;
+        d_frequency = frequency;
+        pose();
         find_errors();
     }
 
@@ -350,7 +406,8 @@ TrainingSolver::TrainingSolver(const Settings& settings, bool complex)
 void TrainingSolver::configure(const Settings& settings)
 {
     const auto* support = settings.find<Numbers>("support");
-    std::fill(d_adapts.begin(), d_adapts.end(), !support);
+    d_all_adapt = !support;
+    std::fill(d_adapts.begin(), d_adapts.end(), d_all_adapt);
     if (support && settings.text("basis") == "time")
         for (const auto index : *support)
             d_adapts[settings.place(std::size_t(index.real()))] = true;

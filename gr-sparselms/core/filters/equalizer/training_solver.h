@@ -33,6 +33,9 @@ struct TrainingSolution {
 class TrainingSolver
 {
 public:
+    //! With more, the channel is estimated too.
+    static constexpr std::size_t few_taps = 64;
+
     TrainingSolver(const Settings& settings, bool complex);
 
     //! Lets only the taps in the settings' `support` differ from the record's.
@@ -53,6 +56,7 @@ private:
 
     const std::size_t d_rows, d_terms, d_hop, d_forward, d_feedback, d_main;
     const bool d_complex;
+    bool d_all_adapt = true;
     std::vector<char> d_adapts;           // for each tap
     std::optional<LeastSquares> d_solver; // made at first use
     ToneSearch d_search;

@@ -1,9 +1,9 @@
 #pragma once
 
 #include "base/sample.h"
-#include "engines/auto/equalizer_constants.h"
 
 #include <algorithm>
+#include <array>
 #include <vector>
 
 namespace sparselms {
@@ -21,8 +21,8 @@ public:
     {
         d_first.back() = 1;
         for (std::size_t k = 0; k + 1 < count; ++k) {
-            d_first[k] = std::min(1.0 / count, tuning::first_energy / tuning::tap_sizes[k] /
-                                                   double(num_taps));
+            d_first[k] =
+                std::min(1.0 / count, first_energy / tap_sizes[k] / double(num_taps));
             d_first.back() -= d_first[k];
         }
         d_chances.resize(num_taps + 2);
@@ -33,8 +33,7 @@ public:
     {
         std::fill(d_chances.begin(), d_chances.end(), d_first);
         for (std::size_t k = 0; k < count; ++k)
-            d_members[k] =
-                d_first[k] * (double(d_chances.size() - 2) + tuning::first_belief);
+            d_members[k] = d_first[k] * (double(d_chances.size() - 2) + first_belief);
     }
 
     //! Forgets which sizes are common.
@@ -43,8 +42,7 @@ public:
         for (Classes& chances : d_chances)
             chances.fill(1.0 / count);
         for (std::size_t k = 0; k < count; ++k)
-            d_members[k] =
-                double(d_chances.size() - 2) / count + d_first[k] * tuning::first_belief;
+            d_members[k] = double(d_chances.size() - 2) / count + d_first[k] * first_belief;
     }
 
     //! The data alone give tap i this squared size, with this variance. Returns the prior
@@ -52,19 +50,19 @@ public:
     double revise(std::size_t i, double size, double variance)
     {
         const bool main = i >= d_first_main && i < d_end_main;
-        const double all = double(d_chances.size() - 2) + tuning::first_belief,
-                     widest = 1 / (tuning::tap_sizes[0] + variance);
+        const double all = double(d_chances.size() - 2) + first_belief,
+                     widest = 1 / (tap_sizes[0] + variance);
         Classes weights;
         double total = 0, sum = 0, norm = 0;
         for (std::size_t k = 0; k < count; ++k) {
-            const double precision = 1 / (tuning::tap_sizes[k] + variance),
+            const double precision = 1 / (tap_sizes[k] + variance),
                          share = main ? 1
-                                      : (1 - tuning::neighbour_share) * d_members[k] / all +
-                                            tuning::neighbour_share / 2 *
+                                      : (1 - neighbour_share) * d_members[k] / all +
+                                            neighbour_share / 2 *
                                                 (d_chances[i][k] + d_chances[i + 2][k]);
             total += weights[k] = share * std::exp(d_nats * size * (widest - precision)) *
                                   (d_nats < 1 ? std::sqrt(precision) : precision);
-            sum += weights[k] * precision * tuning::tap_sizes[k];
+            sum += weights[k] * precision * tap_sizes[k];
             norm += weights[k] * precision;
         }
         for (std::size_t k = 0; k < count && !main; ++k) {
@@ -75,7 +73,17 @@ public:
     }
 
 private:
-    static constexpr std::size_t count = tuning::tap_sizes.size();
+    //! The classes of a tap's variance. At 1, the tap alone would give the target's power.
+    static constexpr std::array<double, 9> tap_sizes{2,    0.25, 3e-2, 4e-3, 5e-4,
+                                                     6e-5, 8e-6, 1e-6, 1e-8};
+    //! Before any data, each class holds this much of that power.
+    static constexpr double first_energy = 0.01;
+    //! That belief counts for this many taps.
+    static constexpr double first_belief = 4;
+    //! How much of a tap's prior comes from its two neighbours.
+    static constexpr double neighbour_share = 0.5;
+
+    static constexpr std::size_t count = tap_sizes.size();
     using Classes = std::array<double, count>;
 
     std::size_t d_first_main, d_end_main;
