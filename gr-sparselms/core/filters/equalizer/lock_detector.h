@@ -163,6 +163,8 @@ public:
 
     //! Whether a lock has been accepted since the last distrust().
     bool accepted() const { return d_usual < no_limit; }
+    //! Whether wrong decisions were not rare then.
+    bool marginal() const { return d_usual > sure_lock * d_dimensions * d_even; }
     //! Whether the errors are small enough for a lock to hold.
     bool near_points() const
     {
