@@ -12,7 +12,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import equalizer_peers as peers
-from links import QPSK, Link, made_up, measured, psk, qam
+from links import QPSK, Link, hf_link, made_up, measured, psk, qam
 from scenes import data_folder
 
 
@@ -21,6 +21,8 @@ def invented() -> Iterator[tuple[str, Link]]:
     for training in 400, 100, 70:
         yield "Two long echoes", made_up(qam(16), 500, training, (16, 64), 28, 8, paths=echoes)
     yield "Fading at 3e-4", made_up(psk(8), 6000, 80, (24, 12), 28, 2, doppler=3e-4, offset=1e-3)
+    yield "HF fading", hf_link(12, pilots=False)
+    yield "HF fading, with pilots", hf_link(12, pilots=True)
     yield "Phase noise", made_up(QPSK, 6000, 300, (16, 8), 16, 2, phase_noise=0.05, offset=5e-3)
 
 

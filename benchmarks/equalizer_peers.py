@@ -25,6 +25,8 @@ def rls(link: Link, x: Array, forgetting: float, prior: float, bandwidth: float)
     known = np.zeros(len(link.sent), bool)
     for start in link.starts:
         known[start : start + link.training] = True
+    if link.pilots is not None:
+        known[link.training :] |= np.resize(link.pilots != 0, len(known) - link.training)
     padded = np.pad(x.astype(complex) / np.sqrt(power(x)), forward + sps)
     windows = np.lib.stride_tricks.sliding_window_view(padded, forward)[:, ::-1]
     taps, u = np.zeros((2, forward + link.feedback), complex)

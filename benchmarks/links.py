@@ -9,7 +9,7 @@ import scipy.signal
 from numpy.random import Generator
 
 import sparselms
-from waveforms import Array, convolve, gaussian, power, root_raised_cosine
+from waveforms import Array, convolve, fading, gaussian, power, root_raised_cosine
 
 
 def psk(order: int, phase: float = 0) -> Array:
@@ -98,6 +98,7 @@ class Link(NamedTuple):
     sps: int = 2
     starts: Sequence[int] = (0,)  # of the trainings, in symbols
     payload: Array | None = None  # by default all after the first training
+    pilots: Array | None = None
 
     @property
     def delay(self) -> int:
@@ -111,7 +112,7 @@ class Link(NamedTuple):
             sps=self.sps,
             feedback_taps=self.feedback,
             constellation=self.points,
-            **{"training": self.sent[: self.training]} | settings,
+            **{"training": self.sent[: self.training], "pilots": self.pilots} | settings,
         )
 
     def equalize(self, algorithm: str = "auto", **settings: Any) -> Array:
@@ -145,6 +146,24 @@ def made_up(
     sent = np.r_[known, rng.choice(points, count + taps[0])]
     samples = [receive(rng, sent, snr_db, sps=sps, **channel) for _ in range(bursts)]
     return Link(samples, sent[: -taps[0]], points, len(known), *taps, sps)
+
+
+def hf_link(bursts: int, pilots: bool, doppler: float = 1.5e-4, snr_db: float = 22) -> Link:
+    """A serial-tone modem: 8-PSK through two equal paths that fade, 1 ms apart at 2,400 Bd. A
+    preamble of 288 symbols is followed by 150 frames, of 32 data symbols and 16 probes."""
+    rng = np.random.default_rng(0)
+    sent, frame = rng.choice(psk(8), 7500), np.r_[np.zeros(32), rng.choice(psk(8), 16)]
+    pattern = np.r_[np.zeros(288), np.resize(frame, len(sent) - 288)]
+    sent = np.where(pattern != 0, pattern, sent)
+    paths = [receive(rng, sent, 200, {delay: 1}) for delay in (0, 2.4)]
+    count, samples = len(paths[0]), []
+    for _ in range(bursts):
+        x = sum(fading(rng, count, doppler / 2) * path for path in paths) / np.sqrt(2)
+        samples.append(x + 10 ** (-snr_db / 20) * gaussian(rng, count))
+    payload = (pattern == 0) & (np.arange(len(sent)) >= 288)
+    return Link(
+        samples, sent, psk(8), 288, 24, 8, payload=payload, pilots=frame if pilots else None
+    )
 
 
 def replayed(

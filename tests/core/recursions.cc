@@ -118,7 +118,7 @@ void sparse_rls(std::size_t taps, std::size_t count, const S* x, const S* d, S* 
         rls.review_prior(spare);
     }
     for (std::size_t i = 0; i < taps; ++i) {
-        found[i] = rls.d_taps[i].value;
+        found[i] = rls.get(rls.d_values, i);
         precisions[i] = rls.precision(i);
     }
 }

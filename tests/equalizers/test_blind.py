@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import blind
-from links import QPSK, nearest, pam, psk, qam, receive
+from links import QPSK, apsk, nearest, pam, psk, qam, receive
 from marks import every_equalizer
 from signals import db, power
 from sparselms import Equalizer
@@ -89,3 +89,48 @@ def test_reset_forgets_the_level(after):
     equalizer.process(100 * x)
     equalizer.reset()
     np.testing.assert_array_equal(equalizer.process(ramped), first)
+
+
+@pytest.mark.parametrize("gain", [0.03, 1])  # the second is behind an AGC
+def test_constant_modulus_keeps_nothing_that_it_learnt_on_noise(gain):
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        noise, x = (receive(rng, rng.choice(QPSK, COUNT), snr, PATHS) for snr in (-40, 25))
+        x = np.r_[gain * noise / np.sqrt(power(noise)), x[: 2 * COUNT]]
+        y = Equalizer("auto", 15, sps=2, after_training="cma").process(x)[0]
+        assert db(power(abs(y[-2000:]) - 1)) < -20, seed
+
+
+@pytest.mark.parametrize(
+    ("name", "offset"), [("qpsk", 0.05), ("qpsk", -0.075), ("16qam", 0.075), ("8psk", -0.06)]
+)
+def test_a_far_carrier_is_found(name, offset):
+    (points, snr_db), rng = POINTS[name], np.random.default_rng(0)
+    sent = rng.choice(points, COUNT + 20)
+    equalizer = Equalizer("auto", 25, sps=2, constellation=points)
+    y = equalizer.process(receive(rng, sent, snr_db, PATHS, offset=offset)[: 2 * COUNT + 40])[0]
+    assert wrong(y, sent[:COUNT], points) == 0
+    assert equalizer.status["carrier_offset"] == pytest.approx(offset, abs=1e-4)
+
+
+@pytest.mark.parametrize("offset", [0, 0.03])
+def test_constant_modulus_does_not_mix_bpsk_symbols(offset):
+    """Behind this echo the input has a constant modulus already."""
+    rng = np.random.default_rng(0)
+    sent, turns = rng.choice(psk(2), COUNT), np.exp(2j * np.pi * offset * np.arange(COUNT))
+    x = np.convolve(sent, [1, 0.5j])[:COUNT] * turns + 0.05 * gaussian(rng, COUNT)
+    y = Equalizer("auto", 15, constellation=[1, -1], after_training="cma").process(x)[0]
+    last, own = (y * turns.conj())[-500:], sent[-507:-7]
+    assert db(power(last - own * np.mean(last * own))) < -20
+
+
+@pytest.mark.parametrize(
+    "points", [apsk((4, 1), (12, 2.85)), apsk((4, 1), (12, 2.84), (16, 5.27))], ids=["16", "32"]
+)
+def test_apsk_ends_at_a_true_phase(points):
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        sent = rng.choice(points, 2 * COUNT + 20)
+        equalizer = Equalizer("auto", 25, sps=2, constellation=points)
+        y = equalizer.process(receive(rng, sent, 30, PATHS, offset=1e-3)[: 4 * COUNT + 40])[0]
+        assert wrong(y, sent[: 2 * COUNT], points) == 0 and equalizer.status["locked"], seed

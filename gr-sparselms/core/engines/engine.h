@@ -46,6 +46,8 @@ public:
     //! Whether an estimator's taps may be held for the next tick. They may also be held for
     //! lack of time. An engine that always rests needs none of the three above.
     virtual bool resting() const { return false; }
+    //! Whether an equalizer's taps have so little left to learn that they may skip symbols.
+    virtual bool calm() const { return false; }
     //! Sees frames that held taps have filtered, or that were lost. Returns how many it has
     //! taken. If it changes the taps, it stops there and counts a revision().
     virtual std::size_t observe(const Run<S>& run) { return run.count; }

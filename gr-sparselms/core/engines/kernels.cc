@@ -9,41 +9,90 @@ HWY_BEFORE_NAMESPACE();
 namespace sparselms::HWY_NAMESPACE {
 namespace {
 
-template <class S>
-void update(double* matrix, std::size_t vectors, std::size_t columns, double scale,
-            double sign, const double* v, const double* u, double* product)
+template <class S, bool multiplying>
+void update(double* matrix, std::size_t vectors, double sign, const double* v,
+            const double* u, double* product)
 {
     using M = Vectors<Wide<S>>;
     using Z = typename M::Z;
-    const auto growth = M::all(scale);
-    for (std::size_t i = 0; i < vectors; ++i) {
-        const Z row =
-            M::add_scaled({M::zero(), M::zero()}, M::load(v + i * M::stride), M::all(sign));
-        Z by_real{M::zero(), M::zero()}, by_imaginary = by_real;
-        for (std::size_t j = 0; j < columns; ++j, matrix += M::stride) {
-            const std::size_t at = j / M::lanes * M::stride + j % M::lanes;
+    constexpr std::size_t lanes = M::lanes, stride = M::stride;
+    const Z none{M::zero(), M::zero()};
+    const auto entry = [](const double* at) HWY_ATTR {
+        return Z{M::all(*at), M::complex ? M::all(at[M::lanes]) : M::zero()};
+    };
+    for (std::size_t at = 0; multiplying && at < vectors * stride; at += stride)
+        M::store(none, product + at);
+    for (std::size_t left = 0; left < vectors * stride; left += stride) {
+        Z row = M::scale(M::load(v + left), M::all(-sign)), sum = none, mirrored[lanes];
+        for (std::size_t j = 0; j < lanes; ++j, matrix += stride) {
+            const Z other = entry(v + left + j);
             Z p = M::load(matrix);
-            p.re = hn::NegMulAdd(row.re, M::all(v[at]), hn::Mul(p.re, growth));
+            p.re = hn::MulAdd(row.re, other.re, p.re);
             if constexpr (M::complex) {
-                const auto im = M::all(v[at + M::lanes]);
-                p.re = hn::NegMulAdd(row.im, im, p.re);
+                p.re = hn::MulAdd(row.im, other.im, p.re);
                 // Not fused, so that the transposed entry rounds alike.
-                p.im = hn::MulSub(
-                    p.im, growth,
-                    hn::Sub(hn::Mul(row.im, M::all(v[at])), hn::Mul(row.re, im)));
-                by_imaginary = M::add_scaled(by_imaginary, p, M::all(u[at + M::lanes]));
+                p.im = hn::Add(
+                    p.im, hn::Sub(hn::Mul(row.im, other.re), hn::Mul(row.re, other.im)));
             }
             M::store(p, matrix);
-            by_real = M::add_scaled(by_real, p, M::all(u[at]));
+            if constexpr (multiplying)
+                sum = M::add_conjugate_product(sum, p, entry(u + left + j));
+            mirrored[j] = none;
         }
-        M::store(
-            {hn::Add(by_real.re, by_imaginary.im), hn::Sub(by_real.im, by_imaginary.re)},
-            product + i * M::stride);
+        for (std::size_t top = left + stride; top < vectors * stride; top += stride) {
+            row = M::scale(M::load(v + top), M::all(-sign));
+            const Z input = multiplying ? M::load(u + top) : none;
+            Z below = multiplying ? M::load(product + top) : none;
+            _Pragma("GCC unroll 8") for (std::size_t j = 0; j < lanes;
+                                         ++j, matrix += stride)
+            {
+                const Z p =
+                    M::add_conjugate_product(M::load(matrix), row, entry(v + left + j));
+                M::store(p, matrix);
+                if constexpr (multiplying) {
+                    below = M::add_conjugate_product(below, p, entry(u + left + j));
+                    mirrored[j] = M::add_product(mirrored[j], p, input);
+                }
+            }
+            if constexpr (multiplying)
+                M::store(below, product + top);
+        }
+        if constexpr (multiplying) {
+            M::store(M::add(M::load(product + left), sum), product + left);
+            _Pragma("GCC unroll 8") for (std::size_t j = 0; j < lanes; ++j)
+            {
+                const auto [re, im] = M::sum(mirrored[j]);
+                product[left + j] += re;
+                if constexpr (M::complex)
+                    product[left + j + lanes] -= im;
+            }
+        }
     }
 }
 
 template <class S>
-constexpr EngineKernels<S> table{&update<S>};
+void add_scaled(double* to, const double* from, std::size_t vectors, const Wide<S>& factor)
+{
+    using M = Vectors<Wide<S>>;
+    const typename M::Z by{M::all(std::real(factor)), M::all(std::imag(factor))};
+    for (std::size_t at = 0; at < vectors * M::stride; at += M::stride)
+        M::store(M::add_product(M::load(to + at), M::load(from + at), by), to + at);
+}
+
+template <class S>
+void filter(const Real<S>* taps, const Real<S>* u, std::size_t vectors, S& output)
+{
+    using M = Vectors<S>;
+    typename M::Z sum{M::zero(), M::zero()};
+    for (std::size_t at = 0; at < vectors * M::stride; at += M::stride)
+        sum = M::add_product(sum, M::load(taps + at), M::load(u + at));
+    const auto [re, im] = M::sum(sum);
+    output = make_sample<S>(re, im);
+}
+
+template <class S>
+constexpr EngineKernels<S> table{
+    {&update<S, false>, &update<S, true>}, &add_scaled<S>, &filter<Wide<S>>, &filter<S>};
 
 } // namespace
 SPARSELMS_TABLES(EngineKernels)

@@ -4,20 +4,29 @@
 
 namespace sparselms {
 
-//! Always in double precision. Arrays are of `vectors` vectors, as Layout::in_order has
-//! them.
+//! Arrays are of `vectors` vectors.
 template <class S>
 class EngineKernels
 {
 public:
     static const EngineKernels& best();
 
-    //! P = scale P - sign v v^H, and then product = P conj(u).
+    // These are in double precision, and as Layout::in_order has them.
+
+    //! P -= sign v v^H; and the second then makes product = P conj(u).
     //!
-    //! P holds the first vector of each of its `columns`, then the second of each, and so
-    //! on. It stays exactly Hermitian: forgetting would amplify any asymmetry without end.
-    void (*update)(double* matrix, std::size_t vectors, std::size_t columns, double scale,
-                   double sign, const double* v, const double* u, double* product);
+    //! P holds the square tiles on and below its diagonal, down each column of them in
+    //! turn. A tile is a vector for each of its columns. P stays exactly Hermitian:
+    //! forgetting would amplify any asymmetry without end.
+    void (*update[2])(double* matrix, std::size_t vectors, double sign, const double* v,
+                      const double* u, double* product);
+    void (*add_scaled)(double* to, const double* from, std::size_t vectors,
+                       const Wide<S>& factor);
+    //! With no conjugate.
+    void (*dot)(const double* a, const double* b, std::size_t vectors, Wide<S>& sum);
+
+    //! The output of these taps, which have the regressor's layout.
+    void (*filter)(const Real<S>* taps, const Real<S>* u, std::size_t vectors, S& output);
 };
 
 } // namespace sparselms

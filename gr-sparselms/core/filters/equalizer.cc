@@ -49,9 +49,12 @@ template <class S>
 std::size_t Equalizer<S>::run(Frames<S>& input, S* outputs, S* errors, std::size_t room)
 {
     for (std::size_t k = 0; k < room; ++k, ++d_symbol) {
-        while (d_block.possible && (d_block.count || d_supervisor.place_in_tick() == 0)) {
+        while (d_block.possible ? d_block.count || d_supervisor.place_in_tick() == 0
+                                : d_rest.symbols > 0) {
+            S* const misses = errors ? errors + k : nullptr;
             const std::size_t count =
-                run_block(input, outputs + k, errors ? errors + k : nullptr, room - k);
+                d_block.possible ? run_block(input, outputs + k, misses, room - k)
+                                 : run_resting(input, outputs + k, misses, room - k);
             if ((k += count) == room || input.count == 0)
                 return k;
             if (count == 0)
@@ -71,6 +74,8 @@ std::size_t Equalizer<S>::run(Frames<S>& input, S* outputs, S* errors, std::size
             run_training_job(false);
         if (d_clock_meter && (d_symbol + 1) % ClockMeter<S>::block == 0)
             measure_clock();
+        if (d_supervisor.place_in_tick() == 0)
+            consider_rest();
     }
     return room;
 }
@@ -245,6 +250,7 @@ void Equalizer<S>::step_standby(const S* period, S& output)
 template <class S>
 void Equalizer<S>::handle(Event event)
 {
+    end_rest();
     d_state = next_state(d_state, event, d_config.after == After::cma);
     const bool modulus = d_state == State::blind && !d_config.blind_decisions;
     d_supervisor.scale_step(in_training(d_state) ? 1
@@ -257,6 +263,7 @@ void Equalizer<S>::handle(Event event)
 template <class S>
 void Equalizer<S>::load_taps(const Numbers& taps, std::complex<double> gain)
 {
+    end_rest();
     d_taps.load(taps, gain / d_carrier.rotation());
     share_taps();
 }

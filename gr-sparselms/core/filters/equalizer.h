@@ -141,6 +141,10 @@ private:
     // block_path.cc
     [[gnu::always_inline]] inline std::size_t block_length(std::size_t most) const;
     std::size_t run_block(Frames<S>& input, S* outputs, S* errors, std::size_t room);
+    void consider_rest();
+    std::size_t run_resting(Frames<S>& input, S* outputs, S* errors, std::size_t room);
+    //! The block so far is not judged.
+    void end_rest() { d_block.count *= !std::exchange(d_rest.symbols, 0); }
     void end_block();
 
     const Role d_role;
@@ -179,6 +183,10 @@ private:
         double phase_error = 0; // a mean, in standard deviations
         std::uint64_t barred_until = 0;
     } d_block;
+    struct {
+        std::size_t symbols = 0;     // that are left
+        std::complex<double> phasor; // of the carrier's frequency
+    } d_rest;
     Taps<S> d_taps{d_supervisor, d_settings, d_block.possible};
     ErrorLimiter d_limiter;
     QuadraturePenalty d_quadrature;

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <array>
+#include <utility>
 #include <vector>
 
 namespace sparselms {
@@ -50,24 +51,26 @@ public:
     double revise(std::size_t i, double size, double variance)
     {
         const bool main = i >= d_first_main && i < d_end_main;
-        const double all = double(d_chances.size() - 2) + first_belief,
+        const double each = (1 - neighbour_share) /
+                            (double(d_chances.size() - 2) + first_belief),
                      widest = 1 / (tap_sizes[0] + variance);
         Classes weights;
         double total = 0, sum = 0, norm = 0;
         for (std::size_t k = 0; k < count; ++k) {
             const double precision = 1 / (tap_sizes[k] + variance),
                          share = main ? 1
-                                      : (1 - neighbour_share) * d_members[k] / all +
+                                      : each * d_members[k] +
                                             neighbour_share / 2 *
                                                 (d_chances[i][k] + d_chances[i + 2][k]);
-            total += weights[k] = share * std::exp(d_nats * size * (widest - precision)) *
-                                  (d_nats < 1 ? std::sqrt(precision) : precision);
+            const auto nats = float(std::max(d_nats * size * (widest - precision), -80.0));
+            total += weights[k] =
+                share * std::exp(nats) * (d_nats < 1 ? std::sqrt(precision) : precision);
             sum += weights[k] * precision * tap_sizes[k];
             norm += weights[k] * precision;
         }
         for (std::size_t k = 0; k < count && !main; ++k) {
-            d_members[k] += weights[k] / total - d_chances[i + 1][k];
-            d_chances[i + 1][k] = weights[k] / total;
+            const double chance = weights[k] * (1 / total);
+            d_members[k] += chance - std::exchange(d_chances[i + 1][k], chance);
         }
         return sum / norm;
     }

@@ -39,6 +39,8 @@ public:
     }
 
     bool asleep() const { return d_leader == still; }
+    //! Whether one of the two narrowest loops leads.
+    bool narrow() const { return d_leader < 2; }
     double frequency() const { return d_frequency[d_leader]; }
 
     //! `error` is Im(symbol conj(output)), and `slope` the output's power, both over the
@@ -58,6 +60,14 @@ public:
         const float angle = d_phase[d_leader];
         for_each([&](std::size_t k) { d_phase[k] -= angle; });
         return angle;
+    }
+
+    //! For a narrow leader that has coasted, with this sum of errors. Returns the angle to
+    //! turn by.
+    double catch_up(float errors)
+    {
+        d_frequency[d_leader] += gains[d_leader] * gains[d_leader] * damping * errors;
+        return gains[d_leader] * errors;
     }
 
     //! Chooses the leader after `elapsed` symbols, whose errors had this share of their

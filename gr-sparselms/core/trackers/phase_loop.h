@@ -48,6 +48,13 @@ public:
     //! Runs on without a measurement.
     void coast() { turn(d_frequency); }
 
+    //! The same as turn(), given the angle's phasor. Its rounding adds up until then.
+    void turn(double angle, std::complex<double> phasor)
+    {
+        d_phase += angle;
+        d_rotation *= phasor;
+    }
+
     void turn(double angle)
     {
         d_phase += angle;

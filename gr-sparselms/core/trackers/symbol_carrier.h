@@ -91,6 +91,14 @@ public:
             d_loop.turn(frequency());
     }
 
+    //! Whether it may coast for some hundreds of symbols at a time.
+    bool steady() const { return !turning() || (automatic() && d_bank.narrow()); }
+    //! `phasor` is that of frequency().
+    void coast(std::complex<double> phasor) { d_loop.turn(frequency(), phasor); }
+    //! After some tens of such symbols, for the sum of the errors that steer() would have
+    //! had.
+    void catch_up(double errors) { turn(d_bank.catch_up(float(errors))); }
+
     void review(double elapsed, double noise)
     {
         if (!d_bandwidth)

@@ -2,7 +2,7 @@
 // docs/auto.md has the equations. Times are in symbols.
 #pragma once
 
-#include <cstddef>
+#include <cstdint>
 
 namespace sparselms::tuning {
 
@@ -70,6 +70,9 @@ inline constexpr double least_rls_gain = 0.02;
 inline constexpr double creep = 2;
 //! The tracker starts again from RLS if its error is this many times more.
 inline constexpr double left_behind = 1.15;
+
+//! The tracker may skip symbols from this long after its start.
+inline constexpr std::uint64_t calm_symbols = 4096;
 
 //! While blind, the step before the equalizer scales it, as in the gradient rules.
 inline constexpr double plain_step = 0.5;

@@ -87,6 +87,13 @@ public:
         return d_awake && d_rls->motion() > tuning::fading_motion;
     }
 
+    bool calm() const override
+    {
+        return !d_plain && !d_awake && d_opening.over() &&
+               d_tracker.excess() < tuning::calm_excess &&
+               d_time > d_surge_time + tuning::calm_symbols;
+    }
+
     void reset() override { d_filled = 0; }
 
     void trace_state() const override

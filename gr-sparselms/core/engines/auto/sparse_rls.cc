@@ -27,22 +27,31 @@ SparseRls<S>::SparseRls(const std::vector<Section<S>>& sections, std::size_t fir
     d_dimensions =
         double(d_taps.size()) - forward + std::min(forward, excess_band * forward / sps);
     d_covariance = Covariance<S>(d_taps.size());
+    const Layout& layout = d_covariance.layout();
+    d_values = d_slopes = d_before = Aligned<double>(layout.size());
+    for (const Part& part : d_parts)
+        for (std::size_t i = 0; i < part.section->regressor().length(); ++i) {
+            d_taps[part.first + i].from =
+                std::uint32_t(part.section->regressor().layout().offset(i));
+            d_taps[part.first + i].to = std::uint32_t(layout.offset(part.first + i));
+        }
     restart();
 }
 
 template <class S>
 void SparseRls<S>::restart()
 {
-    Tap* tap = d_taps.data();
+    std::size_t k = 0;
     for (Part& part : d_parts) {
         part.prior.restart();
         part.input = 0;
-        for (const auto value : part.section->taps(part.section->values().data())) {
-            *tap = {};
-            tap->value = tap->mean = tap->before = narrow<W>(value);
-            ++tap;
-        }
+        for (const auto value : part.section->taps(part.section->values().data()))
+            d_covariance.layout().put(d_values.data(), k,
+                                      d_taps[k].mean = narrow<W>(value)),
+                ++k;
     }
+    d_before = d_values;
+    std::fill(d_slopes.begin(), d_slopes.end(), 0);
     d_open = false;
     d_samples = d_desired = d_cost = d_rate = d_decay = d_age = d_revisions_due = 0;
     d_revised = 0;
@@ -53,20 +62,23 @@ void SparseRls<S>::restart()
 template <class S>
 Wide<S> SparseRls<S>::filter()
 {
-    W output = 0, slope = 0;
-    Tap* tap = d_taps.data();
-    for (const Part& part : d_parts) {
+    double* const input = d_covariance.input();
+    const std::size_t lanes = d_covariance.layout().lanes;
+    for (Part& part : d_parts) {
         const Regressor<S>& regressor = part.section->regressor();
-        for (std::size_t i = 0; i < regressor.length(); ++i, ++tap) {
-            tap->input = narrow<W>(regressor.layout().get(regressor.now(), i));
-            tap->before = tap->value;
-            output += tap->value * tap->input;
-            slope += tap->slope * tap->input;
+        const Real<S>*const re = regressor.now(), *const im = re + regressor.layout().lanes;
+        const Tap* tap = &d_taps[part.first];
+        for (const Tap* const end = tap + regressor.length(); tap != end; ++tap) {
+            input[tap->to] = re[tap->from];
+            if constexpr (is_complex<S>)
+                input[tap->to + lanes] = im[tap->from];
         }
+        part.newest = power(regressor.layout().get(re, 0));
     }
-    d_slope_output = slope;
-    d_output = output;
-    return output + d_lead.factor * slope;
+    d_before = d_values;
+    d_output = d_covariance.filter(d_values.data());
+    d_slope_output = d_covariance.filter(d_slopes.data());
+    return d_output + d_lead.factor * d_slope_output;
 }
 
 template <class S>
@@ -91,9 +103,9 @@ void SparseRls<S>::open()
             Tap& tap = d_taps[part.first + i];
             tap.precision = noise() / (unit(part) * part.prior.revise(i, 0, 1e9));
             tap.revised = d_decay;
-            tap.mean = tap.value;
-            tap.slope = 0;
+            tap.mean = get(d_values, part.first + i);
         }
+    std::fill(d_slopes.begin(), d_slopes.end(), 0);
     d_covariance.start([&](std::size_t k) { return 1 / d_taps[k].precision; });
     d_open = true;
 }
@@ -109,17 +121,14 @@ void SparseRls<S>::learn(W desired, double weight, double energy)
         const Regressor<S>& regressor = part.section->regressor();
         // In a run, which has one part, the regressor's energy is already that of its end.
         const double own = d_parts.size() == 1 ? energy : regressor.energy();
-        part.input =
-            forgetting * part.input + weight * std::max(power(d_taps[part.first].input),
-                                                        own / double(regressor.length()));
+        part.input = forgetting * part.input +
+                     weight * std::max(part.newest, own / double(regressor.length()));
     }
     if (!(d_desired > 0 && d_parts[0].input > 0))
         return;
     if (!d_open)
         open();
 
-    for (std::size_t k = 0; k < d_taps.size(); ++k)
-        d_covariance.set_input(k, d_taps[k].input);
     const double variance = d_covariance.multiply();
     if (!(d_open = variance >= 0 && std::isfinite(variance)))
         return;
@@ -181,7 +190,7 @@ void SparseRls<S>::revise_prior(std::size_t k)
     const double variance = d_covariance.variance(k), scale = unit(part),
                  present = precision(k),
                  known = std::clamp(1 - present * variance, 1e-9, 1.0),
-                 size = power((d_taps[k].value - d_taps[k].mean) / known);
+                 size = power(offset(k) / known);
     const double prior =
         part.prior.revise(k - part.first, size / scale, noise() * variance / known / scale);
     const double wanted = noise() / (scale * (prior + moving_variance * motion())),
@@ -201,13 +210,11 @@ void SparseRls<S>::set_precision(std::size_t k, double wanted)
     d_open &= variance > 0;
     if (!(d_open && ratio > 0 && std::isfinite(gain)))
         return;
-    for (std::size_t i = 0; i < d_taps.size(); ++i)
-        d_covariance.set_input(i, i == k);
-    d_covariance.multiply();
-    const W offset = tap.value - tap.mean;
-    move(-gain * offset, -gain * tap.slope);
+    d_covariance.select(k);
+    const W strain = offset(k);
+    move(-gain * strain, -gain * get(d_slopes, k));
     d_covariance.downdate(1, gain);
-    d_cost = std::max(d_cost + gain * power(offset), least_cost * d_desired);
+    d_cost = std::max(d_cost + gain * power(strain), least_cost * d_desired);
     tap.precision = wanted;
     tap.revised = d_decay;
 }
@@ -215,11 +222,8 @@ void SparseRls<S>::set_precision(std::size_t k, double wanted)
 template <class S>
 void SparseRls<S>::move(W step, W slope_step)
 {
-    for (std::size_t k = 0; k < d_taps.size(); ++k) {
-        const W direction = d_covariance.product(k);
-        d_taps[k].value += step * direction;
-        d_taps[k].slope += slope_step * direction;
-    }
+    d_covariance.add_product(step, d_values.data());
+    d_covariance.add_product(slope_step, d_slopes.data());
 }
 
 //! Some channels need nearly all taps, of which none does much good without the others. The
@@ -235,8 +239,7 @@ void SparseRls<S>::try_dense(SparseRls& dense)
                                 dense_noise * d_desired / d_samples / unit(part));
     for (std::size_t k = 0; k < d_taps.size(); ++k) {
         freedom -= 1 - dense.precision(k) * dense.d_covariance.variance(k);
-        residual -=
-            dense.precision(k) * power(dense.d_taps[k].value - dense.d_taps[k].mean);
+        residual -= dense.precision(k) * power(dense.offset(k));
     }
     residual += dense.d_cost;
     if (!dense.d_open || !(freedom > 1 && std::log(noise() * freedom / residual) >
@@ -252,10 +255,9 @@ template <class S>
 void SparseRls<S>::read(std::size_t section, bool pending, Real<S>* values) const
 {
     const Part& part = d_parts[section];
-    for (std::size_t i = 0; i < part.section->regressor().length(); ++i) {
-        const Tap& tap = d_taps[part.first + i];
-        part.section->layout().put(values, i, pending ? tap.value : tap.before);
-    }
+    for (std::size_t i = 0; i < part.section->regressor().length(); ++i)
+        part.section->layout().put(values, i,
+                                   get(pending ? d_values : d_before, part.first + i));
 }
 
 SPARSELMS_FOR_ALL_SAMPLES(SparseRls);

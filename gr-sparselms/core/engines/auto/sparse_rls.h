@@ -50,9 +50,8 @@ private:
     static constexpr double nats = is_complex<S> ? 1 : 0.5;
 
     struct Tap {
-        W value = 0, mean = 0, input = 0;
-        W slope = 0;  //!< its derivative by the logarithm of the gain
-        W before = 0; //!< at the last output
+        W mean = 0;
+        std::uint32_t from = 0, to = 0; //!< its input's places in the regressor, and here
         double precision = 0,
                revised = 0; //!< the prior's over the noise's, at that d_decay
     };
@@ -61,8 +60,16 @@ private:
         const Section<S>* section;
         std::size_t first;
         GrowingPrior prior;
-        double input = 0; //!< the weighted sum of a tap's input power
+        double input = 0;  //!< the weighted sum of a tap's input power
+        double newest = 0; //!< the first tap's now
     };
+
+    W get(const Aligned<double>& values, std::size_t k) const
+    {
+        return narrow<W>(d_covariance.layout().get(values.data(), k));
+    }
+    //! Of a tap from its prior's mean.
+    W offset(std::size_t k) const { return get(d_values, k) - d_taps[k].mean; }
 
     void open();
     //! The variance at which one of the section's taps would give the target's power.
@@ -77,6 +84,9 @@ private:
     std::vector<Part> d_parts;
     std::vector<Tap> d_taps;
     Covariance<S> d_covariance;
+    //! In its layout: the taps, their derivatives by the logarithm of the gain, and the
+    //! taps that made the last output.
+    Aligned<double> d_values, d_slopes, d_before;
     W d_output = 0, d_slope_output = 0;
     //! Taps that lag a moving channel are led by this many times their slopes.
     struct {

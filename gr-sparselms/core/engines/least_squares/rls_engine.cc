@@ -149,9 +149,7 @@ private:
     {
         if (!(d_covariance.variance(k) * d_power > most_variance))
             return;
-        for (std::size_t i = 0; i < d_length; ++i)
-            d_covariance.set_input(i, i == k);
-        d_covariance.downdate(1, (1 - 1 / reduction) / d_covariance.multiply());
+        d_covariance.downdate(1, (1 - 1 / reduction) / d_covariance.select(k));
     }
 
     const PowerEstimates& d_powers;

@@ -132,7 +132,8 @@ void Equalizer<S>::run_training_job(bool wait)
         if (!this->background().deferred.empty())
             this->make_deferred_changes();
     };
-    d_training_job->start(d_lock.error() * d_points.mean_power);
+    d_training_job->start(d_lock.error() * d_points.mean_power,
+                          d_lock.sure_error() * d_points.mean_power);
     catch_up();
     if (const auto result = d_training_job->collect(wait); result && !d_frozen)
         take_solution(*result);

@@ -1,7 +1,7 @@
 // How an equalizer with a sure lock takes a tick of symbols at a time.
 //
-// The engine then makes the decisions itself, and all that watches them is brought up to
-// date once, when the block ends with the tick.
+// Either the engine makes the decisions itself, or the taps rest and are only applied. All
+// that watches the decisions is brought up to date once, when the block ends with the tick.
 #include "filters/equalizer.h"
 
 namespace sparselms::equalizer {
@@ -14,21 +14,23 @@ constexpr std::uint64_t trial = 1024;
 //! A block with this many times the usual error is judged round by round.
 constexpr double unusual = 2;
 
+//! Taps that rest adapt in one tick, and are held for this many; or until an error has so
+//! many times the usual power, or the input so many times less.
+constexpr std::size_t resting_ticks = 7;
+constexpr double resting_outlier = 12, resting_drop = 4;
+
 } // namespace
 
 //! For how many of the next symbols, up to `most`, it may.
 template <class S>
 std::size_t Equalizer<S>::block_length(std::size_t most) const
 {
-    const std::size_t place = d_supervisor.place_in_tick();
-    if ((place && !d_block.count) || d_state != State::tracking ||
-        d_config.after != After::decision || d_frozen || d_lock.repeating() ||
-        d_standby.running || d_pilots.running() || d_front.holding() || !d_level.signal() ||
-        !d_level.full() || !d_lock.sure() || d_carrier.turning() ||
-        d_carrier.rotation() != 1.0 || d_symbol < d_block.barred_until ||
-        (d_training_job && d_training_job->busy()))
+    if (d_state != State::tracking || d_config.after != After::decision || d_frozen ||
+        d_lock.repeating() || d_standby.running || d_pilots.running() ||
+        d_front.holding() || !d_level.signal() || !d_level.full() || !d_lock.sure() ||
+        d_symbol < d_block.barred_until || (d_training_job && d_training_job->busy()))
         return 0;
-    std::uint64_t count = std::min(most, tick_length - place);
+    std::uint64_t count = std::min(most, tick_length - d_block.count);
     if (!d_schedule.empty())
         count =
             std::min(count, std::uint64_t(std::max(
@@ -44,7 +46,9 @@ std::size_t Equalizer<S>::run_block(Frames<S>& input, S* outputs, S* errors,
 {
     if (input.count == 0)
         return 0;
-    std::size_t count = input.samples ? block_length(std::min(room, input.count)) : 0;
+    const bool unturned = !d_carrier.turning() && d_carrier.rotation() == 1.0;
+    std::size_t count =
+        input.samples && unturned ? block_length(std::min(room, input.count)) : 0;
     S *const symbols = d_block.symbols + d_block.count, *const misses =
                                                             d_block.errors + d_block.count;
     SPARSELMS_ASSERT(d_block.count + count <= tick_length);
@@ -70,6 +74,58 @@ std::size_t Equalizer<S>::run_block(Frames<S>& input, S* outputs, S* errors,
     return count;
 }
 
+//! Follows a tick in which the taps have adapted.
+template <class S>
+void Equalizer<S>::consider_rest()
+{
+    if (!d_engine.calm() || d_block.possible || d_timing || d_baseline ||
+        d_lock.phases.any() || !d_carrier.steady() || d_symbol < d_count.watch_until ||
+        !block_length(1))
+        return;
+    d_taps.hold();
+    d_rest = {resting_ticks * tick_length, std::polar(1.0, d_carrier.frequency())};
+}
+
+//! It ends the rest at the first sign of trouble.
+template <class S>
+std::size_t Equalizer<S>::run_resting(Frames<S>& input, S* outputs, S* errors,
+                                      std::size_t room)
+{
+    const std::size_t most = block_length(room);
+    const T outlier =
+        T(std::min(resting_outlier * d_lock.error() * d_points.mean_power, largest<T>));
+    const double weak = d_level.level() * double(d_taps.forward_size()) / resting_drop;
+    bool well = most > 0;
+    std::size_t k = 0;
+    for (; well && k < most; ++k) {
+        const S* period = d_front.next(input, 1);
+        if (!period)
+            break;
+        const S rotation = narrow<S>(d_carrier.rotation());
+        S output = d_taps.filter_held(period) * rotation;
+        const S symbol = d_slicer.nearest(output);
+        S error = symbol - output, fed = symbol * conjugate(rotation);
+        well = power(error) < outlier && d_taps.input_energy() > weak && !d_front.holding();
+        if (!well && !is_finite(output))
+            output = 0, error = symbol;
+        d_taps.feed_back(well || !d_lock.in_pause(output) ? fed : S(0));
+        if constexpr (is_complex<S>)
+            d_carrier.coast(d_rest.phasor);
+        d_block.symbols[d_block.count + k] = symbol;
+        d_block.errors[d_block.count + k] = error;
+        outputs[k] = output;
+    }
+    if (errors)
+        std::copy_n(d_block.errors + d_block.count, k, errors);
+    d_count.in_burst += k;
+    d_symbol += k;
+    d_block.count += k;
+    d_rest.symbols = well ? d_rest.symbols - k : 0;
+    if (!well || d_block.count == tick_length)
+        end_block();
+    return k;
+}
+
 template <class S>
 void Equalizer<S>::end_block()
 {
@@ -90,6 +146,9 @@ void Equalizer<S>::end_block()
               power(turning))) {
             d_block.barred_until = d_symbol + trial;
             d_block.phase_error = 0;
+        } else if (d_carrier.turning()) {
+            d_carrier.catch_up(d_unit * sums.across);
+            d_rest.phasor = std::polar(1.0, d_carrier.frequency());
         }
     }
     if (count == tick_length && d_unit * mean < unusual * d_lock.error()) {
@@ -103,6 +162,8 @@ void Equalizer<S>::end_block()
 
 #define SPARSELMS_BLOCK_PATH(S)                                                            \
     template std::size_t Equalizer<S>::run_block(Frames<S>&, S*, S*, std::size_t);         \
+    template void Equalizer<S>::consider_rest();                                           \
+    template std::size_t Equalizer<S>::run_resting(Frames<S>&, S*, S*, std::size_t);       \
     template void Equalizer<S>::end_block()
 SPARSELMS_EACH_SAMPLE(SPARSELMS_BLOCK_PATH);
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "inputs/regressor.h"
+#include "filters/equalizer/held_section.h"
 
 namespace sparselms::equalizer {
 
@@ -15,33 +15,18 @@ public:
     using T = Real<S>;
 
     //! A linear equalizer has no `decisions`, and never probes.
-    explicit FeedbackWatch(const Regressor<S>* decisions)
-        : d_decisions(decisions), d_taps(decisions ? decisions->layout().size() : 0)
-    {
-    }
+    explicit FeedbackWatch(const Regressor<S>* decisions) : d_taps(decisions) {}
 
     void restart() { d_product = d_echo = d_symbol = d_filled = 0; }
 
     //! A recent copy of the feedback section's values is enough.
-    void set_taps(const T* values) { std::copy_n(values, d_taps.size(), d_taps.begin()); }
+    void set_taps(const T* values) { d_taps.set_taps(values); }
 
     //! `symbol` is the decision less the points' centre, turned as the engine sees it. It
     //! is yet to be fed back. `dense` says that each symbol is probed.
     void probe(const S& symbol, bool dense)
     {
-        const Layout& layout = d_decisions->layout();
-        const std::size_t lanes = layout.lanes, other = is_complex<S> ? lanes : 0;
-        T re[most_lanes]{}, im[most_lanes]{};
-        for (std::size_t at = 0; at < d_taps.size(); at += layout.stride()) {
-            const T *w = &d_taps[at], *u = d_decisions->now() + at;
-            for (std::size_t i = 0; i < lanes; ++i) {
-                re[i] += w[i] * u[i] - (other ? w[i + other] * u[i + other] : 0);
-                im[i] += w[i] * u[i + other] + w[i + other] * u[i];
-            }
-        }
-        S echo = 0;
-        for (std::size_t i = 0; i < lanes; ++i)
-            echo += make_sample<S>(re[i], im[i]);
+        const S echo = d_taps.output();
         if (!is_finite(echo))
             return;
         const double step = 1 / (dense ? dense_memory : memory);
@@ -62,7 +47,6 @@ public:
 
 private:
     static constexpr double memory = 32, dense_memory = 128; // probes
-    static constexpr std::size_t most_lanes = 16;
 
     //! The squared correlation of the feedback with the decision.
     double foretold() const
@@ -70,8 +54,7 @@ private:
         return d_product * d_product * d_filled / (d_echo * d_symbol + 1e-300);
     }
 
-    const Regressor<S>* d_decisions;
-    std::vector<T> d_taps;
+    HeldSection<S> d_taps;
     double d_product = 0, d_echo = 0, d_symbol = 0, d_filled = 0;
 };
 

@@ -157,14 +157,14 @@ public:
     //! Whether the lock has been accepted, and wrong decisions are rare.
     bool sure() const
     {
-        return d_locked && d_usual < no_limit && !surge() &&
-               error() < sure_lock * d_dimensions * d_even;
+        return d_locked && d_usual < no_limit && !surge() && error() < sure_error();
     }
+    double sure_error() const { return sure_lock * d_dimensions * d_even; }
 
     //! Whether a lock has been accepted since the last distrust().
     bool accepted() const { return d_usual < no_limit; }
     //! Whether wrong decisions were not rare then.
-    bool marginal() const { return d_usual > sure_lock * d_dimensions * d_even; }
+    bool marginal() const { return d_usual > sure_error(); }
     //! Whether the errors are small enough for a lock to hold.
     bool near_points() const
     {

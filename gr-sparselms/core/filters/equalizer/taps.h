@@ -1,5 +1,6 @@
 #pragma once
 
+#include "filters/equalizer/held_section.h"
 #include "filters/supervisor.h"
 #include "inputs/delay_line.h"
 
@@ -43,8 +44,7 @@ public:
     //! Empties the delay lines.
     void clear_input()
     {
-        d_engine.filter(); // applies the pending update
-        d_engine.adapt(0, 0, false);
+        settle();
         for (const auto& section : d_engine.sections())
             section.regressor().clear();
         std::fill_n(d_log.begin() + std::ptrdiff_t(d_end - d_kept), d_kept, S(0));
@@ -65,6 +65,24 @@ public:
     {
         push(samples);
         d_forward.mark();
+    }
+
+    //! Copies the taps for filter_held(). The engine sees nothing until it filters again.
+    void hold()
+    {
+        settle();
+        d_held_forward.set_taps(d_engine.values(0, TapsOf::next_output));
+        if (d_feedback)
+            d_held_feedback.set_taps(d_engine.values(1, TapsOf::next_output));
+    }
+
+    //! Takes a symbol period, and returns the output.
+    [[gnu::always_inline]] S filter_held(const S* samples)
+    {
+        fill(samples);
+        if (d_feedback)
+            d_feedback->mark();
+        return d_held_forward.output() + d_held_feedback.output();
     }
 
     //! For up to a tick of samples that the engine has taken in a run.
@@ -151,6 +169,13 @@ public:
     }
 
 private:
+    //! Applies the engine's pending update.
+    void settle()
+    {
+        d_engine.filter();
+        d_engine.adapt(0, 0, false);
+    }
+
     S* extend_log(std::size_t count)
     {
         if (d_end + count >= d_log.size())
@@ -166,6 +191,7 @@ private:
     Regressor<S>& d_forward = d_engine.input();
     DelayLine<S>* const d_feedback;
     T d_feedback_scale = 1;
+    HeldSection<S> d_held_forward{&d_forward}, d_held_feedback{d_feedback};
 
     const std::size_t d_kept;
     std::vector<S> d_log; // of the input, of which the last d_kept before d_end count

@@ -12,7 +12,7 @@ namespace sparselms::equalizer {
 //!
 //! Each of a few checkpoints searches for the carrier offset, so that the engine does not
 //! learn for long at a wrong one. There is a solve if it has changed, if earlier taps may
-//! not suit this burst, and at the end if the engine has had too few symbols.
+//! not suit this burst, and at the end if the engine may have had too few symbols.
 template <class S>
 class TrainingJob
 {
@@ -113,8 +113,9 @@ public:
 
     bool busy() const { return d_due || !d_job.idle(); }
 
-    //! Starts a job if one is due. The engine's errors have this mean square.
-    void start(double engine_error)
+    //! Starts a job if one is due. The engine's errors have this mean square, and decisions
+    //! are sure below the other.
+    void start(double engine_error, double sure_error)
     {
         if (!d_due || !d_job.idle())
             return;
@@ -125,19 +126,20 @@ public:
         d_record.frequency = before.frequency;
         d_record.baseline = d_baseline;
         d_solver.configure(d_settings);
+        // RLS makes good use of a training, but a solve can do better on a short one.
+        const double last_error = d_last_errors / double(std::min(d_count, last_symbols));
         const bool last = d_count == std::min(d_training.size(), longest),
                    too_few = last && (d_slow_engine || d_restarted_at) &&
                              d_count - d_restarted_at < d_enough,
-                   many_taps = last && !d_tuned && d_count < d_enough &&
-                               d_settings.total_taps() > TrainingSolver::few_taps;
-        d_request = {
-            d_searches, last,
-            too_few || many_taps || (d_tracks_clock && d_slow_engine) ||
-                (had_taps() && d_count <= first_checkpoint),
-            too_few ? engine_error
-                    : (many_taps ? d_last_errors / double(std::min(d_count, last_symbols))
-                                 : engine_error) /
-                          clearly};
+                   worth_trying =
+                       last && !d_tuned && d_count < d_enough &&
+                       (d_settings.total_taps() > few_taps || last_error > sure_error);
+        d_record.whole = last;
+        d_request = {d_searches, last,
+                     too_few || worth_trying || (d_tracks_clock && d_slow_engine) ||
+                         (had_taps() && d_count <= first_checkpoint),
+                     too_few ? engine_error
+                             : (worth_trying ? last_error : engine_error) / clearly};
         d_job.start();
     }
 
@@ -174,6 +176,8 @@ private:
     //! With `track_dc` the first symbols of a stream count for less, up to this many.
     static constexpr double dc_settling = 64;
 
+    //! With no more taps, a solve would cost more than all else in a burst.
+    static constexpr std::size_t few_taps = 64;
     //! RLS may converge late in a training, so it is judged on this many at the end.
     static constexpr std::size_t last_symbols = 32;
     //! A turn is measured on so many symbols, and needs this many nats.

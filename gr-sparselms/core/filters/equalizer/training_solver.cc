@@ -46,7 +46,7 @@ constexpr double least_curvature = 0.05;
 // The channel's estimate
 
 //! It is not made with so many symbols for each tap.
-constexpr std::size_t ample_symbols = 8;
+constexpr std::size_t ample_symbols = 3;
 //! It moves the frequency at most so many times.
 constexpr int channel_refinements = 3;
 
@@ -92,7 +92,7 @@ public:
                 break;
         }
         d_error = d_noise * (1 + d_freedom / d_weight);
-        if (d_owner.d_all_adapt && d_total > few_taps && d_count < ample_symbols * d_total)
+        if (d_record.whole && d_owner.d_all_adapt && d_count < ample_symbols * d_total)
             try_channel_fit(refine);
         try_earlier_taps();
     }
@@ -241,7 +241,7 @@ private:
         find_errors();
         const double error = channel.optimism() * late_error();
         // The more taps there are for the symbols, the more the direct fit flatters itself.
-        if (error < d_error * (1 + double(d_total) / double(d_count))) {
+        if (error < d_error * (1 + power(double(d_total) / double(d_count)))) {
             d_error = std::max(error, least_noise * d_symbol_energy / d_weight);
             return;
         }

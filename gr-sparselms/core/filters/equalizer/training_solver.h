@@ -18,6 +18,7 @@ struct TrainingRecord {
     double frequency = 0;
     //! With `track_dc`: the mean that is taken out of the symbols, as it was then.
     std::optional<RunningMean<std::complex<double>>> baseline;
+    bool whole = true; //!< or a later record will have more
 };
 
 struct TrainingSolution {
@@ -33,9 +34,6 @@ struct TrainingSolution {
 class TrainingSolver
 {
 public:
-    //! With more, the channel is estimated too.
-    static constexpr std::size_t few_taps = 64;
-
     TrainingSolver(const Settings& settings, bool complex);
 
     //! Lets only the taps in the settings' `support` differ from the record's.
