@@ -300,3 +300,14 @@ def test_a_blind_start_in_the_tutorial_chain(algorithm, after):
         return make(algorithm, "equalizer", "complex64", 15, **settings)
 
     assert tutorial(own) < tutorial(stock) + 1 < -20
+
+
+@both_types
+def test_pilots_undo_a_change_of_sign(dtype):
+    sent = symbols(np.random.default_rng(0), 3000, dtype)
+    pilots = np.r_[np.zeros(18), sent[:2]]
+    sent[200:] = np.where(np.resize(pilots, 2800) != 0, np.resize(pilots, 2800), sent[200:])
+    x = link(3000, dtype, sent=sent)[1] * np.repeat([1, -1], 1500).astype(dtype)
+    settings = {"feedback_taps": 8, "training": sent[:200], "decision_delay": DELAY}
+    soft = run(make("auto", "equalizer", dtype, 8, pilots=pilots, **settings), x).out[0]
+    assert error_db(soft, sent, 2000) < -25

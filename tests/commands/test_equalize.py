@@ -8,7 +8,7 @@ import pytest
 import scipy.io.wavfile
 import scipy.signal
 
-from links import QPSK, made_up, measured, nearest, pam, psk, qam, rrc
+from links import QPSK, hf_link, made_up, measured, nearest, pam, psk, qam, rrc
 from signals import data, db, power
 from sparselms.cli import main
 from waveforms import drifted, gaussian
@@ -326,3 +326,23 @@ def test_a_weak_sender_right_after_a_strong_one_is_still_found(equalize):
     weak += 0.8j * np.roll(weak, 7) - 0.7 * np.roll(weak, 12)
     bursts = equalize(np.r_[strong[:-40], 0.2 * weak[61:]], sent[:256])["bursts"]
     assert [burst["locked"] for burst in bursts] == [True, True]
+
+
+def test_pilots_carry_it_through_fades(equalize):
+    link = hf_link(3, pilots=True, doppler=4e-4, snr_db=28)
+    np.save("p.npy", 3 * link.pilots)
+    errors = np.zeros(2, int)
+    for x in link.bursts:
+        for k, options in enumerate([(), ("--pilots", "p.npy")]):
+            taps = "--taps", 24, "--feedback-taps", 8, "--output", "y.npy"
+            equalize(x, 3 * link.sent[:288], "8psk", 2, *taps, *options)
+            errors[k] += link.score(np.load("y.npy")[None, : len(link.sent)])[1]
+    assert errors[1] < 0.02 * 3 * link.payload.sum() < errors[0]
+
+
+@pytest.mark.parametrize("pilots", [[0.0, 0.0], [0, np.nan]])
+def test_useless_pilots_are_refused(equalize, pilots):
+    link = made_up(QPSK, 200, 64, (16, 0), 20)
+    np.save("p.npy", pilots)
+    said = equalize(link.bursts[0], link.sent[:64], "qpsk", 2, "--pilots", "p.npy")
+    assert "the pilots in p.npy must be finite, and not all zeros" in said

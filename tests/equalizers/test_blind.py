@@ -130,7 +130,7 @@ def test_constant_modulus_does_not_mix_bpsk_symbols(offset):
 def test_apsk_ends_at_a_true_phase(points):
     for seed in range(8):
         rng = np.random.default_rng(seed)
-        sent = rng.choice(points, 2 * COUNT + 20)
+        sent = rng.choice(points, 3 * COUNT + 20)
         equalizer = Equalizer("auto", 25, sps=2, constellation=points)
-        y = equalizer.process(receive(rng, sent, 30, PATHS, offset=1e-3)[: 4 * COUNT + 40])[0]
-        assert wrong(y, sent[: 2 * COUNT], points) == 0 and equalizer.status["locked"], seed
+        y = equalizer.process(receive(rng, sent, 30, PATHS, offset=1e-3)[: 6 * COUNT + 40])[0]
+        assert wrong(y, sent[: 3 * COUNT], points) == 0 and equalizer.status["locked"], seed

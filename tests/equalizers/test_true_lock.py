@@ -36,7 +36,7 @@ def test_unipolar_levels_keep_their_lock_until_the_signal_ends(algorithm, levels
 
 
 def test_apsk_comes_back_from_a_slip_to_a_false_phase():
-    link = made_up(apsk((4, 1), (12, 2.85)), 3000, 300, (16, 0), 28)
+    link = made_up(apsk((4, 1), (12, 2.85)), 3000, 300, (16, 8), 28)
     link.bursts[0][4000:] *= np.exp(1j * np.pi / 6)
     link = link._replace(payload=np.arange(len(link.sent)) > 2200)
     assert link.score(link.equalize("rl1"))[1] == 0

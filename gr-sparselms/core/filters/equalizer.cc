@@ -183,11 +183,15 @@ void Equalizer<S>::step(const S* period, S& soft, S& miss)
 
     // The taps
     S taps_error = adapt && !modulus && finite
-                       ? d_limiter.limit(error, training || d_config.fixed_step)
+                       ? d_limiter.limit(error, training || d_config.fixed_step ||
+                                                    (known && d_pilots.contradict() &&
+                                                     !d_lock.odd_level()))
                        : error;
     if constexpr (is_complex<S>)
         if (modulus && d_points.symmetry == 2 && adapt && finite)
             taps_error += narrow<S>(d_quadrature.error(output, d_unit));
+    if (modulus && d_blind_gain.long_noise())
+        taps_error *= T(d_config.noise_share);
     if (turned)
         taps_error *= back;
     if (!d_supervisor.adapt(error, signal ? symbol : S(0), taps_error, adapt)) {
@@ -230,7 +234,7 @@ void Equalizer<S>::step(const S* period, S& soft, S& miss)
         d_baseline->add_error(taps_error);
 
     if (slip)
-        d_carrier.turn(slip);
+        turn_output(slip);
     ++d_count.in_burst;
     if (round_over)
         end_round(1);
@@ -268,6 +272,18 @@ void Equalizer<S>::load_taps(const Numbers& taps, std::complex<double> gain)
     share_taps();
 }
 
+//! Between two symbols. Real outputs can only change their sign.
+template <class S>
+void Equalizer<S>::turn_output(double angle)
+{
+    if (is_complex<S>)
+        return d_carrier.turn(angle);
+    if (std::cos(angle) > 0)
+        return;
+    load_taps(snapshot_taps().taps, -1);
+    d_taps.load_feedback([&](std::size_t i) { return -d_taps.fed_back(i); });
+}
+
 //! With the pieces that keep a copy.
 template <class S>
 void Equalizer<S>::share_taps()
@@ -298,6 +314,7 @@ Snapshot& Equalizer<S>::snapshot_taps()
     template void Equalizer<S>::step_standby(const S*, S&);                                \
     template void Equalizer<S>::handle(Event);                                             \
     template void Equalizer<S>::load_taps(const Numbers&, std::complex<double>);           \
+    template void Equalizer<S>::turn_output(double);                                       \
     template void Equalizer<S>::share_taps();                                              \
     template Snapshot& Equalizer<S>::snapshot_taps()
 SPARSELMS_EACH_SAMPLE(SPARSELMS_SYMBOL_PATH);

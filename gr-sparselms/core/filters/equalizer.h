@@ -88,6 +88,7 @@ private:
     [[gnu::always_inline]] inline bool steers(bool doubtful) const;
     void handle(Event event);
     void load_taps(const Numbers& taps, std::complex<double> gain = 1);
+    void turn_output(double angle);
     void share_taps();
     Snapshot& snapshot_taps();
 

@@ -228,7 +228,7 @@ private:
             d_awake = false;
             return;
         }
-        if (ratio > tuning::left_behind && d_opening.over()) {
+        if ((ratio > tuning::left_behind || !agile()) && d_opening.over()) {
             trace::event("auto", "tracker restarted from RLS");
             d_tracker.hold();
             d_tracker.seed(this->norm(), d_rls->tap_noise(), d_rls->noise());

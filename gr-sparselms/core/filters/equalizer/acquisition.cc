@@ -266,7 +266,9 @@ void Equalizer<S>::watch_output(const S& output)
 {
     if (d_frozen)
         return;
-    if (const double gain = d_blind_gain.take_output(d_unit * power(output)); gain != 1) {
+    if (const double gain = d_blind_gain.take_output(
+            d_unit * power(output), d_lock.like_noise() && !d_config.blind_decisions);
+        gain != 1) {
         scale_from(snapshot_taps(), d_level.level() / (gain * gain));
         d_lock.restart();
     }

@@ -28,6 +28,9 @@ public:
     std::uint64_t age() const { return d_age; }
     bool settled() const { return d_age >= d_settling; }
 
+    //! Whether the output has long been like noise, on which the taps only wander.
+    bool long_noise() const { return d_noisy >= noisy; }
+
     //! Takes the input's power in a symbol. Returns its level if the taps must be set anew
     //! for that, or else 0. Only a leap above all earlier peaks counts, since FM with an
     //! echo is not steady.
@@ -47,7 +50,9 @@ public:
     }
 
     //! Takes the output's power over the symbols'. Returns what to multiply the taps by.
-    double take_output(double power)
+    //! Constant modulus makes `noise` weaker than symbols. To undo that again and again
+    //! would blow up the taps where the input has no power.
+    double take_output(double power, bool noise)
     {
         if (!settled())
             return 1;
@@ -59,7 +64,8 @@ public:
                      slack = d_window == first_window ? first_slack : last_slack;
         d_window = std::min(2 * d_window, last_window);
         d_output = d_watched = 0;
-        if (!(mean > 0) || std::max(mean, 1 / mean) < slack)
+        d_noisy = std::clamp(d_noisy + (noise ? 1 : -4), 0, most_noisy);
+        if (!(mean > 0) || std::max(mean, 1 / (noise ? noise_loss * mean : mean)) < slack)
             return 1;
         d_peak = std::max(d_brief, d_peak * std::min(mean, 1.0));
         return 1 / std::sqrt(mean);
@@ -71,9 +77,14 @@ private:
     //! The output is measured over these many symbols, and its power may be off by so much.
     static constexpr double first_window = 64, last_window = 256;
     static constexpr double first_slack = 1.2, last_slack = 1.6;
+    //! Of power, on Gaussian noise.
+    static constexpr double noise_loss = 2;
+    //! Windows of noise are counted up to the second, and are long from the first.
+    static constexpr int noisy = 8, most_noisy = 12;
 
     std::uint64_t d_settling;
     std::uint64_t d_age = 0;
+    int d_noisy = 0;
     double d_brief = 0, d_peak = 0, d_input = 0;
     double d_output = 0, d_watched = 0, d_window = first_window;
 };

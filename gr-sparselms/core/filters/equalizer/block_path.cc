@@ -79,8 +79,7 @@ template <class S>
 void Equalizer<S>::consider_rest()
 {
     if (!d_engine.calm() || d_block.possible || d_timing || d_baseline ||
-        d_lock.phases.any() || !d_carrier.steady() || d_symbol < d_count.watch_until ||
-        !block_length(1))
+        d_lock.phases.any() || !d_carrier.steady() || !block_length(1))
         return;
     d_taps.hold();
     d_rest = {resting_ticks * tick_length, std::polar(1.0, d_carrier.frequency())};
@@ -97,7 +96,7 @@ std::size_t Equalizer<S>::run_resting(Frames<S>& input, S* outputs, S* errors,
     const double weak = d_level.level() * double(d_taps.forward_size()) / resting_drop;
     bool well = most > 0;
     std::size_t k = 0;
-    for (; well && k < most; ++k) {
+    for (; well && k < most; ++k, ++d_symbol, ++d_count.in_burst) {
         const S* period = d_front.next(input, 1);
         if (!period)
             break;
@@ -114,11 +113,11 @@ std::size_t Equalizer<S>::run_resting(Frames<S>& input, S* outputs, S* errors,
         d_block.symbols[d_block.count + k] = symbol;
         d_block.errors[d_block.count + k] = error;
         outputs[k] = output;
+        if (d_clock_meter && (d_symbol + 1) % ClockMeter<S>::block == 0)
+            measure_clock();
     }
     if (errors)
         std::copy_n(d_block.errors + d_block.count, k, errors);
-    d_count.in_burst += k;
-    d_symbol += k;
     d_block.count += k;
     d_rest.symbols = well ? d_rest.symbols - k : 0;
     if (!well || d_block.count == tick_length)

@@ -29,6 +29,7 @@ struct Config {
             power(points.spacing) / points.mean_power / (points.kurtosis - 1 + 1e-9);
         blind_step =
             given.value_or(std::min(0.2, room * (after == After::cma ? 0.016 : 0.06)));
+        noise_share = given ? 1 : std::min(1.0, 0.05 / blind_step);
         blind_decisions =
             after != After::cma && (given || (complex && points.symmetry == 2));
     }
@@ -39,6 +40,7 @@ struct Config {
     bool fixed_step, reset_on_training;
     bool blind_decisions;             //!< a blind start adapts on them, not by modulus
     double tracking_step, blind_step; //!< scale the engine's step
+    double noise_share; //!< of the blind step, that is left after a long time of noise
 };
 
 } // namespace sparselms::equalizer

@@ -41,8 +41,8 @@ public:
         return symbol == S(0) ? nullptr : &symbol;
     }
 
-    //! Takes the output for a pilot. Returns the angle that undoes a slip of the carrier,
-    //! or 0.
+    //! Takes the output for a pilot. Returns the angle that undoes a slip of the carrier or
+    //! the sign, or 0.
     double check(const S& output, const S& pilot)
     {
         d_misses += ((power(pilot - output) > d_wrong) - d_misses) / memory;
@@ -52,7 +52,7 @@ public:
         const double angle = std::arg(d_product),
                      slip = angle - std::remainder(angle, d_step);
         const auto turned = d_product * std::polar(1.0, -slip);
-        if (!(is_complex<S> && slip &&
+        if (!(slip &&
               d_power - 2 * d_product.real() > clearly * (d_power - 2 * turned.real())))
             return 0;
         d_product = turned;

@@ -177,26 +177,21 @@ void Equalizer<S>::take_standby(std::complex<double> product)
 {
     trace::event("equalizer", "blind reacquisition takes over");
     Equalizer& standby = *d_standby.equalizer;
-    Snapshot& found = standby.snapshot_taps();
+    const Snapshot& found = standby.snapshot_taps();
     if (d_training_job && d_count.trainings &&
         (std::exchange(d_training_failed, false) || !d_lock.accepted()))
         product = d_training_job
                       ->turn_of(found, double(d_symbol + 1 - d_training_job->first_symbol))
                       .value_or(product);
-    const int order = d_lock.phases.any() ? d_lock.phases.symmetry() : d_points.symmetry;
-    const double angle = std::arg(product),
-                 turn = order ? angle - std::remainder(angle, 2 * pi / order) : 0,
-                 sign = !is_complex<S> && turn ? -1 : 1;
-    for (std::size_t i = 0; i < d_taps.forward_size(); ++i)
-        found.taps[i] *= sign;
     d_carrier = standby.d_carrier;
     scale_from(found, found.level);
+    d_taps.load_feedback([&](std::size_t i) { return standby.d_taps.fed_back(i); });
+    if (const int order =
+            d_lock.phases.any() ? d_lock.phases.symmetry() : d_points.symmetry)
+        turn_output(std::arg(product) - std::remainder(std::arg(product), 2 * pi / order));
     d_good.drop_candidate();
-    d_good.offer(found);
-    d_taps.load_feedback([&](std::size_t i) { return sign * standby.d_taps.fed_back(i); });
+    d_good.offer(snapshot_taps());
     d_count.rounds = 0;
-    if (is_complex<S> && order)
-        d_carrier.turn(turn);
     if (d_timing)
         d_timing->restart(d_timing->offset());
     static_cast<LockDetector&>(d_lock) = standby.d_lock;

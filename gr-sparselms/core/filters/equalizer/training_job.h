@@ -131,9 +131,9 @@ public:
         const bool last = d_count == std::min(d_training.size(), longest),
                    too_few = last && (d_slow_engine || d_restarted_at) &&
                              d_count - d_restarted_at < d_enough,
-                   worth_trying =
-                       last && !d_tuned && d_count < d_enough &&
-                       (d_settings.total_taps() > few_taps || last_error > sure_error);
+                   worth_trying = last && !d_tuned && d_count < d_enough &&
+                                  (d_settings.total_taps() > TrainingSolver::few_taps ||
+                                   last_error > sure_error);
         d_record.whole = last;
         d_request = {d_searches, last,
                      too_few || worth_trying || (d_tracks_clock && d_slow_engine) ||
@@ -176,8 +176,6 @@ private:
     //! With `track_dc` the first symbols of a stream count for less, up to this many.
     static constexpr double dc_settling = 64;
 
-    //! With no more taps, a solve would cost more than all else in a burst.
-    static constexpr std::size_t few_taps = 64;
     //! RLS may converge late in a training, so it is judged on this many at the end.
     static constexpr std::size_t last_symbols = 32;
     //! A turn is measured on so many symbols, and needs this many nats.

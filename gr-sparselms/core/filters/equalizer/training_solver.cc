@@ -45,7 +45,7 @@ constexpr double least_curvature = 0.05;
 
 // The channel's estimate
 
-//! It is not made with so many symbols for each tap.
+//! A short equalizer does without it, given so many symbols for each tap.
 constexpr std::size_t ample_symbols = 3;
 //! It moves the frequency at most so many times.
 constexpr int channel_refinements = 3;
@@ -92,7 +92,8 @@ public:
                 break;
         }
         d_error = d_noise * (1 + d_freedom / d_weight);
-        if (d_record.whole && d_owner.d_all_adapt && d_count < ample_symbols * d_total)
+        if (d_record.whole && d_owner.d_all_adapt &&
+            (d_total > few_taps || d_count < ample_symbols * d_total))
             try_channel_fit(refine);
         try_earlier_taps();
     }

@@ -34,6 +34,9 @@ struct TrainingSolution {
 class TrainingSolver
 {
 public:
+    //! With no more taps, a solve costs more than all else in a burst, and is sparing.
+    static constexpr std::size_t few_taps = 64;
+
     TrainingSolver(const Settings& settings, bool complex);
 
     //! Lets only the taps in the settings' `support` differ from the record's.
