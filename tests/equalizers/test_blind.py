@@ -134,3 +134,11 @@ def test_apsk_ends_at_a_true_phase(points):
         equalizer = Equalizer("auto", 25, sps=2, constellation=points)
         y = equalizer.process(receive(rng, sent, 30, PATHS, offset=1e-3)[: 6 * COUNT + 40])[0]
         assert wrong(y, sent[: 3 * COUNT], points) == 0 and equalizer.status["locked"], seed
+
+
+def test_constant_modulus_does_not_amplify_noise():
+    """A Costas loop after it would wander too far to pull in."""
+    rng = np.random.default_rng(0)
+    x = 0.03 * np.r_[gaussian(rng, 10_000), 8 * receive(rng, rng.choice(QPSK, 3000), 25, PATHS)]
+    y = Equalizer("auto", 15, sps=2, after_training="cma").process(x)[0]
+    assert db(power(y[1500:5000])) < -25 and abs(db(power(y[5100:8000]))) < 0.5

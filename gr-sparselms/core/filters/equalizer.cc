@@ -240,6 +240,10 @@ void Equalizer<S>::step(const S* period, S& soft, S& miss)
         end_round(1);
     if (d_supervisor.place_in_tick() == 0 && trace::on())
         trace_state();
+    // Weak noise is not amplified, or a Costas loop that follows would wander out of range.
+    if (modulus && d_blind_gain.noise() && d_config.after == After::cma &&
+        d_config.noise_share < 1)
+        output *= T(std::sqrt(std::min(1.0, d_unit * d_level.level())));
     soft = output;
     miss = error;
 }

@@ -28,7 +28,8 @@ public:
     std::uint64_t age() const { return d_age; }
     bool settled() const { return d_age >= d_settling; }
 
-    //! Whether the output has long been like noise, on which the taps only wander.
+    //! Whether the output has been like noise for a while, and for long.
+    bool noise() const { return 2 * d_noisy >= noisy; }
     bool long_noise() const { return d_noisy >= noisy; }
 
     //! Takes the input's power in a symbol. Returns its level if the taps must be set anew
@@ -50,9 +51,9 @@ public:
     }
 
     //! Takes the output's power over the symbols'. Returns what to multiply the taps by.
-    //! Constant modulus makes `noise` weaker than symbols. To undo that again and again
+    //! Constant modulus makes noise weaker than symbols. To undo that again and again
     //! would blow up the taps where the input has no power.
-    double take_output(double power, bool noise)
+    double take_output(double power, bool like_noise)
     {
         if (!settled())
             return 1;
@@ -64,8 +65,9 @@ public:
                      slack = d_window == first_window ? first_slack : last_slack;
         d_window = std::min(2 * d_window, last_window);
         d_output = d_watched = 0;
-        d_noisy = std::clamp(d_noisy + (noise ? 1 : -4), 0, most_noisy);
-        if (!(mean > 0) || std::max(mean, 1 / (noise ? noise_loss * mean : mean)) < slack)
+        d_noisy = std::clamp(d_noisy + (like_noise ? 1 : -4), 0, most_noisy);
+        if (!(mean > 0) ||
+            std::max(mean, 1 / (like_noise ? noise_loss * mean : mean)) < slack)
             return 1;
         d_peak = std::max(d_brief, d_peak * std::min(mean, 1.0));
         return 1 / std::sqrt(mean);

@@ -40,7 +40,8 @@ struct Config {
     bool fixed_step, reset_on_training;
     bool blind_decisions;             //!< a blind start adapts on them, not by modulus
     double tracking_step, blind_step; //!< scale the engine's step
-    double noise_share; //!< of the blind step, that is left after a long time of noise
+    double
+        noise_share; //!< of the blind step, that is left on long noise, where taps wander
 };
 
 } // namespace sparselms::equalizer
