@@ -26,7 +26,7 @@ def test_the_taps_rest_and_lose_nothing(offset):
 
 
 @pytest.mark.parametrize("late", [0, 170, 333])  # to meet the rest at several places
-@pytest.mark.parametrize("trouble", ["pause", "echo", "offset", "fading", "nan", "spike"])
+@pytest.mark.parametrize("trouble", ["pause", "echo", "offset", "fading", np.nan, 300, 1e30])
 @pytest.mark.filterwarnings("ignore::sparselms.FilterWarning")
 def test_trouble_ends_the_rest(trouble, late):
     link = still(qam(16), 30, paths={0: 1, 6: 0.8})
@@ -41,7 +41,7 @@ def test_trouble_ends_the_rest(trouble, late):
     elif trouble == "fading":
         x += 0.3 * np.roll(x, 3) * np.sin(3e-4 * time)
     else:
-        x[0] = np.nan if trouble == "nan" else 1e30
+        x[0] = trouble
     y = link.equalize()
     assert np.isfinite(y).all() and link.score(y)[1] == 0 and link.score(y)[0] > 25
 

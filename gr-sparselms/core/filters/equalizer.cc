@@ -120,6 +120,25 @@ bool Equalizer<S>::steers(bool doubtful) const
     return d_carrier.turning() || !(d_frozen || open);
 }
 
+//! What the taps adapt on, given the error of this output's modulus.
+template <class S>
+S Equalizer<S>::blind_error(const S& output, S error)
+{
+    if (is_complex<S> && d_points.symmetry == 2)
+        error += narrow<S>(d_quadrature.error(output, d_unit));
+    return d_blind_gain.long_noise() ? T(d_config.noise_share) * error : error;
+}
+
+//! The output's gain while blind. Constant modulus does not amplify weak noise, on which a
+//! Costas loop after it would wander out of range.
+template <class S>
+double Equalizer<S>::squelch() const
+{
+    return d_blind_gain.noise() && d_config.after == After::cma && d_config.noise_share < 1
+               ? std::sqrt(std::min(1.0, d_unit * d_level.level()))
+               : 1;
+}
+
 template <class S>
 void Equalizer<S>::step(const S* period, S& soft, S& miss)
 {
@@ -182,16 +201,11 @@ void Equalizer<S>::step(const S* period, S& soft, S& miss)
                        (d_state == State::training || !d_supervisor.shedding());
 
     // The taps
-    S taps_error = adapt && !modulus && finite
-                       ? d_limiter.limit(error, training || d_config.fixed_step ||
-                                                    (known && d_pilots.contradict() &&
-                                                     !d_lock.odd_level()))
-                       : error;
-    if constexpr (is_complex<S>)
-        if (modulus && d_points.symmetry == 2 && adapt && finite)
-            taps_error += narrow<S>(d_quadrature.error(output, d_unit));
-    if (modulus && d_blind_gain.long_noise())
-        taps_error *= T(d_config.noise_share);
+    S taps_error = !adapt || !finite ? error
+                   : modulus ? blind_error(output, error)
+                             : d_limiter.limit(error, training || d_config.fixed_step ||
+                                                          (known && d_pilots.contradict() &&
+                                                           !d_lock.odd_level()));
     if (turned)
         taps_error *= back;
     if (!d_supervisor.adapt(error, signal ? symbol : S(0), taps_error, adapt)) {
@@ -233,18 +247,14 @@ void Equalizer<S>::step(const S* period, S& soft, S& miss)
     if (d_baseline && heard && !doubtful && !modulus && d_lock.open_eye())
         d_baseline->add_error(taps_error);
 
-    if (slip)
+    if (slip && !d_frozen)
         turn_output(slip);
     ++d_count.in_burst;
     if (round_over)
         end_round(1);
     if (d_supervisor.place_in_tick() == 0 && trace::on())
         trace_state();
-    // Weak noise is not amplified, or a Costas loop that follows would wander out of range.
-    if (modulus && d_blind_gain.noise() && d_config.after == After::cma &&
-        d_config.noise_share < 1)
-        output *= T(std::sqrt(std::min(1.0, d_unit * d_level.level())));
-    soft = output;
+    soft = modulus ? T(squelch()) * output : output;
     miss = error;
 }
 

@@ -86,6 +86,8 @@ private:
     [[gnu::always_inline]] inline void step(const S* period, S& output, S& error);
     void step_standby(const S* period, S& output);
     [[gnu::always_inline]] inline bool steers(bool doubtful) const;
+    [[gnu::always_inline]] inline S blind_error(const S& output, S error);
+    [[gnu::always_inline]] inline double squelch() const;
     void handle(Event event);
     void load_taps(const Numbers& taps, std::complex<double> gain = 1);
     void turn_output(double angle);

@@ -90,7 +90,7 @@ template <class S>
 std::size_t Equalizer<S>::run_resting(Frames<S>& input, S* outputs, S* errors,
                                       std::size_t room)
 {
-    const std::size_t most = block_length(room);
+    const std::size_t most = block_length(std::min(room, d_rest.symbols));
     const T outlier =
         T(std::min(resting_outlier * d_lock.error() * d_points.mean_power, largest<T>));
     const double weak = d_level.level() * double(d_taps.forward_size()) / resting_drop;
@@ -120,7 +120,7 @@ std::size_t Equalizer<S>::run_resting(Frames<S>& input, S* outputs, S* errors,
         std::copy_n(d_block.errors + d_block.count, k, errors);
     d_block.count += k;
     d_rest.symbols = well ? d_rest.symbols - k : 0;
-    if (!well || d_block.count == tick_length)
+    if (!d_rest.symbols || d_block.count == tick_length)
         end_block();
     return k;
 }
@@ -134,6 +134,7 @@ void Equalizer<S>::end_block()
     d_lock.cycles.add(d_block.symbols, count);
     const auto sums = LockDetector::add_up(d_block.symbols, d_block.errors, count);
     const double mean = sums.error / double(count);
+    const bool usual = d_unit * mean < unusual * d_lock.error();
     d_limiter.follow(mean, double(count));
     d_level.follow_slowly(d_taps.input_energy() / double(d_taps.forward_size()),
                           double(count));
@@ -145,12 +146,12 @@ void Equalizer<S>::end_block()
               power(turning))) {
             d_block.barred_until = d_symbol + trial;
             d_block.phase_error = 0;
-        } else if (d_carrier.turning()) {
+        } else if (d_carrier.turning() && usual) {
             d_carrier.catch_up(d_unit * sums.across);
             d_rest.phasor = std::polar(1.0, d_carrier.frequency());
         }
     }
-    if (count == tick_length && d_unit * mean < unusual * d_lock.error()) {
+    if (count == tick_length && usual) {
         d_lock.add_rounds(sums, count);
         return end_round(count / LockDetector::round);
     }
