@@ -68,9 +68,9 @@ inline constexpr double trial_lengths = 2, trial_time = 512;
 inline constexpr double least_rls_gain = 0.02;
 //! It wakes when the error has crept up to this many times its least since.
 inline constexpr double creep = 2;
-//! Otherwise the tracker starts again from RLS; on a fading channel, only if its error is
-//! this many times more.
-inline constexpr double left_behind = 1.15;
+//! The tracker starts again from RLS if its error is this many times more; and on a still
+//! channel after this many filter lengths, so that RLS can rest.
+inline constexpr double left_behind = 1.15, converged_lengths = 16;
 
 //! The tracker may skip symbols from this long after its start.
 inline constexpr std::uint64_t calm_symbols = 4096;

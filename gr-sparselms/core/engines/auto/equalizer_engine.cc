@@ -228,7 +228,8 @@ private:
             d_awake = false;
             return;
         }
-        if ((ratio > tuning::left_behind || !agile()) && d_opening.over()) {
+        const bool converged = !agile() && age > tuning::converged_lengths * d_taps;
+        if ((ratio > tuning::left_behind || converged) && d_opening.over()) {
             trace::event("auto", "tracker restarted from RLS");
             d_tracker.hold();
             d_tracker.seed(this->norm(), d_rls->tap_noise(), d_rls->noise());

@@ -138,8 +138,9 @@ public:
         d_request = {d_searches, last,
                      too_few || worth_trying || (d_tracks_clock && d_slow_engine) ||
                          (had_taps() && d_count <= first_checkpoint),
-                     too_few ? engine_error
-                             : (worth_trying ? last_error : engine_error) / clearly};
+                     too_few        ? engine_error
+                     : worth_trying ? last_error / last_doubt
+                                    : engine_error / clearly};
         d_job.start();
     }
 
@@ -177,7 +178,9 @@ private:
     static constexpr double dc_settling = 64;
 
     //! RLS may converge late in a training, so it is judged on this many at the end.
+    //! They tell its error only to within this factor.
     static constexpr std::size_t last_symbols = 32;
+    static constexpr double last_doubt = 1.6;
     //! A turn is measured on so many symbols, and needs this many nats.
     static constexpr std::size_t turn_symbols = 128;
     static constexpr double turn_evidence = 12;
