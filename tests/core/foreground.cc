@@ -229,6 +229,8 @@ TEST_CASE("nor does any equalizer's")
             check_equalizer(algorithm, options, true, Jobs::late);
             check_equalizer(algorithm, options, true, Jobs::worker);
         }
+        check_equalizer(algorithm, {{"pilots", Numbers{0, 0, 0, 0, 0, 0, 0, 1}}}, true,
+                        Jobs::at_once);
         for (const char* basis : {"dct", "dft"})
             check_equalizer(algorithm, {{"basis", std::string(basis)}}, true,
                             Jobs::at_once);

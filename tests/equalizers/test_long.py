@@ -27,11 +27,12 @@ def mmse_db(forward, feedback):
     [
         ("auto", 256, 256, 600),  # the last length with RLS
         ("auto", 256, 257, 600),
-        ("auto", 256, 257, 1500),  # the channel is estimated up to 3 symbols a tap
         ("auto", 256, 257, 1600),
         ("auto", 1024, 1024, 600),
         ("auto", 256, 1792, 600),
         ("auto", 1024, 1024, 9000),  # longer than the record
+        ("auto", 256, 257, 10_500),  # over 20 symbols for each tap
+        ("rl1", 256, 257, 10_500),
         ("rl1", 1024, 1024, 600),
         ("lms", 256, 257, 600),
     ],

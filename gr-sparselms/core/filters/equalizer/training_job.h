@@ -23,9 +23,6 @@ public:
           d_hop(settings.hop()), d_forward(settings.forward_taps()),
           d_solver(settings, is_complex<S>), d_job(background, [this] { work(); })
     {
-        d_enough = symbols_per_tap * settings.total_taps();
-        d_length = std::min(training.size(),
-                            training.size() < d_enough ? longest : last_checkpoint);
         d_samples.resize(d_forward + d_length * d_hop);
         d_record.samples.reserve(d_samples.size());
         d_record.taps.reserve(settings.total_taps());
@@ -106,7 +103,7 @@ public:
             return;
         std::copy_n(period, d_hop, &d_samples[d_forward + d_count++ * d_hop]);
         d_recording = d_count < d_length;
-        d_last_errors += d_count + last_symbols > d_length ? engine_error : 0;
+        d_last_errors += d_count + d_last_symbols > d_length ? engine_error : 0;
         for (std::size_t at = first_checkpoint; at <= last_checkpoint; at *= 4)
             d_due |= doubt && solves() && (d_count == at || !d_recording);
     }
@@ -126,12 +123,13 @@ public:
         d_record.frequency = before.frequency;
         d_record.baseline = d_baseline;
         d_solver.configure(d_settings);
-        // RLS makes good use of a training, but a solve can do better on a short one.
-        const double last_error = d_last_errors / double(std::min(d_count, last_symbols));
-        const bool last = d_count == std::min(d_training.size(), longest),
+        // A solve may do better on many taps, or where the decisions are in doubt.
+        const double last_error = d_last_errors / double(d_last_symbols),
+                     doubt = 1 + last_doubt / std::sqrt(double(d_last_symbols));
+        const bool last = d_count == d_length,
                    too_few = last && (d_slow_engine || d_restarted_at) &&
                              d_count - d_restarted_at < d_enough,
-                   worth_trying = last && !d_tuned && d_count < d_enough &&
+                   worth_trying = last && !d_tuned &&
                                   (d_settings.total_taps() > TrainingSolver::few_taps ||
                                    last_error > sure_error);
         d_record.whole = last;
@@ -139,7 +137,7 @@ public:
                      too_few || worth_trying || (d_tracks_clock && d_slow_engine) ||
                          (had_taps() && d_count <= first_checkpoint),
                      too_few        ? engine_error
-                     : worth_trying ? last_error / last_doubt
+                     : worth_trying ? last_error / doubt
                                     : engine_error / clearly};
         d_job.start();
     }
@@ -177,10 +175,9 @@ private:
     //! With `track_dc` the first symbols of a stream count for less, up to this many.
     static constexpr double dc_settling = 64;
 
-    //! RLS may converge late in a training, so it is judged on this many at the end.
-    //! They tell its error only to within this factor.
-    static constexpr std::size_t last_symbols = 32;
-    static constexpr double last_doubt = 1.6;
+    //! An engine may converge late, so it is judged on the record's last symbols. They tell
+    //! its error to within this share, over the root of their count.
+    static constexpr double last_doubt = 3.4;
     //! A turn is measured on so many symbols, and needs this many nats.
     static constexpr std::size_t turn_symbols = 128;
     static constexpr double turn_evidence = 12;
@@ -214,7 +211,10 @@ private:
     //! The timing loop needs good taps early, so a slow engine has a solve at each
     //! checkpoint.
     const bool d_tracks_clock = d_settings.flag("track_clock");
-    std::size_t d_enough, d_length;
+    const std::size_t d_enough = symbols_per_tap * d_settings.total_taps(),
+                      d_length = std::min(d_training.size(), longest),
+                      d_last_symbols =
+                          std::min(d_length, std::max<std::size_t>(d_length / 16, 32));
     bool d_searches = false;    // for the carrier offset
     bool d_tuned = false;       // the user has chosen a recursion, which then stays exact
     bool d_slow_engine = false; // a gradient rule with its default step
