@@ -73,7 +73,7 @@ class Job:
         training, self._points, notes = constellations.match(
             given, self._read_points(request.constellation)
         )
-        pilots = np.zeros(0)
+        pilots: Array = np.zeros(0)
         if request.pilots:
             pilots = self._read_symbols(request.pilots)
             if not (np.isfinite(pilots).all() and pilots.any()):
