@@ -1,7 +1,6 @@
 """The examples: the headless ones' numbers, and that each .grc compiles and runs."""
 
 import contextlib
-import json
 import socket
 import subprocess
 import sys
@@ -119,10 +118,10 @@ top.stop(), top.wait()
 assert 'drawn' not in view.warning.text() and 'waiting' not in view.heading.text()
 screen = application.desktop().availableGeometry().size()
 assert top.size().expandedTo((screen * 0.95).boundedTo(top.top_widget.sizeHint())) == top.size()
-print(str(reached).lower(), flush=True)
+assert reached, "the expression never held"
 os._exit(0)
 """
-    assert json.loads(python(code, folder).splitlines()[-1])
+    python(code, folder)  # which asserts a clean exit
 
 
 def load(name):
