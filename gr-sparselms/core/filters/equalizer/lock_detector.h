@@ -140,7 +140,7 @@ public:
     void drop_lock()
     {
         d_locked = false;
-        d_dropped = d_usual < no_limit;
+        d_dropped = accepted();
         d_age = 0;
     }
 
@@ -157,7 +157,7 @@ public:
     //! Whether the lock has been accepted, and wrong decisions are rare.
     bool sure() const
     {
-        return d_locked && d_usual < no_limit && !surge() && error() < sure_error();
+        return d_locked && accepted() && !surge() && error() < sure_error();
     }
     double sure_error() const { return sure_lock * d_dimensions * d_even; }
 
@@ -182,17 +182,15 @@ public:
     {
         if (!d_locked)
             return;
-        d_usual = error();
+        set_usual(error());
         d_dropped = false;
-        d_surge = std::max(unlock * d_dimensions * d_even, 3 * d_usual);
     }
 
     //! It has had a lock with this error, and needs a new one.
     void expect(double error)
     {
         restart();
-        d_usual = std::max(error, least_error);
-        d_surge = std::max(unlock * d_dimensions * d_even, 3 * d_usual);
+        set_usual(std::max(error, least_error));
         d_dropped = true;
     }
 
@@ -254,6 +252,12 @@ private:
     static constexpr double noise_share = 0.6;
     static constexpr double open_eye_error = 0.3;
     static constexpr double least_error = 1e-15, no_limit = 1e6;
+
+    void set_usual(double error)
+    {
+        d_usual = error;
+        d_surge = std::max(unlock * d_dimensions * d_even, 3 * d_usual);
+    }
 
     [[gnu::always_inline]] bool add(double error, double across, double size)
     {
