@@ -39,6 +39,37 @@ public:
         d_scale = 1;
     }
 
+    //! These two have all of it, row by row. It takes any size up to the first.
+    void read(W* matrix)
+    {
+        update(false);
+        std::fill(d_pending.begin(), d_pending.end(), 0);
+        for_each_entry([&](std::size_t row, std::size_t column, double* entry) {
+            const W value =
+                d_scale * make_sample<W>(*entry, is_complex<S> ? entry[d_layout.lanes] : 0);
+            matrix[row * d_size + column] = value;
+            matrix[column * d_size + row] = conjugate(value);
+        });
+    }
+    void write(const W* matrix, std::size_t size)
+    {
+        if (size != d_size) {
+            d_layout.put_in_order(d_size = size);
+            for (auto* numbers : {&d_matrix, &d_input})
+                std::fill(numbers->begin(), numbers->end(), 0);
+        }
+        std::fill(d_pending.begin(), d_pending.end(), 0);
+        d_scale = 1;
+        for_each_entry([&](std::size_t row, std::size_t column, double* entry) {
+            const W value =
+                (matrix[row * size + column] + conjugate(matrix[column * size + row])) /
+                2.0;
+            *entry = std::real(value);
+            if constexpr (is_complex<S>)
+                entry[d_layout.lanes] = value.imag();
+        });
+    }
+
     double variance(std::size_t k) const
     {
         return d_scale *
@@ -114,6 +145,19 @@ private:
         const std::size_t lanes = d_layout.lanes, left = column / lanes,
                           tile = left * (2 * d_layout.vectors - left - 1) / 2 + row / lanes;
         return (tile * lanes + column % lanes) * d_layout.stride() + row % lanes;
+    }
+
+    template <class F>
+    void for_each_entry(F visit)
+    {
+        const std::size_t lanes = d_layout.lanes;
+        double* at = d_matrix.data();
+        for (std::size_t left = 0; left < d_size; left += lanes)
+            for (std::size_t top = left; top < d_size; top += lanes)
+                for (std::size_t j = left; j < left + lanes; ++j, at += d_layout.stride())
+                    for (std::size_t i = top;
+                         j < d_size && i < std::min(top + lanes, d_size); ++i)
+                        visit(i, j, at + i - top);
     }
 
     void update(bool multiplying)

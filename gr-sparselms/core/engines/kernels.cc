@@ -1,5 +1,8 @@
 #include "engines/kernels.h"
 
+#include <algorithm>
+#include <tuple>
+
 #define HWY_TARGET_INCLUDE "engines/kernels.cc"
 #include <hwy/foreach_target.h>
 
@@ -79,20 +82,47 @@ void add_scaled(double* to, const double* from, std::size_t vectors, const Wide<
         M::store(M::add_product(M::load(to + at), M::load(from + at), by), to + at);
 }
 
-template <class S>
+template <class S, bool conjugating = false>
 void filter(const Real<S>* taps, const Real<S>* u, std::size_t vectors, S& output)
 {
     using M = Vectors<S>;
     typename M::Z sum{M::zero(), M::zero()};
     for (std::size_t at = 0; at < vectors * M::stride; at += M::stride)
-        sum = M::add_product(sum, M::load(taps + at), M::load(u + at));
+        sum = conjugating
+                  ? M::add_conjugate_product(sum, M::load(u + at), M::load(taps + at))
+                  : M::add_product(sum, M::load(taps + at), M::load(u + at));
     const auto [re, im] = M::sum(sum);
     output = make_sample<S>(re, im);
 }
 
 template <class S>
-constexpr EngineKernels<S> table{
-    {&update<S, false>, &update<S, true>}, &add_scaled<S>, &filter<Wide<S>>, &filter<S>};
+void filter_segments(const Real<S>* taps, std::size_t count, std::size_t stride,
+                     const S* newest, const std::uint32_t* starts, std::size_t segments,
+                     S* outputs)
+{
+    using M = Vectors<S>;
+    for (std::size_t k = 0; k < count; k += 2) { // in pairs, which share the loads of x
+        const std::size_t other = std::min(k + 1, count - 1);
+        const Real<S>*a = taps + k * stride, *b = taps + other * stride;
+        typename M::Z first{M::zero(), M::zero()}, second = first;
+        for (std::size_t j = 0; j < segments; ++j)
+            for (std::size_t i = 0; i < 16; i += M::lanes, a += M::stride, b += M::stride) {
+                const auto x = M::load_samples(newest - starts[j] - 15 + i);
+                first = M::add_product(first, M::load(a), x);
+                second = M::add_product(second, M::load(b), x);
+            }
+        outputs[k] = std::apply(make_sample<S>, M::sum(first));
+        outputs[other] = std::apply(make_sample<S>, M::sum(second));
+    }
+}
+
+template <class S>
+constexpr EngineKernels<S> table{{&update<S, false>, &update<S, true>},
+                                 &add_scaled<S>,
+                                 &filter<Wide<S>>,
+                                 &filter<Wide<S>, true>,
+                                 &filter<S>,
+                                 &filter_segments<S>};
 
 } // namespace
 SPARSELMS_TABLES(EngineKernels)

@@ -24,9 +24,16 @@ public:
                        const Wide<S>& factor);
     //! With no conjugate.
     void (*dot)(const double* a, const double* b, std::size_t vectors, Wide<S>& sum);
+    //! a^H b
+    void (*inner)(const double* a, const double* b, std::size_t vectors, Wide<S>& sum);
 
     //! The output of these taps, which have the regressor's layout.
     void (*filter)(const Real<S>* taps, const Real<S>* u, std::size_t vectors, S& output);
+    //! The outputs of `count` sets of taps, which are `stride` apart, for the sample at
+    //! `newest`. Each has 16 taps, oldest first, at each of the delays in `starts`.
+    void (*filter_segments)(const Real<S>* taps, std::size_t count, std::size_t stride,
+                            const S* newest, const std::uint32_t* starts,
+                            std::size_t segments, S* outputs);
 };
 
 } // namespace sparselms

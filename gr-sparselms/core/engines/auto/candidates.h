@@ -3,6 +3,7 @@
 #include "engines/auto/active_rls.h"
 #include "engines/auto/fits.h"
 #include "engines/auto/frequency_kalman.h"
+#include "engines/auto/path_tracker.h"
 #include "engines/auto/segments.h"
 #include "engines/auto/tracker.h"
 #include "engines/auto/whitener.h"
@@ -10,9 +11,10 @@
 
 namespace sparselms {
 
-//! The sets of taps that `auto` runs side by side in an estimator: a tracker, two
-//! least-squares fits, RLS, a frequency-domain Kalman filter, and a kept copy. It filters
-//! with those that the judge has entered, and reads their taps. It decides nothing.
+//! The sets of taps that `auto` runs side by side in an estimator: a tap tracker, a path
+//! tracker, two least-squares fits, RLS, a frequency-domain Kalman filter, and a kept copy.
+//! It filters with those that the judge has entered, and reads their taps. It decides
+//! nothing.
 template <class S>
 class Candidates
 {
@@ -30,7 +32,7 @@ public:
           tracker(segments ? segments->sections() : sections),
           fits(settings.num_taps(), width, background), rls(settings.total_taps()),
           kalman(settings.num_taps(), width), kept(settings.total_taps()),
-          d_section(sections[0]), d_judge(judge)
+          paths(settings.num_taps(), background), d_section(sections[0]), d_judge(judge)
     {
         SPARSELMS_ASSERT(sections.size() == 1);
         if (segments)
@@ -60,6 +62,7 @@ public:
             tracker.hold();
         for (std::size_t k = 0; k < Fits<S>::count; ++k)
             fits.stop(k);
+        paths.restart();
         held_taps_changed();
         d_last_taps_kept = true;
         d_seeded = false;
@@ -100,6 +103,8 @@ public:
             kalman.skip(frame, 1);
         if (d_judge.entered(Judge::rls))
             d_outputs[Judge::rls] = rls.filter(fits.newest(), fits.index());
+        if (d_judge.entered(Judge::paths))
+            d_outputs[Judge::paths] = paths.gains.filter(fits.newest());
         d_last_taps_kept = false;
     }
     const S& output(std::size_t k) const { return d_outputs[k]; }
@@ -117,6 +122,8 @@ public:
             segments->learn(desired, desired - d_outputs[Judge::tracker]);
         if (d_judge.entered(Judge::rls))
             rls.learn(desired - d_outputs[Judge::rls]);
+        if (d_judge.entered(Judge::paths))
+            paths.gains.learn(desired - d_outputs[Judge::paths]);
         if (d_judge.entered(Judge::kalman)) {
             kalman.learn(desired, desired - d_outputs[Judge::kalman]);
             if (kalman.due())
@@ -129,6 +136,10 @@ public:
     {
         fits.append(x, learning ? d : nullptr, count);
         kalman.skip(x, count);
+        if (learning)
+            paths.watch(double(count), 0, false, false);
+        if (learning && d_judge.entered(Judge::paths))
+            paths.gains.pass(count);
         if (segments)
             segments->observe(x, count);
         if (whitener)
@@ -196,6 +207,7 @@ public:
     ActiveRls<S> rls;
     FrequencyKalman<S> kalman;
     PartitionedTaps<S> kept;
+    PathTracker<S> paths;
     std::optional<Whitener<S>> whitener; //!< in the time basis
 
 private:
@@ -209,12 +221,14 @@ private:
                 std::fill_n(values, d_section.layout().size(), T(0));
             return segments->read(tracker, which, values);
         }
-        if (again && k != Judge::rls)
+        if (again && Judge::held(k))
             return;
         d_section.pack(
             [&](auto* taps) {
                 if (k == Judge::rls)
                     rls.read(which == TapsOf::next_output, taps);
+                else if (k == Judge::paths)
+                    paths.gains.read(which == TapsOf::next_output, taps, kept.size());
                 else if (k == Judge::none)
                     std::fill_n(taps, kept.size(), 0);
                 else

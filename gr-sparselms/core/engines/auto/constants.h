@@ -169,6 +169,45 @@ inline constexpr double sure_samples = 4;
 //! It ends when it has not led for this long.
 inline constexpr double rls_trial = 2048;
 
+// The path tracker
+
+//! It runs while the tap tracker expects to add this share to the noise, for this share of
+//! a window's samples.
+inline constexpr double moving_excess = 0.02, least_moving = 0.25;
+//! A job takes a window, with this many copies of the tap tracker's taps, and measures the
+//! channel in each block. It remembers this many blocks.
+inline constexpr std::size_t subspace_window = 2048, hints = 2, subspace_block = 64;
+inline constexpr double subspace_memory = 4096;
+//! The order of its model of x's spectrum.
+inline constexpr std::size_t subspace_order = 24;
+//! These bound its cost for each sample.
+inline constexpr std::size_t most_shapes = 16, most_segments = 24;
+//! A segment's energy keeps this share of itself at each job, and counts as at least this
+//! share of its neighbour's.
+inline constexpr double profile_memory = 0.95, pulse_tail = 0.003;
+//! Windows between jobs: one more for each so many jobs as it settles, up to so many.
+inline constexpr double settling_jobs = 24, settled_wait = 7;
+//! While it does not lead there are more, by the square of its jobs over the first, and up
+//! to the second.
+inline constexpr double patient_jobs = 8, longest_wait = 512;
+//! The judge hears it if a job's error is less than this many times the tap tracker's.
+inline constexpr double promising_error = 1.2;
+//! A job runs over its window up to this often, until the error changes by less than this
+//! factor. Each shape takes this many steps of power iteration.
+inline constexpr int subspace_passes = 4, power_iterations = 4;
+inline constexpr double settled_error = 1.15;
+//! A block is left out if x has less than this share of its usual power.
+inline constexpr double faint_block = 0.1;
+//! A shape must stand this many times above the most that noise would show. This many
+//! weaker ones are remembered, since they may yet.
+inline constexpr double shape_margin = 1.2;
+inline constexpr std::size_t spare_shapes = 2;
+//! A shape that is new starts at this bandwidth or more, in radians a sample. It is not new
+//! if this share of it lies in the old subspace.
+inline constexpr double first_bandwidth = 0.01, same_shape = 0.9;
+//! The shares of x's spectrum and of a gain's acceleration that last from job to job.
+inline constexpr double spectrum_memory = 0.75, motion_memory = 0.6;
+
 // The frequency-domain Kalman filter
 
 //! Its block is the filter's length up to this, and longer for over this many partitions.

@@ -179,7 +179,7 @@ private:
     using Engine<S>::d_sections, Engine<S>::d_width;
     static constexpr std::size_t tracker = Judge::tracker, rls = Judge::rls,
                                  kalman = Judge::kalman, kept = Judge::kept,
-                                 none = Judge::none;
+                                 none = Judge::none, paths = Judge::paths;
     using Echo = Judge::Echo;
     static constexpr double nats = is_complex<S> ? 1 : 0.5;
 
@@ -409,6 +409,8 @@ private:
                           d_presumed_time ? d_presumed_time : largest<double>,
                           [&] { meet_change(energy); });
         tend_fits();
+        if (d_background.deferred.empty())
+            tend_paths();
         if (!d_background.deferred.empty())
             return;
         if (input_has_risen(energy / d_filled)) {
@@ -468,6 +470,30 @@ private:
         }
     }
 
+    //! The path tracker learns while the tap tracker leads and adds to the noise. Neither
+    //! it nor RLS knows a bound on its speed, so max_doppler keeps both out.
+    void tend_paths()
+    {
+        using News = typename PathTracker<S>::News;
+        PathTracker<S>& own = d_sets.paths;
+        const bool leading = d_judge.leader() == paths,
+                   moving = leading || (d_judge.leader() == tracker && cancelling() &&
+                                        d_sets.tracker.excess() > tuning::moving_excess);
+        own.watch(Judge::round, d_judge.error(tracker),
+                  moving && d_width == 1 && !d_shortest_fit, leading);
+        const News news =
+            own.tend(d_sets.fits, [&]() -> const Numbers& { return d_sets.taps(tracker); });
+        if (news == News::promising) {
+            d_sets.keep_last_taps();
+            own.adopt(d_judge.entered(paths));
+            trace::value("auto: taps in use", "path tracker", double(own.gains.shapes()));
+            if (!d_judge.entered(paths))
+                enter(paths);
+        } else if (news == News::hopeless && !leading) {
+            d_judge.withdraw(paths);
+        }
+    }
+
     void revise_tracker()
     {
         d_sets.keep_last_taps();
@@ -488,7 +514,8 @@ private:
                                 ? power(d_sets.tracker.noise_colour()) / 2
                                 : 1 + d_noise.coloured() * tuning::predicting_period /
                                           d_sets.tracker.period();
-        d_judge.set_bias(tracker, std::clamp(bias, 1.0, power(tuning::rls_bias)));
+        for (const std::size_t k : {tracker, paths})
+            d_judge.set_bias(k, std::clamp(bias, 1.0, power(tuning::rls_bias)));
     }
 
     //! Runs the Kalman filter and the change detector only while the tracker's error is no

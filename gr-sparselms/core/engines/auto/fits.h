@@ -57,6 +57,15 @@ public:
         d_index += frames * d_width;
     }
 
+    //! For another job: up to this many of the last frames. Returns what must be taken out
+    //! of their targets.
+    S copy_newest(SampleLog<S>& snapshot, std::size_t frames) const
+    {
+        const std::size_t end = d_log.size();
+        snapshot.copy(d_log, end - std::min(frames, end - d_log.lead()), end);
+        return d_dc;
+    }
+
     //! Starts a fit this many samples ago, with zeros for its taps until it is solved.
     void start(std::size_t k, const Numbers& base, double age)
     {
@@ -202,10 +211,10 @@ public:
         return *d_fits[d_solving];
     }
 
-    //! Drops what no fit needs, nor one that starts a little while ago.
+    //! Drops what no fit needs, nor the path tracker.
     void tidy()
     {
-        double first = now() - tuning::usual;
+        double first = now() - double(tuning::subspace_window);
         for (std::size_t k = 0; k < count; ++k)
             first = running(k) ? std::min(first, d_slots[k].first) : first;
         const double spare = first - d_dropped - double(d_log.lead());

@@ -18,9 +18,19 @@ class Judge
 public:
     //! Those up to `kalman` are held for a block or more. The rest adapt at every sample,
     //! and so can lower their error by predicting a wanted signal.
-    enum Candidate : std::size_t { fit0, fit1, kept, none, kalman, tracker, rls, count };
+    enum Candidate : std::size_t {
+        fit0,
+        fit1,
+        kept,
+        none,
+        kalman,
+        tracker,
+        rls,
+        paths,
+        count
+    };
     static constexpr const char* names[count]{"fit 0",  "fit 1",   "kept taps", "no taps",
-                                              "Kalman", "tracker", "RLS"};
+                                              "Kalman", "tracker", "RLS",       "paths"};
     static constexpr bool held(std::size_t k) { return k <= kalman; }
     static constexpr int round = 4; // samples
 

@@ -16,10 +16,11 @@ struct Predictor {
     double left;
 
     //! By Levinson's recursion, from an autocorrelation with this share of white noise
-    //! more.
-    Predictor(const Lags<length>& r, double floor) : left((1 + floor) * r[0].real())
+    //! more, and up to this order.
+    Predictor(const Lags<length>& r, double floor, std::size_t most = length - 1)
+        : left((1 + floor) * r[0].real())
     {
-        for (std::size_t order = 1; order < length && left > 0; ++order) {
+        for (std::size_t order = 1; order <= most && left > 0; ++order) {
             std::complex<double> sum;
             for (std::size_t i = 0; i < order; ++i)
                 sum += filter[i] * r[order - i];
