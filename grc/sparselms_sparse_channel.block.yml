@@ -6,8 +6,8 @@ flags: [python]
 parameters:
 - {id: type, label: Type, dtype: enum, options: [complex, float], option_labels: [Complex, Float],
    option_attributes: {suffix: [cc, ff]}, hide: part}
-- {id: source, label: Channel, dtype: enum, options: [random, profile, taps, file],
-   option_labels: [Random, Delay Profile, Given Taps, File]}
+- {id: source, label: Channel, dtype: enum, options: [random, profile, paths, taps, file],
+   option_labels: [Random, Delay Profile, Paths, Given Taps, File]}
 - {id: num_taps, label: Taps, dtype: int, default: '64',
    hide: "${ 'none' if source == 'random' or taps_stream else 'all' }"}
 - {id: active, label: Active Taps, dtype: int, default: '4',
@@ -22,6 +22,8 @@ parameters:
    hide: "${ 'none' if source == 'profile' else 'all' }"}
 - {id: delay_spread, label: Delay Spread (s), dtype: real, default: '100e-9',
    hide: "${ 'none' if source == 'profile' and 'TDL' in profile else 'all' }"}
+- {id: paths, label: Paths, dtype: raw, default: '[(0, 0), (10.5, -6, 1e-4), (42, -10, 0, 5e-5)]',
+   hide: "${ 'none' if source == 'paths' else 'all' }"}
 - {id: taps, label: Given Taps, dtype: raw, default: '[1, 0, 0, 0.5]',
    hide: "${ 'none' if source == 'taps' else 'all' }"}
 - {id: taps_file, label: Taps File, dtype: file_open, default: '',
@@ -64,6 +66,8 @@ templates:
     % endif
     % if source == 'profile':
         profile=${profile}, delay_spread=${delay_spread},
+    % elif source == 'paths':
+        paths=${paths},
     % elif source == 'taps':
         taps=${taps},
     % elif source == 'file':
@@ -84,7 +88,10 @@ documentation: |-
 
   Random: so many active taps, or basis coefficients, with unit energy in all.
   Delay Profile: a standard one at the sample rate, with fractional delays. Zero delay is at tap 8.
-  File: a saved filter, or any file that `sparselms estimate` reads.
+  Paths: the list that `sparselms estimate --json` prints, or tuples of delay (samples), power (dB),
+  Doppler shift and Doppler spread (cycles a sample). A path with no spread is steady, and turns.
+  File: what `sparselms estimate` writes with --save-taps, --history or --json; a saved filter; or
+  any file that it reads.
 
   The noise lies SNR below Input Power times the channel's mean energy; None adds none.
   Doppler makes each path fade, but for the line of sight of TDL-D and TDL-E, which it shifts.

@@ -34,6 +34,12 @@ public:
             d_finder.emplace(range, d_core.background());
     }
 
+    core::Stretch<S> recent() const override
+    {
+        const std::lock_guard lock(this->d_mutex);
+        return d_core.recent();
+    }
+
     // The inputs run in step, except for a drift between their clocks, to make up for
     // samples that one of them has lost, and while such a loss is being checked.
     void forecast(int, gr_vector_int& required) override

@@ -8,6 +8,8 @@
 #include <pybind11/complex.h>
 #include <pybind11/stl.h>
 
+#include <sparselms/stretch.h>
+
 #include <algorithm>
 
 namespace sparselms::python {
@@ -85,6 +87,12 @@ py::object to_array(const std::vector<S>& values)
     const auto array = Array<S>::empty({values.size()});
     std::copy(values.begin(), values.end(), array.mutable_data());
     return array.object();
+}
+
+template <class S>
+py::tuple to_tuple(const Stretch<S>& own)
+{
+    return py::make_tuple(to_array(own.x), to_array(own.d), own.delay, own.carrier);
 }
 
 } // namespace sparselms::python

@@ -34,7 +34,7 @@ void bind_settings(Class& c)
 }
 
 template <class Block, class... Bases>
-void bind_filter(py::module_& m, const std::string& name)
+auto bind_filter(py::module_& m, const std::string& name)
 {
     block_class<Block, Bases...> c(m, name.c_str());
     bind_settings(c);
@@ -53,22 +53,31 @@ void bind_filter(py::module_& m, const std::string& name)
         .def("_reset", &Block::reset, no_gil())
         .def("_save", &Block::save, no_gil())
         .def("_load", &Block::load, no_gil());
+    return c;
 }
 
 template <class S>
 void bind_channel(py::module_& m, const std::string& name)
 {
     using Block = blocks::sparse_channel<S>;
-    using Paths = std::vector<std::tuple<std::size_t, Numbers, bool, double>>;
+    using Paths =
+        std::vector<std::tuple<std::size_t, Numbers, bool, double, double, double>>;
+    using History = std::tuple<Array<std::complex<float>>, std::vector<std::size_t>,
+                               std::uint64_t, double>;
     block_class<Block>(m, name.c_str())
         .def(py::init([](std::size_t num_taps, const std::vector<Paths>& draws,
-                         std::uint64_t change_every, std::uint64_t seed,
-                         std::uint64_t interval) {
+                         const std::optional<History>& history, std::uint64_t change_every,
+                         std::uint64_t seed, std::uint64_t interval) {
             ChannelSpec spec{num_taps, {}, change_every, seed};
             for (const auto& draw : draws) {
                 auto& paths = spec.draws.emplace_back();
-                for (const auto& [first, taps, fades, shift] : draw)
-                    paths.push_back({first, taps, fades, shift});
+                for (const auto& [first, taps, fades, shift, doppler, spread] : draw)
+                    paths.push_back({first, taps, fades, shift, doppler, spread});
+            }
+            if (history) {
+                const auto& [taps, delays, step, carrier] = *history;
+                spec.history = std::make_shared<TapHistory>(TapHistory{
+                    {taps.data(), taps.data() + taps.size()}, delays, step, carrier});
             }
             return Block::make(spec, interval);
         }))
@@ -86,7 +95,10 @@ template <class S>
 void bind_blocks(py::module_& m, char type)
 {
     const std::string suffix{'_', type, type};
-    bind_filter<blocks::estimator<S>>(m, "estimator" + suffix);
+    bind_filter<blocks::estimator<S>>(m, "estimator" + suffix)
+        .def("_recent", [](const blocks::estimator<S>& self) {
+            return to_tuple(without_gil([&] { return self.recent(); }));
+        });
     bind_filter<blocks::equalizer<S>, gr::sync_decimator>(m, "equalizer" + suffix);
     bind_channel<S>(m, "sparse_channel" + suffix);
 

@@ -148,6 +148,10 @@ void bind_estimator(py::module_& m, const std::string& type)
                  });
                  return std::pair(std::size_t(x.shape(1)) - supply.count, done);
              })
+        .def("recent",
+             [](const E& self) {
+                 return to_tuple(locked(self, [&] { return self.recent(); }));
+             })
         .def("queue",
              [](E& self, const Array<S>& x, std::size_t first) {
                  Supply<S> supply = from_column(x, first);

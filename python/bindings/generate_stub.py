@@ -11,7 +11,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ._adaptive import AdaptiveAlgorithm, FilterBlock
+from ._adaptive import AdaptiveAlgorithm, EstimatorBlock, FilterBlock
 """
 PLAIN = {
     "_channel": ("sparse_channel_cc", "sparse_channel_ff"),
@@ -42,7 +42,10 @@ def lines() -> Iterator[str]:
         base, first = (
             ("AdaptiveAlgorithm", "constellation: Any")
             if member.structure == "updater"
-            else ("FilterBlock", "num_taps: int")
+            else (
+                "EstimatorBlock" if member.structure == "estimator" else "FilterBlock",
+                "num_taps: int",
+            )
         )
         rows = member.parameters().values()
         keywords = [f"{p.name}: {annotation(p)} = ..." for p in rows]

@@ -11,7 +11,7 @@ import sparselms
 import waveforms
 from marks import every_other
 from signals import db, field_pair, power
-from sparselms._estimation.least_squares import Problem
+from sparselms._sounding.least_squares import Problem
 from sparselms.cli import main
 from waveforms import WAVEFORMS, convolve, gaussian
 

@@ -19,8 +19,8 @@ FOLDERS = [
     "filters",
     "channel",
 ]
-SUBJECTS = ["_core", "_base", "_filters", "_recordings", "channels", "montecarlo", "theory"]
-SUBJECTS += ["_estimation", "_equalization", "cli", "__init__", "__main__"]
+SUBJECTS = ["_core", "_base", "_sounding", "_filters", "_recordings", "channels", "montecarlo"]
+SUBJECTS += ["theory", "_estimation", "_equalization", "cli", "__init__", "__main__"]
 
 
 def test_the_cores_includes():

@@ -2,6 +2,7 @@
 
 #include "base/flush_denormals.h"
 #include "base/sample.h"
+#include "channel/replay.h"
 #include "settings/catalog.h"
 
 #include <sparselms/channel_spec.h>
@@ -13,7 +14,8 @@
 
 namespace sparselms {
 
-//! A sparse FIR channel with Rayleigh fading, abrupt changes and white Gaussian noise.
+//! A sparse FIR channel with Rayleigh fading or measured taps, abrupt changes and white
+//! Gaussian noise.
 //! Methods throw std::invalid_argument for values that make no sense.
 template <class S>
 class Channel
@@ -28,8 +30,10 @@ public:
             throw std::invalid_argument("a channel needs at least one draw of paths");
         for (const auto& draw : d_spec.draws)
             check(draw);
+        if (d_spec.history)
+            check_history(*d_spec.history, d_spec.num_taps);
         d_filled = d_spec.num_taps - 1;
-        d_history.resize(2 * d_filled + chunk);
+        d_line.resize(2 * d_filled + chunk);
         start_draw();
     }
 
@@ -38,11 +42,11 @@ public:
     {
         const FlushDenormals flush;
         if (const std::size_t past = d_spec.num_taps - 1;
-            d_filled + count > d_history.size()) {
-            std::copy_n(d_history.data() + d_filled - past, past, d_history.data());
+            d_filled + count > d_line.size()) {
+            std::copy_n(d_line.data() + d_filled - past, past, d_line.data());
             d_filled = past;
         }
-        S* input = d_history.data() + d_filled;
+        S* input = d_line.data() + d_filled;
         std::copy_n(x, count, input);
         d_filled += count;
 
@@ -62,9 +66,9 @@ public:
         }
 
         d_age += count;
-        if (d_age == d_spec.change_every) {
+        if (d_age == period()) {
             change();
-        } else if (d_doppler > 0 && d_age % d_fade_interval == 0) {
+        } else if (moves() && d_age % d_fade_interval == 0) {
             d_fade_time += d_doppler * double(d_fade_interval);
             build_taps();
         }
@@ -73,8 +77,7 @@ public:
     std::size_t steady() const
     {
         const std::uint64_t to_fade = d_fade_interval - d_age % d_fade_interval;
-        return std::size_t(
-            d_spec.change_every ? std::min(to_fade, d_spec.change_every - d_age) : to_fade);
+        return std::size_t(std::min(to_fade, period() - d_age));
     }
 
     const std::vector<S>& taps() const { return d_taps; }
@@ -90,6 +93,7 @@ public:
             if (taps[i] != 0.0)
                 draw.push_back({i, {taps[i]}});
         d_spec.draws = {draw};
+        d_spec.history = {};
         change();
     }
 
@@ -103,10 +107,11 @@ public:
     //! The largest Doppler shift, in cycles a sample. At 0 from the start nothing fades.
     void set_doppler(double doppler)
     {
+        if (d_spec.history && doppler != 0)
+            throw std::invalid_argument(
+                "doppler must be 0 with a history, which has its own");
         d_doppler = checked("doppler, in cycles a sample,", doppler, {0, 0.05});
-        // Steps of 0.002 cycles keep the staircase 40 dB below the signal.
-        d_fade_interval = std::uint64_t(
-            d_doppler > 0 ? std::clamp<double>(0.002 / d_doppler, 1, chunk) : chunk);
+        set_pace();
         build_taps();
     }
 
@@ -139,6 +144,8 @@ private:
                 path.taps.size() > d_spec.num_taps - path.first)
                 throw std::invalid_argument("taps has more values than the channel's " +
                                             std::to_string(d_spec.num_taps));
+            checked("a path's doppler", path.doppler, {-0.5, 0.5});
+            checked("a path's doppler_spread", path.doppler_spread, {0, 0.05});
             for (const auto tap : path.taps) {
                 if (!is_finite(narrow<S>(tap)))
                     throw std::invalid_argument("taps contains a NaN or an infinity");
@@ -159,49 +166,100 @@ private:
                 path[i].phase = uniform(d_fading_random);
             }
         d_age = 0;
+        d_taps.assign(d_spec.num_taps, S(0));
+        d_active.clear();
+        if (d_spec.history) {
+            d_active = d_spec.history->delays;
+            d_energy = 0;
+            for (const auto tap : d_spec.history->taps)
+                d_energy += power(tap) / double(d_spec.history->rows());
+        } else {
+            for (const Path& path : d_spec.draws[d_draw])
+                for (std::size_t i = 0; i < path.taps.size(); ++i)
+                    if (path.taps[i] != 0.0)
+                        d_active.push_back(path.first + i);
+        }
+        std::sort(d_active.begin(), d_active.end());
+        d_active.erase(std::unique(d_active.begin(), d_active.end()), d_active.end());
+        set_pace();
         build_taps();
+    }
+
+    //! The samples from one abrupt change to the next.
+    std::uint64_t period() const
+    {
+        return std::min(d_spec.change_every ? d_spec.change_every : UINT64_MAX,
+                        d_spec.history
+                            ? (d_spec.history->rows() - 1) * d_spec.history->interval
+                            : UINT64_MAX);
+    }
+
+    bool moves() const { return d_doppler > 0 || d_own_doppler > 0; }
+
+    //! Steps of 0.002 cycles keep the staircase 40 dB below the signal. Measured movement
+    //! gets a tenth of that, to stay below a recording's noise.
+    void set_pace()
+    {
+        d_own_doppler = 0;
+        for (const Path& path : d_spec.draws[d_draw])
+            d_own_doppler =
+                std::max(d_own_doppler, std::abs(path.doppler) + 2 * path.doppler_spread);
+        if (const auto& history = d_spec.history) // its rows are up to 0.1 cycles apart
+            d_own_doppler = std::abs(history->carrier) + 0.1 / double(history->interval);
+        d_fade_interval = std::uint64_t(
+            moves() ? std::clamp<double>(0.002 / (d_doppler + 10 * d_own_doppler), 1, chunk)
+                    : chunk);
+    }
+
+    std::complex<double> gain(const Path& path, const std::array<Ray, rays>& own) const
+    {
+        const auto age = double(d_age);
+        const double turn = path.doppler * age,
+                     fade_time = d_fade_time + std::sqrt(2.0) * path.doppler_spread * age;
+        std::complex<double> sum = 0;
+        if (path.fades && (d_doppler > 0 || d_fade_time > 0 || path.doppler_spread > 0)) {
+            for (const Ray& ray : own)
+                sum += std::polar(std::sqrt((is_complex<S> ? 1.0 : 2.0) / rays),
+                                  2 * pi * (ray.shift * fade_time + ray.phase + turn));
+            return sum;
+        }
+        // A real channel has the real part, which also begins at 1 and has unit power.
+        return std::polar(1.0, 2 * pi * (path.shift * d_fade_time + turn)) *
+               std::complex(1.0, is_complex<S> || (path.shift == 0 && path.doppler == 0)
+                                     ? 0.0
+                                     : 1.0);
     }
 
     void build_taps()
     {
-        const bool fading = d_doppler > 0 || d_fade_time > 0;
+        if (d_spec.history) // for the middle of the step
+            return replay(*d_spec.history, double(d_age) + double(d_fade_interval - 1) / 2,
+                          d_taps.data());
+        const bool fading = moves() || d_fade_time > 0;
         const auto& draw = d_spec.draws[d_draw];
-        d_taps.assign(d_spec.num_taps, S(0));
+        for (const std::size_t i : d_active)
+            d_taps[i] = 0;
         d_energy = 0;
         for (std::size_t p = 0; p < draw.size(); ++p) {
-            std::complex<double> gain = 1;
-            if (fading && draw[p].fades) {
-                gain = 0;
-                for (const Ray& ray : d_rays[p])
-                    gain += std::polar(std::sqrt((is_complex<S> ? 1.0 : 2.0) / rays),
-                                       2 * pi * (ray.shift * d_fade_time + ray.phase));
-            } else if (fading && draw[p].shift != 0) {
-                // A real channel has the real part, which also begins at 1 and has unit
-                // power.
-                gain = std::polar(1.0, 2 * pi * draw[p].shift * d_fade_time) *
-                       std::complex(1.0, is_complex<S> ? 0.0 : 1.0);
-            }
+            const auto factor = fading ? gain(draw[p], d_rays[p]) : 1;
             for (std::size_t i = 0; i < draw[p].taps.size(); ++i) {
-                d_taps[draw[p].first + i] += narrow<S>(gain * draw[p].taps[i]);
+                d_taps[draw[p].first + i] += narrow<S>(factor * draw[p].taps[i]);
                 d_energy += fading ? power(draw[p].taps[i]) : 0;
             }
         }
-        d_active.clear();
-        for (std::size_t i = 0; i < d_taps.size(); ++i)
-            if (d_taps[i] != S(0)) {
-                d_active.push_back(i);
-                d_energy += fading ? 0 : power(d_taps[i]);
-            }
+        for (const std::size_t i : d_active)
+            d_energy += fading ? 0 : power(d_taps[i]);
     }
 
     ChannelSpec d_spec;
     std::size_t d_draw = 0;
     std::vector<std::array<Ray, rays>> d_rays;
-    std::vector<S> d_taps, d_history;
+    std::vector<S> d_taps, d_line;
     std::vector<std::size_t> d_active;
     std::size_t d_filled;
     std::uint64_t d_age = 0, d_changes = 0, d_fade_interval = chunk;
-    double d_doppler = 0, d_fade_time = 0, d_energy = 0, d_absolute = 0, d_relative = 0;
+    double d_doppler = 0, d_own_doppler = 0, d_fade_time = 0, d_energy = 0, d_absolute = 0,
+           d_relative = 0;
     std::mt19937_64 d_fading_random, d_noise_random;
     std::normal_distribution<float> d_normal;
 };

@@ -46,6 +46,7 @@ void Estimator<S>::read_settings()
     if (const auto delay = std::size_t(d_settings.integer("delay"));
         delay != d_queue.delay()) {
         const std::size_t missing = d_queue.set_delay(delay);
+        d_recent.clear();
         if (d_supervisor.samples() > 0)
             d_hold = std::max(d_hold, missing + d_length - 1);
         if (d_clock)
@@ -86,6 +87,7 @@ template <class S>
 void Estimator<S>::clear()
 {
     d_queue.clear();
+    d_recent.clear();
     d_hold = d_received = d_reported_short = 0;
     d_filling = false;
     d_mute = {};
@@ -179,16 +181,18 @@ std::size_t Estimator<S>::reach(std::size_t available, std::size_t most) const
         d_clock ? std::min(most, tick_length - d_supervisor.place_in_tick()) : most);
 }
 
-//! Passes up to a tick to `use(rows, first, count)`, in one piece or more.
+//! Passes up to a tick to `use(rows, first, count)`, in one piece or more. `d` may be null.
 template <class S>
 template <class F>
-[[gnu::always_inline]] inline void Estimator<S>::take_rows(Supply<S>& x, std::size_t count,
-                                                           F use)
+[[gnu::always_inline]] inline void Estimator<S>::take_rows(Supply<S>& x, const S* d,
+                                                           std::size_t count, F use)
 {
     const auto without = d_queue.without_x();
     const S* inputs = d_queue.pull(x, count);
     if (d_queue.without_x() != without)
         d_hold = std::max(d_hold, count + d_length);
+    if (d_inputs == 1)
+        d_recent.add(inputs, d_gate && d_hold == 0 ? d : nullptr, count);
     for (std::size_t done = 0; done < count;) {
         const std::size_t n = d_terms ? d_terms->expand(inputs + done * d_inputs,
                                                         count - done, powers().cancelling())
@@ -262,10 +266,11 @@ void Estimator<S>::process(Supply<S>& x, const S* d, S* y, S* e, std::size_t cou
                       governor ? governor->room() : tick_length});
         if (governor && (!adapting() || (governor->shedding() && !d_supervisor.resting())))
             governor->missed(n);
-        take_rows(x, n, [&](const S* rows, std::size_t first, std::size_t frames) {
-            first += done;
-            run(rows, d + first, y + first, e ? e + first : d_unused, frames);
-        });
+        take_rows(x, d + done, n,
+                  [&](const S* rows, std::size_t first, std::size_t frames) {
+                      first += done;
+                      run(rows, d + first, y + first, e ? e + first : d_unused, frames);
+                  });
         done += n;
         d_position += n;
         if (governor) {
@@ -465,7 +470,7 @@ void Estimator<S>::skip(Supply<S>& x, std::size_t count)
 {
     const FlushDenormals flush;
     for (std::size_t done = 0; done < count; done += tick_length)
-        take_rows(x, std::min(count - done, tick_length),
+        take_rows(x, nullptr, std::min(count - done, tick_length),
                   [&](const S* rows, std::size_t, std::size_t n) {
                       for (S frame[max_rows]; n > 0; --n, rows += d_width) {
                           std::replace_copy_if(

@@ -4,12 +4,15 @@
 #include "filters/filter.h"
 #include "filters/guard/guard.h"
 #include "filters/mute_detector.h"
+#include "filters/recent_samples.h"
 #include "inputs/reference_queue.h"
 #include "inputs/terms.h"
 #include "trackers/carrier_tracker.h"
 #include "trackers/clock_tracker.h"
 #include "trackers/dc_tracker.h"
 #include "trackers/input_mean.h"
+
+#include <sparselms/stretch.h>
 
 namespace sparselms {
 
@@ -51,6 +54,12 @@ public:
     //! The carrier offset is that of the last time that the filter was cancelling.
     void realign(std::int64_t delay);
 
+    Stretch<S> recent() const
+    {
+        return {d_recent.x(), d_recent.d(), std::int64_t(d_queue.delay()),
+                carrier() / (2 * pi)};
+    }
+
     const PowerEstimates& powers() const { return d_supervisor.powers(); }
     void read_taps(S* taps, TapsOf which) const override;
     Options status() const override;
@@ -75,7 +84,7 @@ private:
     void clear() override;
 
     template <class F>
-    void take_rows(Supply<S>& x, std::size_t count, F use);
+    void take_rows(Supply<S>& x, const S* d, std::size_t count, F use);
     void run(const S* rows, const S* d, S* y, S* e, std::size_t count);
     std::size_t run_engine(const S* x, const S* targets, S* y, S* e, std::size_t count);
     bool trackers_steady() const;
@@ -110,6 +119,7 @@ private:
     const std::size_t d_length = d_settings.num_taps(), d_inputs = d_settings.inputs(),
                       d_width = d_settings.rows();
     ReferenceQueue<S> d_queue{d_inputs};
+    RecentSamples<S> d_recent{d_length};
     std::int64_t d_reported_short = 0;
     std::optional<Terms<S>> d_terms;
     S d_unused[tick_length], d_targets[tick_length];

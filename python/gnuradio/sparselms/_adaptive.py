@@ -1,11 +1,13 @@
 """The estimator, equalizer and adaptive-algorithm classes, made from the table of algorithms."""
 
 import os
+import weakref
 from typing import Any, ClassVar
 
 from sparselms._base import options
 from sparselms._base.options import Array
 from sparselms._filters import catalog
+from sparselms._filters.filter import paths_of
 
 from . import _blocks
 from ._base import Wrapper
@@ -54,6 +56,21 @@ class FilterBlock(Tunable):
         self._load(os.fspath(path))
 
 
+class EstimatorBlock(FilterBlock):
+    def __init__(self, num_taps: int, **settings: Any) -> None:
+        super().__init__(num_taps, **settings)
+        ESTIMATORS.add(self)
+
+    def paths(self) -> list[dict[str, float]]:
+        """The paths in its last samples, as for ``sparselms.Filter.paths``. The flowgraph goes on
+        while they are measured."""
+        return paths_of(self._recent(), self._num_taps or 1, self._settings()["inputs"])
+
+
+#: Those that exist, among which a channel view finds the one that it shows.
+ESTIMATORS: "weakref.WeakSet[EstimatorBlock]" = weakref.WeakSet()
+
+
 class AdaptiveAlgorithm(Tunable):
     def __init__(self, constellation: Any, **settings: Any) -> None:
         if not hasattr(constellation, "points"):
@@ -78,7 +95,8 @@ def _make(member: catalog.Member) -> type:
     if member.structure == "updater":
         bases = (AdaptiveAlgorithm, _blocks.adaptive_algorithm)
     else:
-        bases = (FilterBlock, getattr(_blocks, member.name.removeprefix(f"{member.algorithm}_")))
+        own = EstimatorBlock if member.structure == "estimator" else FilterBlock
+        bases = (own, getattr(_blocks, member.name.removeprefix(f"{member.algorithm}_")))
     body = {
         "__doc__": catalog.describe(member.algorithm, member.structure, member.is_complex),
         "__module__": __package__,

@@ -1,21 +1,47 @@
 """The channel model blocks."""
 
 import os
+import warnings
+from collections.abc import Iterable
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparselms import _core, channels
+from sparselms import _core
 from sparselms._base import options
 from sparselms._base.options import Array
-from sparselms.channels import _multipath
+from sparselms.channels import _files, _measured, _multipath
 
 from . import _blocks
 from ._base import Wrapper
 
 # Abrupt changes go round this many draws, or fewer where they would hold over 2^20 numbers.
 _DRAWS = 256
+
+
+def _from_taps(taps: Array, measured: bool) -> list[_multipath.Path]:
+    pulses = measured or _measured.looks_measured(taps)
+    return _measured.from_pulses(taps) if pulses else _multipath.from_taps(taps)
+
+
+def _from_file(
+    path: str | os.PathLike[str], is_complex: bool
+) -> tuple[list[_multipath.Path], int, tuple[Any, ...] | None]:
+    """Its paths, its length, and its history if it is one."""
+    found = _files.read(path)
+    turns = not isinstance(found, _files.Taps) and found.carrier_offset
+    if not is_complex and (turns or np.any(found.taps.imag)):
+        raise ValueError(f"the taps in {path} are complex, but the channel is real")
+    if isinstance(found, _files.Taps):
+        if found.taps.ndim > 1:
+            warnings.warn(f"{path} has several inputs or terms; the first is used", stacklevel=3)
+        taps = np.atleast_2d(found.taps)[0].astype(complex)
+        taps = np.pad(taps, (_files.playable(path, found.delay, len(taps)), 0))
+        return _from_taps(taps, found.measured), len(taps), None
+    delays = found.delays - found.delays[0]
+    delays += _files.playable(path, int(found.delays[0]), int(delays[-1]) + 1)
+    return [], int(delays[-1]) + 1, (found.taps.astype(np.complex64), delays.tolist(), *found[2:])
 
 
 class SparseChannel(Wrapper):
@@ -27,7 +53,9 @@ class SparseChannel(Wrapper):
       "gaussian" or "sign", and ``basis`` "time", "dct", "dft" or a unitary matrix.
     - ``profile``: one of ``sparselms.channels.PROFILES``, at ``sample_rate``. ``delay_spread``,
       in seconds, scales the TDL profiles.
-    - ``taps``, or ``taps_file`` for a file that ``sparselms.channels.load_taps`` reads.
+    - ``paths``: those of ``sparselms.estimate``, or tuples of delay, power_db, doppler and
+      doppler_spread, in samples and cycles a sample. A path with no spread is steady, and turns.
+    - ``taps``, or ``taps_file`` for a history, or what ``sparselms.channels.load_taps`` reads.
 
     ``snr_db`` adds white Gaussian noise that far below ``input_power`` times the channel's mean
     energy; ``noise_power`` adds more. ``doppler`` makes each path fade, in Hz with a
@@ -56,16 +84,15 @@ class SparseChannel(Wrapper):
         change_every: int = 0,
         seed: int = 0,
         interval: int = 8192,
+        paths: Iterable[Any] | None = None,
     ) -> None:
-        if sum(source is not None for source in (active, profile, taps, taps_file)) != 1:
-            raise ValueError("give exactly one of active, profile, taps and taps_file")
+        if sum(source is not None for source in (active, profile, paths, taps, taps_file)) != 1:
+            raise ValueError("give exactly one of active, profile, paths, taps and taps_file")
         whole = {"change_every": change_every, "seed": seed, "interval": interval}
         for name, value in whole.items():
             whole[name] = options.count(name, value)
             options.within(name, value, 0)
         rng = np.random.default_rng(whole["seed"])
-        if taps_file is not None:
-            taps = channels.load_taps(taps_file)
 
         def draw() -> list[_multipath.Path]:
             if profile is not None:
@@ -73,12 +100,20 @@ class SparseChannel(Wrapper):
                 return _multipath.profile(rng, profile, rate, delay_spread, self._complex)
             if num_taps is None or active is None:
                 raise ValueError("active needs num_taps")
-            paths = _multipath.sparse(rng, num_taps, active, values, basis, self._complex)
-            return _multipath.normalized(paths)
+            return _multipath.normalized(
+                _multipath.sparse(rng, num_taps, active, values, basis, self._complex)
+            )
 
-        if taps is not None:
+        history = None
+        if taps_file is not None:
+            own, least, history = _from_file(taps_file, self._complex)
+            draws = [own]
+        elif taps is not None:
             given = options.vector("taps", taps).astype(complex)
-            draws, least = [_multipath.from_taps(given)], len(given)
+            draws, least = [_from_taps(given, measured=False)], len(given)
+        elif paths is not None:
+            draws = [_measured.from_list(paths)]
+            least = _multipath.length(draws[0])
         else:
             draws = [draw()]
             size = sum(len(path.taps) + 16 for path in draws[0])
@@ -86,7 +121,7 @@ class SparseChannel(Wrapper):
             least = _multipath.length(draws[0])
         length = least if num_taps is None else options.count("num_taps", num_taps)
         options.within("num_taps", length, max(least, 1), _core.MAX_TAPS)
-        super().__init__(length, draws, *whole.values())
+        super().__init__(length, draws, history, *whole.values())
 
         self._rate = 1.0 if sample_rate is None else options.positive("sample_rate", sample_rate)
         self._levels: dict[str, Any] = {}

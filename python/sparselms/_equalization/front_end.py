@@ -6,8 +6,9 @@ import numpy as np
 import scipy.signal
 
 from .._base.options import Array
-from .._estimation.signals import finite, read
+from .._estimation.probes import read
 from .._recordings import Recording
+from .._sounding.signals import finite
 
 # Other rates are brought to two samples a symbol.
 _KEPT_RATES = (1, 2, 3, 4)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base import plots
 from .._base.options import Array
-from .._estimation.signals import db
+from .._sounding.signals import db
 
 _FLOOR_DB = -60
 

@@ -26,9 +26,11 @@ def estimate(
     columns: PerFile = None,
     decimal: PerFile = None,
     channel: Choice = None,
+    save_taps: str | os.PathLike[str] | None = None,
+    history: str | os.PathLike[str] | None = None,
     **settings: Any,
 ) -> Report:
-    """Finds the lag, carrier offset, clock drift and taps from ``sent`` to ``received``.
+    """Finds the lag, carrier offset, clock drift, taps and paths from ``sent`` to ``received``.
 
     Each is a 1-D array, or the path of a recording. Without ``received``, ``sent`` is a file that
     holds both. The keywords are the options of the command ``sparselms estimate``, with
@@ -45,7 +47,9 @@ def estimate(
         "decimal": decimal,
         "channel": channel,
     }
-    left, picture = (None if path is None else Path(path) for path in (residual, plot))
+    left, picture, taps, over_time = (
+        None if path is None else Path(path) for path in (residual, plot, save_taps, history)
+    )
     job = Job(
         sent,
         received,
@@ -57,6 +61,8 @@ def estimate(
         sample_rate,
         left,
         picture,
+        taps,
+        over_time,
         reading,
         settings,
     )

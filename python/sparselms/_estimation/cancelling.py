@@ -12,14 +12,17 @@ from .._base.options import Array
 from .._filters.adaptive import FilterWarning
 from .._filters.filter import Filter, InternalFilter
 from .._recordings import Recording
+from .._sounding.least_squares import nearest_taps
+from .._sounding.signals import db, energy, finite, turned
 from . import distortion
 from .planning import Plan
-from .signals import db, energy, finite, read, turned
+from .probes import read
 
 _CHUNK, _CARRIER_CHUNK = 1 << 17, 1 << 13
 _LEAST_STEP = 64
 _CURVE_POINTS = 400
 _CLEARLY_BETTER = 0.8
+_LEAST_FLOOR = 1e-5  # of x's mean spectrum
 _KEPT = 1 << 16  # samples at the end, for the spectra
 _HOLD, _MOST_HOLDS = 1024, 64  # samples for which taps are held, and how many times
 
@@ -118,15 +121,19 @@ class _Pass:
             energy(finite(z)) for z in (self.without_dc(d), d - self.dc() - held, d - fitted)
         ]
 
-    def channel(self, now: int, may_be_fitted: bool) -> tuple[Array, complex, float]:
+    def channel(self, now: int, may_be_fitted: bool, noise: float) -> tuple[Array, complex, float]:
         """The taps of the terms themselves, the DC offset, and what the taps cancel when held.
 
         Those of least squares are the clearer, so they are taken unless the channel has moved.
+        ``noise`` is the share of d that the filter has left.
         """
         plan, taps, dc = self._plan, self.taps(), self.dc()
         total, left, fitted_left = self.held
         if may_be_fitted and fitted_left <= 1.05 * left:
             taps, dc, left = plan.taps * (self._fit_phase if self._offset else 1), 0, fitted_left
+        elif may_be_fitted and plan.fades:  # they have wandered where x could not correct them
+            x = turned(plan.probe, self._offset)
+            taps[0] = nearest_taps(x, taps[0], np.zeros_like(taps[0]), max(noise, _LEAST_FLOOR))[0]
         taps = self._turned(taps[:, ::-1], now - taps.shape[1])[:, ::-1] * plan.gain
         dc += plan.offset - (0 if self._offset else plan.terms.constant(taps))
         return plan.terms.plain_taps(taps), complex(dc), float(db(total, left))
@@ -198,7 +205,7 @@ def run(
                 if stop > end - _KEPT:
                     last = np.r_[last[0], d][-_KEPT:], np.r_[last[1], e][-_KEPT:]
             if stop == end:
-                taps, dc, held_db = own.channel(end, fitted)
+                taps, dc, held_db = own.channel(end, fitted, totals[1] / (totals[0] or 1))
 
     status = f.status
     problems = [str(w.message) for w in caught if str(w.message).startswith("diverged")][:1]

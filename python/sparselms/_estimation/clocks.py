@@ -12,10 +12,10 @@ from .._base.options import Array
 from .._filters.adaptive import FilterWarning
 from .._filters.filter import Filter
 from .._recordings import Recording
+from .._sounding.least_squares import Problem
+from .._sounding.signals import energy, piece, turned
 from .fitting import Fit
-from .least_squares import Problem
 from .search import GAIN, search
-from .signals import energy, piece, turned
 
 _REACH = 32  # samples on either side that resampling may need
 _SHORT = 8192  # samples in which even the most drift leaves a path in one place

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
-import scipy.ndimage
 
 from .._base.options import Array
+from .._sounding.signals import envelope
 
 # A path is believed this far above the correlation's noise, in power. Among two million lags
 # of real noise the highest reaches about 26.
@@ -47,14 +47,6 @@ def _transform(z: Array, size: int) -> Array:
     return np.asarray(scipy.fft.fft((z / (np.abs(z).max() or 1)).astype(np.complex64), size))
 
 
-def _envelope(transform: Array, bands: int, floor: float) -> Array:
-    """The power spectrum in about that many bands, and no lower than ``floor`` of its mean."""
-    power = np.abs(transform) ** 2
-    width = max(len(power) // bands, min(len(power), 32))
-    smooth = scipy.ndimage.uniform_filter1d(power, width, mode="wrap")
-    return np.asarray(np.abs(smooth) + floor * power.mean() + 1e-30)
-
-
 def correlate(x: Array, d: Array) -> Response:
     """Cross-correlates with both spectra flattened.
 
@@ -67,8 +59,8 @@ def correlate(x: Array, d: Array) -> Response:
     faded[: len(ramp)] *= ramp
     faded[len(d) - len(ramp) :] *= ramp[::-1]
     sent, cross = _transform(x - x.mean(), size), _transform(faded, size)
-    cross /= np.sqrt(_envelope(cross, 512, 1e-2))
-    cross *= sent.conj() / np.sqrt(_envelope(sent, 512, 1e-2))
+    cross /= np.sqrt(envelope(cross, 512, 1e-2))
+    cross *= sent.conj() / np.sqrt(envelope(sent, 512, 1e-2))
     power = np.abs(scipy.fft.ifft(cross, overwrite_x=True)) ** 2
     return Response(
         1 - len(x), np.roll(power, len(x) - 1)[: len(x) + len(d) - 1], np.iscomplexobj(d)
@@ -99,7 +91,7 @@ def repetition(x: Array) -> Repetition | None:
     """None unless all of ``x`` repeats. A complex tone has a span of 1."""
     # Flattening the spectrum keeps a loud tone from hiding a weaker signal that does not repeat.
     transform = _transform(x - x.mean(), len(x))
-    flat = scipy.fft.ifft(transform / np.sqrt(_envelope(transform, 16, 3e-2)))
+    flat = scipy.fft.ifft(transform / np.sqrt(envelope(transform, 16, 3e-2)))
     if np.abs(_self_similarity(flat)[len(x) // 4 :]).max() < 0.75:
         return None
     similarity = _self_similarity(scipy.fft.ifft(transform))

@@ -7,8 +7,8 @@ is the receiver's noise: it is left white the right way round, and coloured the 
 
 import numpy as np
 
+from .._sounding.signals import db, spectrum
 from .fitting import Fit, grow
-from .signals import db, spectrum
 
 _BANDS = 64
 _WHITE_DB = 0.5  # a residual with less colour is white

@@ -10,8 +10,8 @@ import scipy.signal
 from .._base.options import Array
 from .._filters.adaptive import FilterWarning
 from .._filters.filter import Filter
+from .._sounding.signals import db, energy, piece, turned
 from .fitting import Fit
-from .signals import db, energy, piece, turned
 
 _NOTHING_NEW = 1e-8  # of a term's power, beyond the terms before it
 _FITTED, _LENGTHS = 1 << 16, 16  # samples and filter lengths that are enough for a fit

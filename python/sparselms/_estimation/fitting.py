@@ -9,9 +9,9 @@ import scipy.fft
 import scipy.signal
 
 from .._base.options import Array
+from .._sounding.least_squares import Problem
+from .._sounding.signals import energy, frequency, piece, turned
 from .correlation import SIGNIFICANT, Repetition, correlate
-from .least_squares import Problem
-from .signals import energy, frequency, piece, turned
 
 _FEWEST_TAPS, _MOST_TAPS = 32, 16384
 _SAMPLES_PER_TAP = 4
@@ -118,7 +118,7 @@ def most_taps(x: Array, d: Array, lag: int, repeats: Repetition | None) -> int:
     )
 
 
-def _covering(fit: Fit, low: int, high: int, most: int, least: int = 0) -> Fit:
+def covering(fit: Fit, low: int, high: int, most: int, least: int = 0) -> Fit:
     """A window for the paths at these lags, with room for their tails."""
     wanted = max(_FEWEST_TAPS, least, 1 << int(np.ceil(np.log2(1.125 * (high - low) + 16))))
     length = min(wanted, most)
@@ -126,14 +126,19 @@ def _covering(fit: Fit, low: int, high: int, most: int, least: int = 0) -> Fit:
     return replace(fit, first=low - spare // 3, length=length)  # most of a tail comes after
 
 
-def _surroundings(fit: Fit, peak: int, most: int) -> tuple[Array, Array]:
-    """Lags around the window, and how far x stands out in the residual at each: 1 by chance, and
-    0 within the window."""
+def within_reach(fit: Fit, peak: int, most: int) -> range:
+    """The lags in and around the window at which a further path is looked for."""
     low, high = fit.first - _REACH, fit.first + fit.length + _REACH
     if fit.repeats:
         low = max(low, peak - fit.repeats.span // 4)
         high = min(high, peak + fit.repeats.span * 3 // 4)
-    low, high = max(low, fit.first + fit.length - most), min(high, fit.first + most)
+    return range(max(low, fit.first + fit.length - most), min(high, fit.first + most))
+
+
+def _surroundings(fit: Fit, peak: int, most: int) -> tuple[Array, Array]:
+    """Lags around the window, and how far x stands out in the residual at each: 1 by chance, and
+    0 within the window."""
+    low, high = (near := within_reach(fit, peak, most)).start, near.stop
     residual, start = fit.residual, fit.rows.start
     x = turned(piece(fit.x - fit.x.mean(), start - high, len(residual) + high - low), fit.carrier)
     response = correlate(x, residual).around(low - high, 0)
@@ -168,7 +173,7 @@ def _has_tail(fit: Fit, lags: Array, clear: Array) -> bool:
 def grow(x: Array, d: Array, repeats: Repetition | None, peak: int, carrier: float) -> Fit:
     """Starts with a short window around the peak, and widens it for as long as that pays."""
     most, low, high = most_taps(x, d, peak, repeats), peak, peak
-    fit = _covering(Fit(x, d, repeats, peak, 1, carrier), low, high, most)
+    fit = covering(Fit(x, d, repeats, peak, 1, carrier), low, high, most)
     while True:
         fit = refined(fit) if carrier else fit
         if fit.length == most:
@@ -179,13 +184,13 @@ def grow(x: Array, d: Array, repeats: Repetition | None, peak: int, carrier: flo
         least = min(_NOTICEABLE * fit.left, faintest)
         for missed in _missed_paths(lags, clear):
             span = min(low, missed), max(high, missed)
-            wider = _covering(fit, *span, most, fit.length)
+            wider = covering(fit, *span, most, fit.length)
             if _pays(fit, wider, least, 1):
                 low, high = span
                 break
         else:
             # A diffuse tail has no peak. Distortion that repeats with x is fitted by chance too.
-            wider = _covering(fit, low, high, most, 2 * fit.length)
+            wider = covering(fit, low, high, most, 2 * fit.length)
             independent = min(len(fit.rows), 4 * repeats.span if repeats else len(fit.rows))
             faint = _has_tail(fit, lags, clear) and _pays(fit, wider, least, _TAIL_CAUTION)
             caution = 3 * len(fit.rows) / independent

@@ -12,7 +12,7 @@ from .._base.options import Array
 from .._filters import catalog
 from .._filters.filter import Filter
 from .._recordings import Choice, Source
-from . import cancelling, planning
+from . import cancelling, planning, saving
 from .report import Report, report
 
 
@@ -46,6 +46,8 @@ class Job:
         sample_rate: float | None,
         residual: Path | None,
         plot: Path | None,
+        save_taps: Path | None,
+        history: Path | None,
         reading: dict[str, Choice],
         settings: dict[str, Any],
     ) -> None:
@@ -56,6 +58,7 @@ class Job:
         checked = Filter(algorithm, taps, order=order, image=image, **settings).settings
         self._terms: tuple[int, bool] = checked["order"], checked["image"]
         self._algorithm, self._settings, self._plot = algorithm, settings, plot
+        self._save_taps, self._history = save_taps, history
         self._lag = options.count("lag", lag)
         if sample_rate is not None:
             sample_rate = options.positive("--sample-rate", sample_rate)
@@ -68,7 +71,9 @@ class Job:
         if checked["image"] and not x.is_complex:
             raise ValueError("--image needs a complex SENT: a real signal is its own image")
         self._writer = residual and _recordings.Writer(residual, d, self.is_complex, self._rate)
-        outputs = (self._writer.files if self._writer else []) + ([plot] if plot else [])
+        outputs = (self._writer.files if self._writer else []) + [
+            p for p in (plot, save_taps, history) if p
+        ]
         output.check_outputs(outputs, x.files + d.files)
         if plot:
             from .._base import plots
@@ -87,7 +92,7 @@ class Job:
             )
 
     def run(self, progress: Callable[[int], object] = int) -> tuple[Report, cancelling.Outcome]:
-        """``progress`` hears how many more samples are done."""
+        """``progress`` hears how many more samples are done; with a history, each counts twice."""
         plan = planning.plan(self.sent, self.received, self._num_taps, self._lag, *self._terms)
         writer = self._writer
         with writer.open() if writer else contextlib.nullcontext(len) as save:
@@ -104,8 +109,21 @@ class Job:
                 f"{writer.clipped} values were clipped in {writer.path}; a float format holds "
                 "them all"
             )
+        if self._save_taps:
+            result["notes"] += saving.save_taps(self._save_taps, plan, outcome)
         if self._plot:
             from .plot import draw
 
-            draw(outcome, plan.first_lag, self._rate, self._title, self._plot)
+            draw(
+                outcome,
+                plan.measurement.sounding if plan.measurement else None,
+                self._rate,
+                self._title,
+                self._plot,
+            )
+        if self._history and plan.measurement:
+            notes = saving.save_history(self._history, self.received, plan, self._rate, progress)
+            result["notes"] += [note for note in notes if note not in result["notes"]]
+        elif self._history:
+            result["warnings"].append(f"there is no channel, so {self._history} was not written")
         return result, outcome

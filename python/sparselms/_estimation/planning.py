@@ -9,6 +9,7 @@ from .._recordings import Recording
 from . import clocks, direction, distortion
 from .correlation import SIGNIFICANT, correlate
 from .fitting import Fit, most_taps
+from .measuring import Measurement, measure
 from .probes import Probe, probes, sounding_length
 from .search import search
 
@@ -32,8 +33,14 @@ class Plan:
     gain: float  # for the rows, so that the taps are of an ordinary size
     related: bool
     period: int | None
+    probe: Array  # the part of SENT that was looked at, with a peak of 1
+    measurement: Measurement | None  # if they are related
     warnings: list[str]
     notes: list[str]
+
+    @property
+    def fades(self) -> bool:
+        return bool(self.measurement and self.measurement.fades)
 
 
 def _with_offset_of_x(fit: Fit) -> tuple[Fit, complex]:
@@ -43,13 +50,13 @@ def _with_offset_of_x(fit: Fit) -> tuple[Fit, complex]:
     return (fit, 0) if fit.carrier and fit.left < centred.left else (centred, mean)
 
 
-def _shortened(fit: Fit, num_taps: int) -> Fit:
+def _shortened(fit: Fit, num_taps: int, lag: int, powers: Array) -> Fit:
     """The window of that length with the most of the channel, and the strongest path."""
     if num_taps >= fit.length:
         return fit
-    sums = np.r_[0, np.cumsum(np.abs(fit.taps) ** 2)]
-    totals = (sums[num_taps:] - sums[:-num_taps])[: fit.lag - fit.first + 1]
-    totals[: max(fit.lag - fit.first - num_taps + 1, 0)] = -1
+    sums = np.r_[0, np.cumsum(powers)]
+    totals = (sums[num_taps:] - sums[:-num_taps])[: max(lag - fit.first, 0) + 1]
+    totals[: max(lag - fit.first - num_taps + 1, 0)] = -1
     equals = np.flatnonzero(totals >= totals.max() * (1 - 1e-9))
     return replace(fit, first=fit.first + int(equals[len(equals) * 2 // 3]), length=num_taps)
 
@@ -120,11 +127,15 @@ def plan(
         fit = replace(fit, first=-(length // 4), length=length, carrier=0)
 
     fit, x_mean = _with_offset_of_x(fit)
-    lag, num_taps = fit.lag, num_taps or fit.length
+    measurement, fit, lag = measure(fit, x, d) if related else (None, fit, fit.lag)
+    num_taps = num_taps or fit.length
     most = repeats.span if repeats else min(sent.length, received.length) // 2
     if num_taps > most:
         notes.append(f"these recordings determine at most {most} of the {num_taps} taps")
-    fit = _shortened(fit, num_taps)
+    taps = fit.taps[None]
+    if measurement and measurement.fades:
+        taps = measurement.channel.within(range(shift + fit.first, shift + fit.first + fit.length))
+    fit = _shortened(fit, num_taps, lag, np.sum(np.abs(taps) ** 2, axis=0))
     sounding = sounding_length(x, sent.length, fit.first + fit.length - lag)
     early, end = fit, min(received.length, sounding + shift + lag)
     if (max(shift + lag, 0) + end) // 2 < d.start + fit.rows.stop:
@@ -167,6 +178,8 @@ def plan(
         offset=offset if is_complex else offset.real,
         gain=gain,
         related=related,
+        probe=x.samples,
+        measurement=measurement,
         period=repeats.period if repeats else None,
         warnings=warnings,
         notes=notes,

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._base.options import Array
 from .._recordings import Recording
+from .._sounding.signals import finite, piece, spectrum
 from .correlation import Repetition, repetition
-from .signals import finite, read, spectrum
 
 _PROBE, _LONGEST_PROBE = 1 << 19, 1 << 22  # samples that are looked at
 _MOST_PROBES = 8
@@ -22,6 +22,16 @@ class Probe(NamedTuple):
     samples: Array
     start: int
     scale: float
+
+
+def read(recording: Recording, start: int, count: int) -> Array:
+    """In units of its full scale, with zeros beyond its ends."""
+    first, end = max(start, 0), min(start + count, recording.length)
+    kind = complex if recording.is_complex else float
+    inside = recording.read(first, end - first) if first < end else np.zeros(0)
+    samples = piece(np.asarray(inside, kind), start - first, count)
+    samples.view(float)[:] /= recording.full_scale
+    return samples
 
 
 def _probe(name: str, recording: Recording, start: int, count: int, is_complex: bool) -> Probe:

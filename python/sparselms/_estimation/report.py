@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from .._filters.catalog import term_names
+from .._sounding.paths import Sounding
+from .._sounding.signals import db
 from .cancelling import Outcome
 from .planning import Plan
-from .signals import db
 
 _ACTIVE_DB, _NOTHING_DB = -30, -200
 
@@ -26,6 +27,8 @@ def _doubts(plan: Plan, outcome: Outcome, algorithm: str) -> list[str]:
     held, adapting = outcome.held_cancellation_db, outcome.cancellation_db
     if plan.warnings or held >= (3 if adapting > held + 3 else 0.5 if plan.related else 6):
         return []
+    if plan.fades and adapting >= 3:  # moving paths were seen, so held taps must fail
+        return []
     figure = f"taps that are held still cancel {held:.1f} dB"
     if not plan.related:
         return [
@@ -39,7 +42,16 @@ def _doubts(plan: Plan, outcome: Outcome, algorithm: str) -> list[str]:
     ]
 
 
+def _diffuse(sounding: Sounding | None) -> list[str]:
+    if not (sounding and sounding.dense):
+        return []
+    if sounding.paths:
+        return ["the channel is dense: beside the listed ones, it has no distinct paths"]
+    return ["the channel is dense, with no distinct paths"]
+
+
 def report(plan: Plan, outcome: Outcome, algorithm: str, rate: float | None) -> Report:
+    sounding = plan.measurement.sounding if plan.measurement else None
     rows = np.ascontiguousarray(outcome.taps, complex)
     taps, names = rows[0], term_names(plan.terms.order, plan.terms.image)
     pairs = rows.view(float).reshape(len(rows), -1, 2).tolist()
@@ -66,6 +78,8 @@ def report(plan: Plan, outcome: Outcome, algorithm: str, rate: float | None) -> 
         clock_ppm=1e6 * plan.drift or None,
         cancellation_db=outcome.cancellation_db,
         held_cancellation_db=outcome.held_cancellation_db,
+        paths=sounding.paths if sounding else [],
+        delay_spread=sounding.delay_spread if sounding else None,
         active_taps=active,
         first_tap_delay=plan.first_lag,
         taps=pairs[0],
@@ -74,5 +88,5 @@ def report(plan: Plan, outcome: Outcome, algorithm: str, rate: float | None) -> 
             for k in range(1, len(rows))
         ],
         warnings=[*plan.warnings, *outcome.warnings, *_doubts(plan, outcome, algorithm)],
-        notes=[*plan.notes, *outcome.notes],
+        notes=[*plan.notes, *outcome.notes, *_diffuse(sounding)],
     )

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.signal
 
 from .._base.options import Array
+from .._sounding.signals import frequency, turned
 from .correlation import SIGNIFICANT, Repetition, Response, correlate
 from .fitting import Fit, grow, refined
-from .signals import frequency, turned
 
 GAIN = 0.85  # the most of the residual that an offset or a drift may leave, to be believed
 _CHANCE = 20  # samples' worth of the residual that one more parameter does not remove by chance

@@ -12,6 +12,16 @@ from .._base.options import Array
 from .adaptive import Adaptive
 
 
+def paths_of(
+    stretch: tuple[Array, Array, int, float], num_taps: int, inputs: int
+) -> list[dict[str, float]]:
+    if inputs > 1:
+        raise ValueError(f"paths() needs one input, and this filter has {inputs}")
+    from .._sounding import recent  # which imports SciPy
+
+    return recent.paths(*stretch, num_taps)
+
+
 class Filter(Adaptive):
     """Identifies the channel from ``x`` to ``d``, sample by sample.
 
@@ -71,6 +81,15 @@ class Filter(Adaptive):
             messages = self._core.take_warnings()
         self._warn(messages)
         return y, e
+
+    def paths(self) -> list[dict[str, float]]:
+        """The paths in the last 32,768 samples, or in four times ``num_taps`` if that is more.
+
+        Each is a dict of ``delay`` in samples, ``power_db``, and ``doppler`` and
+        ``doppler_spread`` in cycles a sample, as from ``sparselms.estimate``. Measuring them takes
+        a tenth of a second or more, in which another thread may go on with ``process``.
+        """
+        return paths_of(self._core.recent(), self._num_taps, self._fixed["inputs"])
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Filter":

@@ -1,16 +1,13 @@
 """Test channels: random sparse ones, standard delay profiles, and taps from files."""
 
 import os
-import warnings
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from .. import _core
 from .._base import options
 from .._base.options import Array, DType
-from .._filters.adaptive import read_taps_file
-from . import _multipath, _profiles
+from . import _files, _multipath, _profiles
 
 __all__ = ["PROFILES", "load_taps", "misalignment_db", "profile_taps", "random_taps"]
 
@@ -60,24 +57,18 @@ def profile_taps(
 
 
 def load_taps(path: str | os.PathLike[str]) -> Array:
-    """Taps from a saved filter (.json), or from any file that ``sparselms estimate`` reads.
+    """Taps from a saved filter, an estimate's JSON, or any file that ``sparselms estimate`` reads.
 
     A saved bulk delay becomes leading zeros. Several inputs or terms have a row each. Integers are
     divided by their full scale, and what ``estimate`` would note about the file is a warning.
     """
-    from .. import _recordings
-
-    if os.fspath(path).lower().endswith(".json"):
-        _, num_taps, dtype, _, settings, _ = read_taps_file(path)
-        taps = options.shaped(settings["taps"], num_taps, settings.get("feedback_taps"))
-        taps = np.pad(taps, [(0, 0)] * (taps.ndim - 1) + [(int(settings.get("delay") or 0), 0)])
-        return _cast(taps, options.sample_type(dtype))
-    recording = _recordings.open_recording(path)
-    if recording.length > _core.MAX_TAPS:
-        raise ValueError(f"{path} holds {recording.length} taps; the limit is {_core.MAX_TAPS}")
-    for note in recording.notes:
-        warnings.warn(note, stacklevel=2)
-    return recording.read(0, recording.length) / recording.full_scale
+    found = _files.read(path)
+    if not isinstance(found, _files.Taps):
+        raise ValueError(
+            f"{path} holds taps over time; numpy.load reads them, and the channel model"
+        )
+    delay = _files.playable(path, found.delay, 0) if found.delay < 0 else found.delay
+    return np.pad(found.taps, [(0, 0)] * (found.taps.ndim - 1) + [(delay, 0)])
 
 
 def misalignment_db(taps: ArrayLike, truth: ArrayLike) -> float:

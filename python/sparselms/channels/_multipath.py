@@ -21,6 +21,8 @@ class Path(NamedTuple):
     taps: Array
     fades: bool = True
     shift: float = 0.0  # if it does not: its Doppler shift, as a share of the largest
+    doppler: float = 0.0  # its own shift, and the RMS spread around that, in cycles a sample
+    spread: float = 0.0
 
 
 def to_taps(paths: list[Path], num_taps: int) -> Array:
@@ -32,6 +34,13 @@ def to_taps(paths: list[Path], num_taps: int) -> Array:
 
 def from_taps(taps: Array) -> list[Path]:
     return [Path(int(i), taps[i : i + 1]) for i in np.flatnonzero(taps)]
+
+
+def pulse(fraction: float) -> Array:
+    """The taps of a delay of ``LEAD`` samples and this fraction of one."""
+    offsets = np.arange(2 * LEAD + 1) - LEAD - fraction
+    window = np.i0(_KAISER_BETA * np.sqrt(1 - (offsets / (LEAD + 1)) ** 2))
+    return np.asarray(np.sinc(offsets) * window / np.i0(_KAISER_BETA) if fraction else offsets == 0)
 
 
 def draw_coefficients(
@@ -107,10 +116,7 @@ def profile(
     gains = np.sqrt(powers / powers.sum()) * phases
     paths = []
     for i, delay in enumerate(np.round(delays, 9)):
-        offsets = np.arange(2 * LEAD + 1) - LEAD - delay % 1
-        window = np.i0(_KAISER_BETA * np.sqrt(1 - (offsets / (LEAD + 1)) ** 2))
-        pulse = np.sinc(offsets) * window / np.i0(_KAISER_BETA) if delay % 1 else offsets == 0
-        path = Path(int(delay), gains[i] * pulse)
+        path = Path(int(delay), gains[i] * pulse(delay % 1))
         if table.line_of_sight and i == 0:
             path = path._replace(fades=False, shift=_profiles.LINE_OF_SIGHT_SHIFT)
         paths.append(path)

@@ -9,8 +9,8 @@ from typing import Any
 from tqdm import tqdm
 
 from .._estimation.job import Job, settings_offered
-from .._estimation.signals import db
 from .._filters import catalog
+from .._sounding.signals import db
 from . import reading
 
 _LISTED = 24
@@ -52,7 +52,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--residual", metavar="FILE", type=Path, help="write what is left of RECEIVED"
     )
     parser.add_argument(
-        "--plot", metavar="FILE", type=Path, help="draw taps, cancellation and spectra"
+        "--plot", metavar="FILE", type=Path, help="draw the paths, cancellation and spectra"
+    )
+    parser.add_argument(
+        "--save-taps", metavar="FILE", type=Path, help="write the taps as a saved filter (.json)"
+    )
+    parser.add_argument(
+        "--history",
+        metavar="FILE",
+        type=Path,
+        help="write the taps over time (.npz), for the channel model to replay",
     )
     reading.add_arguments(
         parser,
@@ -82,13 +91,20 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.sample_rate,
         arguments.residual,
         arguments.plot,
+        arguments.save_taps,
+        arguments.history,
         {name: given[name] for name in reading.OPTIONS},
         {name: given[name] for name in settings_offered() if given[name] is not None},
     )
     for note in job.notes:
         print(f"sparselms: note: {note}", file=sys.stderr)
     with tqdm(
-        total=job.received.length, unit="S", unit_scale=True, delay=1, leave=False, disable=None
+        total=job.received.length * (2 if arguments.history else 1),
+        unit="S",
+        unit_scale=True,
+        delay=1,
+        leave=False,
+        disable=None,
     ) as bar:
         report, outcome = job.run(bar.update)
     print(
@@ -101,6 +117,30 @@ def run(arguments: argparse.Namespace) -> int:
     for warning in report["warnings"]:
         print(f"sparselms: warning: {warning}", file=sys.stderr)
     return 0
+
+
+def _paths(report: dict[str, Any]) -> list[str]:
+    paths, spread, rate = report["paths"], report["delay_spread"], report["sample_rate"]
+    if spread is None:
+        return []
+    lines = [
+        f"Delay spread  {spread:.4g} samples RMS" + (f" ({spread / rate:.4g} s)" if rate else ""),
+        f"Paths         {len(paths) or 'no distinct paths'}",
+    ]
+    if not paths:
+        return lines
+    unit = "Hz" if rate else "cycles/sample"
+    lines.append(
+        f"{'delay':>12}{'seconds':>14}"[: 26 if rate else 12]
+        + f"{'gain, dB':>10}{'Doppler, ' + unit:>24}{'spread':>11}"
+    )
+    for path in paths:
+        seconds = f"{path['delay'] / rate:14.6g}" if rate else ""
+        shift, width = (path[key] * (rate or 1) for key in ("doppler", "doppler_spread"))
+        lines.append(
+            f"{path['delay']:12.2f}{seconds}{path['power_db']:10.1f}{shift:24.4g}{width:11.3g}"
+        )
+    return lines
 
 
 def _text(report: dict[str, Any], received_power: float, is_complex: bool) -> str:
@@ -133,6 +173,7 @@ def _text(report: dict[str, Any], received_power: float, is_complex: bool) -> st
         f"Cancellation  {report['cancellation_db']:.1f} dB over the second half; "
         f"{report['held_cancellation_db']:.1f} dB with the taps held still"
     )
+    lines += _paths(report)
     lines.append(
         f"Active taps   {len(active)} within 30 dB of the strongest"
         + (f"; the strongest {_LISTED}:" if len(active) > _LISTED else "")

@@ -2,6 +2,8 @@
 
 #include <sparselms/options.h>
 
+#include <memory>
+
 namespace sparselms {
 
 //! One way from sender to receiver: a stretch of taps that fade together.
@@ -10,6 +12,18 @@ struct Path {
     Numbers taps;
     bool fades = true;
     double shift = 0; //!< if it does not: its Doppler shift, as a share of the largest
+    //! Its own Doppler shift, and the RMS spread around that, in cycles a sample.
+    double doppler = 0, doppler_spread = 0;
+};
+
+//! Measured taps over time. At the last row it starts again.
+struct TapHistory {
+    std::vector<std::complex<float>> taps; //!< row by row, with one for each delay
+    std::vector<std::size_t> delays;
+    std::uint64_t interval; //!< samples between rows
+    double carrier = 0;     //!< by which all taps turn, in cycles a sample
+
+    std::size_t rows() const { return taps.size() / delays.size(); }
 };
 
 struct ChannelSpec {
@@ -18,6 +32,7 @@ struct ChannelSpec {
     std::vector<std::vector<Path>> draws;
     std::uint64_t change_every = 0; //!< samples; 0 for never
     std::uint64_t seed = 0;
+    std::shared_ptr<const TapHistory> history = {}; //!< is played in place of the paths
 };
 
 } // namespace sparselms

@@ -2,6 +2,7 @@
 
 #include <gnuradio/sparselms/controls.h>
 #include <gnuradio/sync_block.h>
+#include <sparselms/stretch.h>
 
 namespace gr::sparselms {
 
@@ -21,6 +22,9 @@ public:
     //! For example make("rl1", 16, {{"step", "fixed"}, {"mu", 0.05}}).
     static sptr make(const std::string& algorithm, std::int64_t num_taps,
                      const Options& options = {});
+
+    //! What Python's paths() measures.
+    virtual ::sparselms::Stretch<S> recent() const = 0;
 };
 
 using estimator_ff = estimator<float>;

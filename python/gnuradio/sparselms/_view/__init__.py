@@ -8,10 +8,11 @@ from sparselms._base import options
 from .. import _blocks
 from .._base import Wrapper
 from .history import Display, History
+from .path_watch import PathWatch
 
 
 class channel_view(Wrapper, _blocks.mailbox):
-    """Plots the delay profile, its waterfall, the frequency response and the cancellation.
+    """Plots the delay profile with its paths, a waterfall, the response and the cancellation.
 
     Connect a filter's ``taps`` and ``status`` ports to those of the same names, and put
     ``widget()`` into a Qt layout. With a ``sample_rate`` the axes are in seconds and hertz, and
@@ -45,5 +46,7 @@ class channel_view(Wrapper, _blocks.mailbox):
                     f"the channel view needs PyQt5 and pyqtgraph ({error}): sudo apt install "
                     "python3-pyqtgraph, conda install gnuradio-qtgui, or pip install pyqtgraph"
                 ) from error
-            self._widget = ChannelWidget(History(self._take), lambda: self._display)
+            self._widget = ChannelWidget(
+                History(self._take), PathWatch(self.symbol_name()), lambda: self._display
+            )
         return self._widget

@@ -75,6 +75,7 @@ class Traces(Panel):
         self.plot.setMouseEnabled(True, False)
         self.lines: list[Any] = []
         self._dots: list[Any] = []
+        self.marks = pg.ScatterPlotItem(pen=pg.mkPen(COLOURS[3], width=2), brush=None, size=11)
         self._stems, self._extent = stems, (0.0, 0.0)
 
     def draw(self, traces: list[Trace], scale: float, floor: float, top: float) -> None:
@@ -90,7 +91,7 @@ class Traces(Panel):
             self.lines = [pg.PlotCurveItem(pen=colour) for colour in colours]
             self._dots = [pg.ScatterPlotItem(pen=None, brush=c, size=5) for c in colours]
             self.plot.clear()
-            for item in reversed(self._dots + self.lines):  # the first row on top
+            for item in reversed([self.marks, *self._dots, *self.lines]):  # the first row on top
                 self.plot.addItem(item)
         for trace, line, dots in zip(traces, self.lines, self._dots, strict=True):
             part = trace.pooled(*self.visible(scale), self.pixels, mean=not self._stems)
@@ -103,6 +104,9 @@ class Traces(Panel):
             line.setData(np.repeat(places, 2), ends, connect="pairs")
             few = slice(None if len(db) * len(traces) <= _MOST_DOTS else 0)
             dots.setData(places[few], db[few])
+
+    def mark(self, points: list[tuple[float, float]]) -> None:
+        self.marks.setData([x for x, _ in points], [y for _, y in points])
 
 
 class Waterfall(Panel):

@@ -8,6 +8,7 @@ from PyQt5 import QtCore, QtWidgets
 
 from . import panels
 from .history import Display, History
+from .path_watch import PathWatch
 
 _PERIOD = 100  # milliseconds from the end of one frame to the next
 _FLAGS = {"withheld": "taps withheld", "diverged": "diverged", "frozen": "frozen"}
@@ -22,7 +23,7 @@ def _plain_label() -> Any:
     return label
 
 
-def _summary(history: History) -> list[str]:
+def _summary(history: History, paths: int) -> list[str]:
     status, facts = history.status, []
     level = (
         ("snr_db", "SNR {:.1f} dB")
@@ -32,6 +33,7 @@ def _summary(history: History) -> list[str]:
     for key, words in (level, ("active_taps", "{:.0f} active taps")):
         if isinstance(status.get(key), float):
             facts.append(words.format(status[key]))
+    facts += [f"{paths} path{'s' * (paths > 1)}"] if paths else []
     facts += [str(status["state"])] if "state" in status else []
     facts += [words for key, words in _FLAGS.items() if status.get(key)]
     unheard = [port for port, got in (("taps", history.profiles), ("status", status)) if not got]
@@ -39,11 +41,12 @@ def _summary(history: History) -> list[str]:
 
 
 class ChannelWidget(QtWidgets.QWidget):
-    def __init__(self, history: History, display: Callable[[], Display]) -> None:
+    def __init__(self, history: History, watch: PathWatch, display: Callable[[], Display]) -> None:
         if QtWidgets.QApplication.instance() is None:  # Qt would end the process
             raise RuntimeError("make a QApplication first; in GRC, set Generate Options to QT GUI")
         super().__init__()
         self._history, self._wanted = history, display
+        self._watch, self._paths = watch, watch.paths
         self._display: Display | None = None
         self._stale, self._response_top = True, -math.inf
 
@@ -99,7 +102,11 @@ class ChannelWidget(QtWidgets.QWidget):
     def refresh(self) -> None:
         """An exception must not leave it, since PyQt would end the program."""
         try:
-            self._stale |= self._history.update() | (self._wanted() != self._display)
+            news = self._history.update()
+            if self.isVisible():
+                self._watch.poll(news)
+            before, self._paths = self._paths, self._watch.paths
+            self._stale |= news or self._paths is not before or self._wanted() != self._display
             if self._stale and (self.isVisible() or self._display is None):
                 self._draw(self._wanted())
                 for panel in (self.profile, self.response, self.waterfall, self.cancellation):
@@ -132,7 +139,9 @@ class ChannelWidget(QtWidgets.QWidget):
         if display != self._display:
             self._display = display
             self._label_axes(display.sample_rate is not None)
-        self.heading.setText("  \u00b7  ".join(filter(None, [display.title, *_summary(history)])))
+        self.heading.setText(
+            "  \u00b7  ".join(filter(None, [display.title, *_summary(history, len(self._paths))]))
+        )
         when = history.warned_at * item
         moment = f"{when:.4g} s" if display.sample_rate else f"sample {when:,.0f}"
         self._warn(history.warning and f"Warning at {moment}: {history.warning}")
@@ -146,8 +155,10 @@ class ChannelWidget(QtWidgets.QWidget):
         keys = [f'<font color="{colour}">\u25cf</font> {trace.name}' for colour, trace in named]
         self.legend.setText(" &nbsp; ".join(keys) if len(keys) > 1 else "")
         rows, first, last = history.waterfall()
-        top = panels.ceiling(float(rows.powers.max()))
+        gains = [10 ** (path["power_db"] / 10) for path in self._paths]
+        top = panels.ceiling(max([float(rows.powers.max()), *gains]))
         self.profile.draw(history.profiles, 1 / rate, top - display.range_db, top)
+        self.profile.mark([(path["delay"] / rate, path["power_db"]) for path in self._paths])
         times = first * item, max(last, first + 1) * item
         self.waterfall.draw(rows, 1 / rate, times, top - display.range_db, top)
         top = panels.ceiling(max(float(trace.powers.max()) for trace in history.responses))

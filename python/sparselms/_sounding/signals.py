@@ -1,14 +1,14 @@
-"""Small measures and slices that every step of an estimate needs."""
+"""Small measures and slices of signals."""
 
 from typing import Any
 
 import numpy as np
 import scipy.fft
+import scipy.ndimage
 import scipy.optimize
 import scipy.signal
 
 from .._base.options import Array
-from .._recordings import Recording
 
 
 def db(power: Any, reference: Any) -> Any:
@@ -32,16 +32,6 @@ def piece(z: Array, start: int, count: int) -> Array:
     return samples
 
 
-def read(recording: Recording, start: int, count: int) -> Array:
-    """The same of a recording, in units of its full scale."""
-    first, end = max(start, 0), min(start + count, recording.length)
-    kind = complex if recording.is_complex else float
-    inside = recording.read(first, end - first) if first < end else np.zeros(0)
-    samples = piece(np.asarray(inside, kind), start - first, count)
-    samples.view(float)[:] /= recording.full_scale
-    return samples
-
-
 def turned(z: Array, frequency: float, start: int = 0) -> Array:
     """``z`` moved up by ``frequency`` cycles a sample, with no turn ``start`` samples before it."""
     if not frequency:
@@ -56,6 +46,23 @@ def spectrum(z: Array, bins: int) -> Array:
             z, nperseg=min(bins, len(z)), nfft=bins, detrend=False, return_onesided=False
         )[1]
     )
+
+
+def smooth_spectrum(z: Array, lags: int) -> Array:
+    """The power spectrum times the length, from that many lags, in at least twice as many bins."""
+    whole = scipy.fft.fft(z, scipy.fft.next_fast_len(len(z) + lags))
+    taper = scipy.signal.windows.parzen(2 * lags - 1)[lags - 1 :]
+    half = scipy.fft.ifft(np.abs(whole) ** 2)[:lags] * taper
+    both = 2 * scipy.fft.fft(half, scipy.fft.next_fast_len(2 * lags)).real - half[0].real
+    return np.asarray(np.abs(both))
+
+
+def envelope(transform: Array, bands: int, floor: float) -> Array:
+    """The power spectrum in about that many bands, and no lower than ``floor`` of its mean."""
+    power = np.abs(transform) ** 2
+    width = max(len(power) // bands, min(len(power), 32))
+    smooth = scipy.ndimage.uniform_filter1d(power, width, mode="wrap")
+    return np.asarray(np.abs(smooth) + floor * power.mean() + 1e-30)
 
 
 def frequency(z: Array) -> float:

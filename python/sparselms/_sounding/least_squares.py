@@ -3,7 +3,6 @@
 from functools import cached_property
 
 import numpy as np
-import scipy.fft
 import scipy.linalg
 import scipy.ndimage
 import scipy.signal
@@ -11,14 +10,14 @@ import scipy.signal
 from .. import _core
 from .._base.interrupts import ctrl_c_raises
 from .._base.options import Array
-from .signals import energy, spectrum
+from .signals import energy, smooth_spectrum, spectrum
 
 _ITERATIONS = 400
 _WHITE = 1.1  # the most that chance makes of a white residual's overlap with x
 _MOST_DISTORTION = 1e-3  # of the echo; a louder residual is mostly noise
 _LINEAR_SHARE = 0.2  # of distortion, that taps can fit
 _FEWEST_IMITATING = 7  # taps that this takes
-_PROFILE_TAPS = 17  # over which the power-delay profile is smoothed
+PROFILE_TAPS = 17  # over which the power-delay profile is smoothed
 _PROFILE_PASSES = 2  # each shrinks further; more would also take weak parts of the channel
 _PATHS = 64  # that a sparse fit expects to share the gain
 _MOST_CHOSEN = 192  # taps of a sparse fit
@@ -60,13 +59,7 @@ class Problem:
     @cached_property
     def spectrum(self) -> Array:
         """x's power spectrum, times its length."""
-        n = self.length
-        sent = scipy.fft.fft(self._x, scipy.fft.next_fast_len(len(self._x) + n))
-        lags = (
-            scipy.fft.ifft(np.abs(sent) ** 2)[:n] * scipy.signal.windows.parzen(2 * n - 1)[n - 1 :]
-        )
-        whole = 2 * scipy.fft.fft(lags, scipy.fft.next_fast_len(2 * n)).real - lags[0].real
-        return np.asarray(np.abs(whole))
+        return smooth_spectrum(self._x, self.length)
 
     def _own_kind(self, z: Array) -> Array:
         return z if np.iscomplexobj(self._d) else z.real
@@ -102,18 +95,27 @@ class Problem:
 
     def _descend(self, w: Array, load: float | Array) -> Array:
         """Solves from these taps on. Each tap may have its own load."""
+        return w + self.step(self._cross - self._gram(w) - load * w, load, self.left(w))
+
+    def step(self, gradient: Array, load: float | Array, left: float) -> Array:
+        """Solves (X^H X + load) step = gradient, as far as matters beside the energy ``left``."""
         loads, diagonal = np.broadcast_to(load, self.length), self._power * self.rows
         change = self._solver.solve(
-            self._cross - self._gram(w) - load * w,
+            gradient,
             loads,
             np.sqrt((diagonal + loads.min()) / (diagonal + loads)),
             _ITERATIONS,
             min(1e-5, 0.01 * self.length / self.rows),  # negligible beside the noise in the taps
-            self.left(w),
+            left,
             1e-11 * self.total,
             ctrl_c_raises(),
         )
-        return np.asarray(w + self._own_kind(change))
+        return self._own_kind(change)
+
+    def nearest(self, w: Array, floor: float) -> Array:
+        """Least squares, with a load of this share of x's energy on the change from these taps."""
+        load = floor * self._power * self.rows
+        return w + self.step(self._cross - self._gram(w), load, self.left(w))
 
     def _spectra(self, residual: Array) -> tuple[Array, Array]:
         """Of x and of the residual, each with a mean of 1."""
@@ -181,7 +183,7 @@ class Problem:
         which is at least ``load``."""
         w = self._descend(w, load)
         for _ in range(_PROFILE_PASSES):
-            profile = scipy.ndimage.uniform_filter1d(np.abs(w) ** 2, _PROFILE_TAPS, mode="mirror")
+            profile = scipy.ndimage.uniform_filter1d(np.abs(w) ** 2, PROFILE_TAPS, mode="mirror")
             loads = load + noise / (profile + 1e-12 * profile.max() + 1e-300)
             w = self._descend(w, loads)
         return w, loads
@@ -207,3 +209,17 @@ class Problem:
         saved = 2 * (taken - noise * np.count_nonzero(sparse))
         lost = self.left(sparse) - self.left(shrunk)
         return sparse if lost <= saved + chance / 2 + spurious else shrunk
+
+
+def nearest_taps(x: Array, taps: Array, start: Array, floor: float) -> tuple[Array, float]:
+    """Taps with nearly the same echo of x, and the share of that echo which they get wrong.
+
+    They end where ``taps`` do, and stay as in ``start`` where x's spectrum is below ``floor`` of
+    its mean.
+    """
+    scale = float(np.abs(taps).max()) or 1
+    sent = np.pad(x - x.mean(), len(taps) - 1)
+    echo = scipy.signal.oaconvolve(sent, taps / scale, "valid")
+    problem = Problem(sent[: len(echo) + len(start) - 1], echo)
+    found = problem.nearest(start / scale, floor)
+    return found * scale, problem.left(found) / (problem.total or 1)

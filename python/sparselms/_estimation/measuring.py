@@ -1,0 +1,51 @@
+"""Measures the paths, still or moving, around those of a least-squares fit."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._sounding import moving
+from .._sounding.ambiguity import loudest
+from .._sounding.channel import Channel
+from .._sounding.paths import Sounding
+from .._sounding.signals import turned
+from .fitting import Fit, covering, most_taps, within_reach
+from .probes import Probe
+
+_MEASURED = 1 << 18  # samples, or this many for each tap:
+_LENGTHS = 16
+_FADING = 0.8  # the most of a still fit's residual that moving taps leave, for them to matter
+_CUT_OFF = 0.2  # of that residual: what the taps beyond each end of a window may add to it
+
+
+@dataclass(frozen=True)
+class Measurement:
+    sounding: Sounding
+    channel: Channel  # at the recordings' own lags, with the carrier offset taken out of d
+    scales: tuple[float, float]  # its units of x and d
+    fades: bool
+
+
+def measure(fit: Fit, x: Probe, d: Probe) -> tuple[Measurement, Fit, int]:
+    """Also returns the fit with a window for the paths that it lacked, and the strongest's lag."""
+    sent, shift = turned(fit.x, fit.carrier), d.start - x.start
+    still = Channel(fit.first, fit.taps[None])
+    count = min(len(fit.rows), max(_MEASURED, _LENGTHS * fit.length))
+    start = fit.rows.start + loudest(moving.activity(sent, fit.rows, still.lags), count)
+    rows, lag = range(start, start + count), fit.lag
+    most = most_taps(fit.x, fit.d, lag, fit.repeats)
+    found = moving.measure(sent, fit.d, rows, still, within_reach(fit, lag, most))
+    sounding, channel = Sounding(found, shift, fit.carrier, d.scale / x.scale), found.channel()
+
+    residual = np.var(fit.residual[start - fit.rows.start :][:count])
+    if fades := bool(channel.hop and found.noise < _FADING * residual):
+        delays, levels = sounding.profile()
+        if abs((peak := delays[np.argmax(levels)] - shift) - lag) > sounding.resolution / 2:
+            lag = round(peak)
+        sums = np.cumsum(np.sum(np.abs(channel.shapes) ** 2, axis=0))
+        spare = min(_CUT_OFF * found.noise / np.var(sent), sums[-1] / 100)
+        low, high = map(int, channel.first + np.searchsorted(sums, [spare, sums[-1] - spare]))
+        if low < fit.first or high >= fit.first + fit.length:
+            fit = covering(fit, min(low, lag), max(high, lag), most, fit.length)
+    own = replace(channel, first=channel.first + shift, shapes=turned(channel.shapes, -fit.carrier))
+    return Measurement(sounding, own, (x.scale, d.scale), fades), fit, lag
