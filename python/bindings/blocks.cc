@@ -63,7 +63,7 @@ void bind_channel(py::module_& m, const std::string& name)
     using Paths =
         std::vector<std::tuple<std::size_t, Numbers, bool, double, double, double>>;
     using History = std::tuple<Array<std::complex<float>>, std::vector<std::size_t>,
-                               std::uint64_t, double>;
+                               std::uint64_t, double, std::int64_t>;
     block_class<Block>(m, name.c_str())
         .def(py::init([](std::size_t num_taps, const std::vector<Paths>& draws,
                          const std::optional<History>& history, std::uint64_t change_every,
@@ -75,9 +75,13 @@ void bind_channel(py::module_& m, const std::string& name)
                     paths.push_back({first, taps, fades, shift, doppler, spread});
             }
             if (history) {
-                const auto& [taps, delays, step, carrier] = *history;
-                spec.history = std::make_shared<TapHistory>(TapHistory{
-                    {taps.data(), taps.data() + taps.size()}, delays, step, carrier});
+                const auto& [taps, delays, step, carrier, start] = *history;
+                spec.history = std::make_shared<TapHistory>(
+                    TapHistory{{taps.data(), taps.data() + taps.size()},
+                               delays,
+                               step,
+                               carrier,
+                               start});
             }
             return Block::make(spec, interval);
         }))

@@ -190,7 +190,7 @@ private:
     {
         return std::min(d_spec.change_every ? d_spec.change_every : UINT64_MAX,
                         d_spec.history
-                            ? (d_spec.history->rows() - 1) * d_spec.history->interval
+                            ? std::uint64_t(d_spec.history->end() - d_spec.history->start)
                             : UINT64_MAX);
     }
 

@@ -18,6 +18,8 @@ inline void check_history(const TapHistory& history, std::size_t num_taps)
             "a history needs two or more rows, with a tap for each delay");
     if (history.interval < 1 || history.interval > std::uint64_t(1) << 32)
         throw std::invalid_argument("a history's interval must be from 1 to 2^32");
+    if (history.start >= history.end())
+        throw std::invalid_argument("a history must start before its end");
     if (!std::all_of(history.delays.begin(), history.delays.end(),
                      [&](std::size_t delay) { return delay < num_taps; }))
         throw std::invalid_argument("a history's delays must be less than num_taps");
@@ -27,10 +29,12 @@ inline void check_history(const TapHistory& history, std::size_t num_taps)
         throw std::invalid_argument("the history contains a NaN or an infinity");
 }
 
-//! Writes the taps at this time, by Lagrange interpolation on the four nearest rows.
+//! Writes the taps so many samples after its start, by Lagrange interpolation on the four
+//! nearest rows.
 template <class S>
-void replay(const TapHistory& history, double time, S* taps)
+void replay(const TapHistory& history, double age, S* taps)
 {
+    const double time = std::max(age + double(history.start), 0.0);
     const std::size_t width = history.delays.size(), total = history.taps.size() / width,
                       count = std::min<std::size_t>(total, 4);
     const double row = time / double(history.interval);

@@ -39,9 +39,10 @@ def _from_file(
         taps = np.atleast_2d(found.taps)[0].astype(complex)
         taps = np.pad(taps, (_files.playable(path, found.delay, len(taps)), 0))
         return _from_taps(taps, found.measured), len(taps), None
-    delays = found.delays - found.delays[0]
-    delays += _files.playable(path, int(found.delays[0]), int(delays[-1]) + 1)
-    return [], int(delays[-1]) + 1, (found.taps.astype(np.complex64), delays.tolist(), *found[2:])
+    first, last = map(int, found.delays[[0, -1]])
+    start = first - _files.playable(path, first, last - first + 1)
+    taps, delays = found.taps.astype(np.complex64), (found.delays - start).tolist()
+    return [], last - start + 1, (taps, delays, found.interval, found.carrier_offset, start)
 
 
 class SparseChannel(Wrapper):

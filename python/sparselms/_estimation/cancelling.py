@@ -129,7 +129,8 @@ class _Pass:
         """
         plan, taps, dc = self._plan, self.taps(), self.dc()
         total, left, fitted_left = self.held
-        if may_be_fitted and fitted_left <= 1.05 * left:
+        averaged = plan.fades and fitted_left > 2 * noise * total  # over states that are gone
+        if may_be_fitted and fitted_left <= 1.05 * left and not averaged:
             taps, dc, left = plan.taps * (self._fit_phase if self._offset else 1), 0, fitted_left
         elif may_be_fitted and plan.fades:  # they have wandered where x could not correct them
             x = turned(plan.probe, self._offset)

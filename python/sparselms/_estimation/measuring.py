@@ -7,6 +7,7 @@ import numpy as np
 from .._sounding import moving
 from .._sounding.ambiguity import loudest
 from .._sounding.channel import Channel
+from .._sounding.measure import measure
 from .._sounding.paths import Sounding
 from .._sounding.signals import turned
 from .fitting import Fit, covering, most_taps, within_reach
@@ -15,6 +16,7 @@ from .probes import Probe
 _MEASURED = 1 << 18  # samples, or this many for each tap:
 _LENGTHS = 16
 _FADING = 0.8  # the most of a still fit's residual that moving taps leave, for them to matter
+_UNEXPLAINED = 0.1  # of the residual
 _CUT_OFF = 0.2  # of that residual: what the taps beyond each end of a window may add to it
 
 
@@ -24,21 +26,25 @@ class Measurement:
     channel: Channel  # at the recordings' own lags, with the carrier offset taken out of d
     scales: tuple[float, float]  # its units of x and d
     fades: bool
+    notes: list[str]
 
 
-def measure(fit: Fit, x: Probe, d: Probe) -> tuple[Measurement, Fit, int]:
-    """Also returns the fit with a window for the paths that it lacked, and the strongest's lag."""
+def measure_paths(fit: Fit, x: Probe, d: Probe) -> tuple[Measurement, Fit, int]:
+    """Also returns the fit with a window and carrier that suit all paths, and the peak's lag."""
     sent, shift = turned(fit.x, fit.carrier), d.start - x.start
     still = Channel(fit.first, fit.taps[None])
     count = min(len(fit.rows), max(_MEASURED, _LENGTHS * fit.length))
     start = fit.rows.start + loudest(moving.activity(sent, fit.rows, still.lags), count)
     rows, lag = range(start, start + count), fit.lag
     most = most_taps(fit.x, fit.d, lag, fit.repeats)
-    found = moving.measure(sent, fit.d, rows, still, within_reach(fit, lag, most))
+    found, left, sweeps = measure(sent, fit.d, rows, still, within_reach(fit, lag, most))
     sounding, channel = Sounding(found, shift, fit.carrier, d.scale / x.scale), found.channel()
 
-    residual = np.var(fit.residual[start - fit.rows.start :][:count])
-    if fades := bool(channel.hop and found.noise < _FADING * residual):
+    own = replace(channel.delayed(shift), shapes=turned(channel.shapes, -fit.carrier))
+    if fades := bool(channel.hop and left < _FADING):
+        if np.iscomplexobj(fit.d) and fit.explained < 0.5:  # its carrier is one ray of many
+            mean, spread = sounding.doppler()
+            fit = replace(fit, carrier=mean if abs(mean) > spread else 0)
         delays, levels = sounding.profile()
         if abs((peak := delays[np.argmax(levels)] - shift) - lag) > sounding.resolution / 2:
             lag = round(peak)
@@ -47,5 +53,14 @@ def measure(fit: Fit, x: Probe, d: Probe) -> tuple[Measurement, Fit, int]:
         low, high = map(int, channel.first + np.searchsorted(sums, [spare, sums[-1] - spare]))
         if low < fit.first or high >= fit.first + fit.length:
             fit = covering(fit, min(low, lag), max(high, lag), most, fit.length)
-    own = replace(channel, first=channel.first + shift, shapes=turned(channel.shapes, -fit.carrier))
-    return Measurement(sounding, own, (x.scale, d.scale), fades), fit, lag
+    notes = []
+    if sweeps:
+        notes.append(
+            "SENT sweeps in frequency, so a moving path may be split, or show at another delay "
+            "and Doppler shift"
+        )
+    if found.unexplained > _UNEXPLAINED:
+        notes.append(
+            "some of the channel moves too fast to be measured, so the paths may be incomplete"
+        )
+    return Measurement(sounding, own, (x.scale, d.scale), fades, notes), fit, lag

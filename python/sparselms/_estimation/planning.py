@@ -9,7 +9,7 @@ from .._recordings import Recording
 from . import clocks, direction, distortion
 from .correlation import SIGNIFICANT, correlate
 from .fitting import Fit, most_taps
-from .measuring import Measurement, measure
+from .measuring import Measurement, measure_paths
 from .probes import Probe, probes, sounding_length
 from .search import search
 
@@ -127,7 +127,8 @@ def plan(
         fit = replace(fit, first=-(length // 4), length=length, carrier=0)
 
     fit, x_mean = _with_offset_of_x(fit)
-    measurement, fit, lag = measure(fit, x, d) if related else (None, fit, fit.lag)
+    measurement, fit, lag = measure_paths(fit, x, d) if related else (None, fit, fit.lag)
+    notes += measurement.notes if measurement else []
     num_taps = num_taps or fit.length
     most = repeats.span if repeats else min(sent.length, received.length) // 2
     if num_taps > most:

@@ -12,6 +12,7 @@ from .._recordings import Recording
 from .._sounding import moving
 from .._sounding.channel import Channel
 from .._sounding.least_squares import nearest_taps
+from .._sounding.measure import measure
 from .._sounding.signals import finite, turned
 from ..channels import _history
 from .cancelling import Outcome
@@ -22,6 +23,7 @@ from .probes import read
 _CHUNK, _LENGTHS = 1 << 16, 16  # samples that are fitted at once, or so many for each tap
 _REACH = 512  # lags beside the measured ones, to which paths may move
 _AS_GOOD = 1.2  # times the residual
+_ON_TIME = 1.6  # times the residual: the most that it is worth to leave out delays below 0
 _SILENT = 1e-4  # of x's usual power
 _LEFT_OUT = 0.05  # of the residual: what the taps that a history leaves out may add to it
 
@@ -38,7 +40,7 @@ def save_taps(path: Path, plan: Plan, outcome: Outcome) -> list[str]:
     if first < 0 <= plan.lag and len(rows) == 1:
         noise = 10 ** -(max(outcome.cancellation_db, 0) / 10)
         causal, lost = nearest_taps(plan.probe, rows[0], rows[0, -first:], noise / 10)
-        if lost < (_AS_GOOD - 1) * noise:
+        if lost < (_ON_TIME - 1) * noise:
             rows, first = causal[None], 0
     terms = {"order": plan.terms.order} | ({"image": True} if plan.terms.image else {})
     taps = rows if plan.dtype.kind == "c" else rows.real
@@ -79,16 +81,16 @@ class _Follower:
         # In x and d as they are here, lags are less by lags.stop.
         rows, allowed = range(len(d)), range(-len(lags), 0)
         inner = np.where(times < self._last.lags.stop, np.nan, d)  # it may begin in mid-stream
-        fit = moving.measure(x, inner, rows, self._last.delayed(-lags.stop), allowed)
+        fit = measure(x, inner, rows, self._last.delayed(-lags.stop), allowed).fit
         if self._may_be_causal:
             self._may_be_causal, allowed = False, range(-lags.stop, 0)
             window = range(max(fit.lags.start, allowed.start), fit.lags.stop)
             cut = Channel(window.start, fit.channel().within(window), fit.hop)
-            causal = moving.measure(x, inner, rows, cut, allowed)
-            if causal.noise < _AS_GOOD * fit.noise:
+            causal = measure(x, inner, rows, cut, allowed).fit
+            if causal.noise < _ON_TIME * fit.noise:
                 fit, self._allowed = causal, range(lags.stop)
         if start < self._last.lags.stop:
-            whole = moving.MovingFit(x, d, rows, fit.channel())
+            whole = measure(x, d, rows, fit.channel(), allowed).fit
             fit = whole if whole.noise < _AS_GOOD * fit.noise else fit
         self.noise = min(self.noise, fit.noise)
         found = replace(fit.channel().delayed(lags.stop), origin=start)

@@ -16,12 +16,14 @@ from .signals import envelope, piece
 _BLOCKS = 128  # in one map
 _SHORTEST_BLOCK, _BLOCK_RATIO = 32, 8  # a map shows shifts up to half a cycle a block
 _FALSE_ALARM = 1e-11  # for each cell
+_SWEEP_LAGS, _ALIKE = 256, 0.3  # the second is a squared correlation coefficient
 _MOST, _WEAKEST = 8, 0.1  # of one search; the second is a share of its strongest
 
 
 class Sighting(NamedTuple):
     lag: int
     doppler: float  # the most that it shows either way, in cycles a sample; 0 if it is still
+    share: float  # of the residual, roughly
 
 
 def _flattened(z: Array) -> Array:
@@ -37,19 +39,26 @@ def loudest(powers: Array, count: int) -> int:
     return int(np.argmax(totals >= 0.8 * totals.max()))
 
 
-def _map(x: Array, e: Array, block: int) -> Array:
-    """The power at each Doppler bin and lag, falling; 1 by chance. x has the lags' samples more."""
+def _ambiguity(x: Array, e: Array, block: int) -> Array:
+    """The power at each Doppler bin and lag, falling. x has the lags' samples more than e."""
     lags = len(x) - len(e) + 1
     size = scipy.fft.next_fast_len(block + lags - 1)
     windows = np.lib.stride_tricks.sliding_window_view(x, block + lags - 1)[::block]
     cross = scipy.fft.fft(e.reshape(-1, block), size).conj()
     cross *= scipy.fft.fft(windows, size)
     cross = scipy.fft.fft(scipy.fft.ifft(cross, overwrite_x=True)[:, :lags], axis=0)
-    power = np.abs(cross) ** 2
+    return np.asarray(np.abs(cross) ** 2)
+
+
+def _map(x: Array, e: Array, block: int) -> Array:
+    """The same, scaled to be 1 by chance."""
+    power = _ambiguity(x, e, block)
     # Bursts make chance depend on the lag, and a coloured residual on the Doppler shift.
     overlap = scipy.signal.fftconvolve(np.abs(x) ** 2, np.abs(e[::-1]) ** 2, "valid")
     power /= np.maximum(overlap, 0.1 * overlap.max() + 1e-30)
-    usual = np.median(power[:, :: max(lags // 1024, 1)], axis=1, keepdims=True) / np.log(2)
+    usual = np.median(power[:, :: max(power.shape[1] // 1024, 1)], axis=1, keepdims=True) / np.log(
+        2
+    )
     return np.asarray(power / (usual + 1e-30))
 
 
@@ -87,6 +96,20 @@ def _block_lengths(count: int) -> Iterator[int]:
     yield count // _BLOCKS
 
 
+def sweep_time(x: Array) -> int:
+    """If a Doppler shift of x can pass for a delay, as a chirp's can: the samples in one cycle of
+    the least such shift. A gain that varies faster cannot be measured. Otherwise 0."""
+    sent, longest = _flattened(x), 0
+    for block in _block_lengths(len(x)):
+        count = block * _BLOCKS
+        part = sent[loudest(np.abs(sent) ** 2, count) :][:count]
+        power = _ambiguity(np.pad(part, _SWEEP_LAGS), part, block)[: _BLOCKS // 2]
+        delayed = power.max(axis=1) > np.maximum(_ALIKE * power.max(), 1.2 * power[:, _SWEEP_LAGS])
+        if delayed.any():
+            longest = count // int(np.argmax(delayed) or 1)
+    return longest
+
+
 def search(
     x: Array, first: int, residual: Array, activity: Array, lags: range, margin: int
 ) -> list[Sighting]:
@@ -96,7 +119,8 @@ def search(
     Strong paths hide weak ones, so search again once they are taken out.
     """
     last, size = lags.stop - 1 + margin, len(lags) + 2 * margin
-    sent, e = _flattened(piece(x, first - last, len(residual) + size - 1)), _flattened(residual)
+    sent = _flattened(piece(x, first - last, len(residual) + size - 1))
+    e = (residual / (np.abs(residual).max() or 1)).astype(np.complex64)
     strength, doppler = np.zeros((2, size))
     for block in _block_lengths(len(e)):
         count = block * _BLOCKS
@@ -104,11 +128,11 @@ def search(
         parts = sent[start : start + count + size - 1], e[start : start + count], block
         excess, edge = _bands(_map(*parts), _evenness(*parts), np.iscomplexobj(residual))
         # A longer block tells the shift more finely, unless the path is too fast and fades in it.
-        finer = excess / count > strength / 2
+        finer = excess / count > strength / 2 * (doppler > 0)
         doppler[finer] = edge[finer] / count
         strength = np.maximum(strength, excess / count)
     strength[:margin] = strength[size - margin :] = 0
     peaks = strength == scipy.ndimage.maximum_filter1d(strength, 5)
     chosen = np.flatnonzero(peaks & (strength > _WEAKEST * strength.max()))
     chosen = chosen[np.argsort(-strength[chosen])][:_MOST]
-    return [Sighting(last - int(i), float(doppler[i])) for i in chosen]
+    return [Sighting(last - int(i), float(doppler[i]), float(strength[i])) for i in chosen]

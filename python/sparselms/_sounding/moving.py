@@ -15,7 +15,6 @@ from .least_squares import PROFILE_TAPS, Problem
 from .signals import energy, finite, piece
 
 _LEAST_SAMPLES, _SAMPLES_PER_TAP = 1024, 4
-_FIRST_LOOK = 1 << 15  # samples in which the shapes are found, before the rest refines them
 _MOST_SHAPES, _MOST_ROUNDS, _MOST_STEPS = 32, 12, 6
 _CYCLES_PER_HOP = 0.16  # a cubic spline then follows a tone to -57 dB
 _SHORTEST_HOP = 16
@@ -40,6 +39,7 @@ class MovingFit:
 
     def __init__(self, x: Array, d: Array, rows: range, start: Channel) -> None:
         self._x, self._d, self._rows, self.hop = x, d[rows.start : rows.stop], rows, start.hop
+        self.unexplained = 0.0  #: the largest share of the residual that still looked like a path
         self._kind = np.dtype("c8" if np.iscomplexobj(d) else "f4")
         self._coefficients = self._gains = np.ones((1, 1), self._kind)
         self._place(start, start.lags)
@@ -195,7 +195,7 @@ class MovingFit:
             self._x, self._rows.start, self.residual, self.activity, lags, margin
         )
 
-    def extend(self, seen: list[ambiguity.Sighting], allowed: range) -> None:
+    def extend(self, seen: list[ambiguity.Sighting], allowed: range, shortest_hop: int) -> None:
         """Gives each a shape, and fits again."""
         margin = _MARGIN + len(self.lags) // 8
         low, high = min(s.lag for s in seen) - _MARGIN, max(s.lag for s in seen) + _MARGIN + 1
@@ -212,22 +212,24 @@ class MovingFit:
         self.shapes = np.vstack([self.shapes, new])
         self._outputs = np.vstack([self._outputs, self._filtered(new)])
         wanted = _CYCLES_PER_HOP / max(*(s.doppler for s in seen), 1 / len(self._d))
-        wanted = max(wanted, _SHORTEST_HOP, 2 * _SAMPLES_PER_GAIN * len(self.shapes))
+        wanted = max(wanted, _SHORTEST_HOP, shortest_hop, 2 * _SAMPLES_PER_GAIN * len(self.shapes))
         self.hop = min(self.hop or len(self._d), 1 << int(np.log2(wanted)))
         self.settle()
         self._lengthen_hop()
 
-    def grown(self, allowed: range) -> "MovingFit":
+    def grown(self, allowed: range, shortest_hop: int) -> "MovingFit":
         """With more shapes and a shorter hop, until nothing more shows or it no longer pays."""
         fit = self
         for _ in range(_MOST_ROUNDS):
             if not (seen := fit.sightings(allowed, _NEAR) or fit.sightings(allowed, len(allowed))):
                 break
             before, fit = fit, copy.copy(fit)
-            fit.extend(seen, allowed)
+            before.unexplained = max(s.share * bool(s.doppler) for s in seen)
+            fit.extend(seen, allowed, shortest_hop)
             if fit.noise >= before.noise:
                 return before
             if fit.noise > _PROGRESS * before.noise and len(fit.shapes) <= len(before.shapes):
+                fit.unexplained = before.unexplained
                 break
         return fit
 
@@ -239,18 +241,3 @@ class MovingFit:
             self._coefficients if self.hop else None,
             self._rows.start,
         )
-
-
-def measure(x: Array, d: Array, rows: range, start: Channel, allowed: range) -> MovingFit:
-    """The channel at the allowed lags, beginning from these shapes. Still ones stay as they are
-    unless something is seen to move."""
-    fit = MovingFit(x, d, rows, start)
-    if not start.hop:
-        if not any(seen.doppler for seen in fit.sightings(allowed, len(allowed))):
-            return fit
-        if len(rows) > 2 * (count := max(_FIRST_LOOK, 16 * len(start.lags))):
-            look = MovingFit(x, d, rows[ambiguity.loudest(fit.activity, count) :][:count], start)
-            fit = MovingFit(x, d, rows, look.grown(allowed).channel())
-    if fit.hop:
-        fit.settle()
-    return fit.grown(allowed)

@@ -13,12 +13,14 @@ from .moving import MovingFit
 from .signals import db, frequency, smooth_spectrum
 
 _SPECTRUM_LAGS = 1024  # at least, unless the stretch is short
+_FEWEST_BINS = 16  # of the spectrum; a tone fills half as many
 _FALSE_ALARM = 1e-9  # for each delay
 _RESOLVED = 0.45  # cells: pulses that are closer are one path
-# A channel is dense if so many paths in a row are so few cells apart and leave this share of the
-# power there unexplained, or if twice as many are so close.
-_CROWD, _CROWDED, _BLURRED = 9, 2, 3e-3
-_PROMINENT = 20  # times the median of the profile on either side, within _CROWD cells
+# A channel is dense if so many steps from path to path are so few cells on average, and the paths
+# leave this share of the power there unexplained; or if three times as many steps are so short.
+_CROWD, _CROWDED, _BLURRED = 6, 2, 3e-3
+_PROMINENT, _AROUND = 20, 10  # times the median of the profile on either side, within so many cells
+_LEAST_TURN = 1e-3  # cycles in the whole stretch
 _STEADY = 0.01  # the most of a steady path's power that is not in one spectral line
 
 
@@ -61,7 +63,7 @@ class Sounding:
         spectrum, colour = (smooth_spectrum(z, size) for z in (sent - sent.mean(), fit.residual))
         band = self._band = delays.Band(spectrum, self._is_complex)
         #: whether x has the bandwidth to tell any delay, as a tone has not
-        self.resolves = band.cell < size / 4
+        self.resolves = bool(np.sum(band.weights**2) < 1 / _FEWEST_BINS)
 
         middle = len(lags) // 2
         self._origin = delay + lags.start + middle
@@ -110,7 +112,8 @@ class Sounding:
         return np.array(places)[kept], amplitudes[kept]
 
     @cached_property
-    def _crowded(self) -> bool:
+    def dense(self) -> bool:
+        """Whether the channel is more than a list of distinct paths."""
         places, cell = self._merged[0], self._band.cell
 
         def runs(count: int) -> Array:
@@ -121,22 +124,17 @@ class Sounding:
             return bool(self._rest[own].sum() > _BLURRED * self._fit.profile[own].sum())
 
         full = len(self._fit.pulses.delays) >= delays.MOST_PATHS - 4
-        return full or len(runs(2 * _CROWD)) > 0 or any(map(is_blurred, runs(_CROWD)))
+        crowded = len(runs(3 * _CROWD)) > 0 or any(map(is_blurred, runs(_CROWD)))
+        lumps = np.sum(~self._stand_out(self._rest)) > max(len(places) / 5, 2)
+        return self.resolves and bool(full or crowded or lumps)
 
-    @cached_property
-    def _distinct(self) -> Array:
-        """Which of the merged pulses stand out from the diffuse part of the channel."""
+    def _stand_out(self, around: Array) -> Array:
+        """Which of the merged pulses do, from this profile."""
         band, (places, amplitudes) = self._band, self._merged
-        around = self._fit.profile if self._crowded else self._rest
-        side = np.arange(1, int(_CROWD * band.cell * delays.OVERSAMPLING))
+        side = np.arange(1, int(_AROUND * band.cell * delays.OVERSAMPLING))
         centres = np.searchsorted(band.lags, places)[:, None]
         levels = [np.median(around.take(centres + s, mode="wrap"), axis=1) for s in (side, -side)]
         return np.asarray(np.sum(np.abs(amplitudes) ** 2, 1) > _PROMINENT * np.maximum(*levels))
-
-    @property
-    def dense(self) -> bool:
-        """Whether some of the channel is not in its distinct paths."""
-        return self.resolves and (self._crowded or not self._distinct.all())
 
     @cached_property
     def _gains(self) -> tuple[Array, Array, int]:
@@ -151,16 +149,34 @@ class Sounding:
             step,
         )
 
+    def doppler(self) -> tuple[float, float]:
+        """The mean and the RMS spread of the whole channel's Doppler spectrum."""
+        gains, weights, step = self._gains
+        sizes = np.sum(np.abs(self._responses) ** 2 * self._band.weights[:, None], axis=0)
+        pairs = weights[1:] * weights[:-1]
+        turn = (
+            pairs
+            @ (gains[1:] * gains[:-1].conj())
+            @ sizes
+            / (pairs @ np.abs(gains[1:]) ** 2 @ sizes)
+        )
+        mean, spread = np.array([np.angle(turn), np.sqrt(max(2 - 2 * abs(turn), 0))]) / (
+            2 * np.pi * step
+        )
+        return float(mean + self._carrier), float(spread)
+
     @cached_property
     def paths(self) -> list[dict[str, float]]:
         """By rising delay."""
         found, (gains, weights, step), hop = [], self._gains, self._channel.hop
-        for place, amplitude, distinct in zip(*self._merged, self._distinct, strict=True):
+        clear = self._stand_out(self._fit.profile if self.dense else self._rest)
+        for place, amplitude, distinct in zip(*self._merged, clear, strict=True):
             if not (distinct and self.resolves):
                 continue
             shift = spread = 0.0
             if self.moves:
                 shift, spread = _motion(gains @ amplitude, weights, step, self._noise / hop, hop)
+                shift *= abs(shift) * len(self._activity) > _LEAST_TURN
             found.append(
                 {
                     "delay": float(self._origin + place),

@@ -4,9 +4,9 @@ import numpy as np
 import scipy.ndimage
 
 from .._base.options import Array
-from . import moving
 from .channel import Channel
 from .least_squares import Problem
+from .measure import measure
 from .paths import Sounding
 from .signals import finite, turned
 
@@ -34,5 +34,5 @@ def paths(x: Array, d: Array, delay: int, carrier: float, num_taps: int) -> list
     start = Channel(
         0, problem.best(problem.dense())[None], len(rows) * int(known.sum() < len(rows))
     )
-    fit = moving.measure(x, np.where(known, d, np.nan), rows, start, range(num_taps))
+    fit = measure(x, np.where(known, d, np.nan), rows, start, range(num_taps)).fit
     return Sounding(fit, delay, carrier, d_scale / x_scale).paths

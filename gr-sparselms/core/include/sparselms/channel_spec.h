@@ -22,8 +22,10 @@ struct TapHistory {
     std::vector<std::size_t> delays;
     std::uint64_t interval; //!< samples between rows
     double carrier = 0;     //!< by which all taps turn, in cycles a sample
+    std::int64_t start = 0; //!< its sample that makes the first output
 
     std::size_t rows() const { return taps.size() / delays.size(); }
+    std::int64_t end() const { return std::int64_t((rows() - 1) * interval); }
 };
 
 struct ChannelSpec {
