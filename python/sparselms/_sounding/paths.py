@@ -13,7 +13,7 @@ from .moving import MovingFit
 from .signals import db, frequency, smooth_spectrum
 
 _SPECTRUM_LAGS = 1024  # at least, unless the stretch is short
-_FEWEST_BINS = 16  # of the spectrum; a tone fills half as many
+_FEWEST_BINS = 36  # of the spectrum; a tone fills half as many
 _FALSE_ALARM = 1e-9  # for each delay
 _RESOLVED = 0.45  # cells: pulses that are closer are one path
 # A channel is dense if so many steps from path to path are so few cells on average, and the paths

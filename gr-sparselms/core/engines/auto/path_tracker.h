@@ -102,7 +102,9 @@ private:
             return d_job.idle() ? News::hopeless : News::none;
         }
         const std::size_t shapes = d_fit->subspace().shapes.size();
-        d_afresh = !(d_error < tuning::outclassed * d_rival) || !shapes ||
+        const double before = std::exchange(d_last_error, d_error);
+        const bool gaining = d_forget || d_error < before / tuning::settled_error;
+        d_afresh = !(gaining || d_error < tuning::outclassed * d_rival) || !shapes ||
                    (shapes == tuning::most_shapes && d_misses > tuning::patient_jobs);
         d_misses += d_afresh ? tuning::patient_jobs : 0;
         d_age = d_afresh ? 0 : d_age + 1;
@@ -163,6 +165,7 @@ private:
     double d_age = 0, d_misses = 0;  // in jobs: since it began, and since it last led
     std::uint64_t d_jobs_missed = 0; // since the last adopt()
     bool d_afresh = true;
+    double d_last_error = 0; // of the last job
 
     // The job's.
     std::vector<Numbers> d_hints;
