@@ -252,6 +252,29 @@ def link(
     return Link(x[num_taps:], echo, noise, taps, delays)
 
 
+def multipath(
+    name: str, listed: Any, snr_db: float, count: int, seed: Any, analogue: bool = False
+) -> Link:
+    """A waveform through paths of a delay, dB, Doppler shift and largest Doppler spread each, and
+    perhaps a radio's filter. The echo is there from the start, and ``taps`` has each path's dB as
+    it came out."""
+    rng, lead = np.random.default_rng(seed), int(max(path[0] for path in listed)) + 64
+    x = WAVEFORMS[name](rng, lead + count).astype(complex)
+    echo, levels = np.zeros(len(x), complex), []
+    for delay, level, shift, spread in listed:
+        gain = 10 ** (level / 20) * np.exp(2j * np.pi * (shift * np.arange(len(x)) + rng.random()))
+        gain *= fading(rng, len(x), spread) if spread else 1
+        offsets = np.arange(lead) - delay
+        pulse = np.sinc(offsets) * np.cos(np.pi / 2 * np.clip(offsets / 10, -1, 1)) ** 2
+        echo += gain * convolve(x, pulse)
+        levels.append(10 * np.log10(power(gain[lead:])))
+    if analogue:
+        echo = scipy.signal.lfilter(*scipy.signal.cheby1(4, 0.5, 0.75), echo)
+    noise = gaussian(rng, count) * np.sqrt(power(echo) * 10 ** (-snr_db / 10))
+    delays = np.array([path[0] for path in listed])
+    return Link(x[lead:], echo[lead:], noise, np.array(levels), delays)
+
+
 def two_clocks(
     name: str,
     num_taps: int,

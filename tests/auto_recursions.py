@@ -54,3 +54,17 @@ def regularized_least_squares(regressors, d, weights, precisions):
     """
     weighted = regressors.conj().T * weights
     return np.linalg.solve(weighted @ regressors + np.diag(precisions), weighted @ d)
+
+
+def gain_kalman(outputs, d, noises, powers, rate_powers, drifts):
+    """The path tracker: the gain of each column of ``outputs``, and its rate, a random walk."""
+    eye, y = np.eye(len(powers)), np.zeros(len(d), complex)
+    step = np.kron(eye, [[1, 1], [0, 1]])
+    drift = np.kron(np.diag(drifts), [[1 / 3, 1 / 2], [1 / 2, 1]])
+    state, p = np.zeros(2 * len(powers)), np.diag(np.c_[powers, rate_powers].ravel())
+    for t, u in enumerate(np.kron(outputs, [1, 0])):
+        y[t] = u @ state
+        gain = p @ u.conj() / (noises[t] + u @ p @ u.conj())
+        state, p = state + gain * (d[t] - y[t]), p - np.outer(gain, u @ p)
+        state, p = step @ state, step @ p @ step.T + drift
+    return y

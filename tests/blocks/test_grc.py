@@ -50,7 +50,7 @@ def test_every_block_compiles_runs_and_obeys_its_callbacks(tmp_path):
             vector="[(-1) ** (k * k * k // 97) for k in range(4000)]",
             repeat=False,
         )
-        for how in ("random", "profile", "taps", "file"):
+        for how in ("random", "profile", "paths", "taps", "file"):
             graph.end(
                 graph.add(
                     f"{how}_{kind}",

@@ -11,6 +11,7 @@ from gnuradio import blocks, gr
 from gnuradio import sparselms as sparse
 from PyQt5 import QtCore, QtWidgets
 
+import waveforms
 from companion import python
 from flowgraphs import finish, source, until
 from signals import gaussian
@@ -105,6 +106,20 @@ def test_the_four_plots(dtype, rate):
         widget.profile.plot.getAxis("bottom").labelText == f"Delay ({'ms' if rate else 'samples'})"
     )
     assert "2 active taps" in widget.heading.text() and widget.warning.isHidden()
+
+
+def test_it_marks_the_paths_of_its_own_estimator():
+    link = waveforms.multipath("psk2", [(20.4, 0, 0, 0), (41.7, -8, 2e-4, 0)], 30, 20_000, 0)
+    x, d, view = link.x.astype("c8"), link.d.astype("c8"), sparse.channel_view(1e6)
+    other, own = sparse.auto_estimator_cc(64), sparse.auto_estimator_cc(48, delay=10)
+    graphs = connected(other, sparse.channel_view(), x, x), connected(own, view, x, d)
+    for graph in graphs:
+        graph.start()
+        finish(graph)
+    until(lambda: "2 paths" in drawn(view).heading.text())
+    places, db = view.widget().profile.marks.getData()
+    assert 1e6 * places == pytest.approx([20.4, 41.7], abs=0.02)
+    assert db == pytest.approx([0, -8], abs=0.1)
 
 
 def test_one_tap_in_65536_stays_in_sight_and_zoom_finds_it(posted):

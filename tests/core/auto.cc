@@ -2,6 +2,7 @@
 #include "engines/auto/feedback_detector.h"
 #include "engines/auto/noise_model.h"
 #include "engines/auto/path_search.h"
+#include "engines/auto/subspace_fit.h"
 #include "engines/auto/surge_detector.h"
 #include "signals.h"
 
@@ -290,4 +291,30 @@ TEST_CASE("PathSearch names the segment that lacks a tap")
     REQUIRE(search.poll());
     for (std::size_t k = 0; k < length / segment; ++k) // chance gives about log(256)
         CHECK((search.scores()[k] > 12) == (k == lag / segment));
+}
+
+TEST_CASE("SubspaceFit finds a shape for each path that turns in its own way")
+{
+    using S = std::complex<float>;
+    constexpr std::size_t length = 40, lead = 128, window = 2048;
+    Random random;
+    const Numbers sent = convolve(random.gaussian(lead + 8 * window), {0.5, 0.7, 0.5});
+    const std::vector<S> x(sent.begin(), sent.end());
+    std::vector<S> d(x.size());
+    for (std::size_t t = lead; t < x.size(); ++t)
+        d[t] = S(sent[t - 3] + 0.5 * sent[t - 37] * std::polar(1.0, 0.002 * double(t)) +
+                 0.01 * random.gaussian());
+    const std::vector<char> known(window, true);
+    const std::vector<Numbers> no_hints;
+    SubspaceFit<S> fit(length, 8, 3);
+    double error = 1;
+    for (std::size_t t = lead; t < x.size(); t += window)
+        error =
+            fit.learn({&x[t], &d[t], known.data(), window, {0, 16, 32}, no_hints, error});
+    const auto& shapes = fit.subspace().shapes;
+    REQUIRE(shapes.size() >= 2);
+    CHECK(error < 1.3e-4); // the noise is 1e-4
+    CHECK(shapes[0].power + shapes[1].power == doctest::Approx(1.25).epsilon(0.1));
+    for (std::size_t k = 2; k < shapes.size(); ++k)
+        CHECK(shapes[k].power < 1e-3);
 }

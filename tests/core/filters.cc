@@ -219,3 +219,29 @@ TEST_CASE_TEMPLATE("long filters converge", S, float, std::complex<double>)
     for (const std::size_t taps : {65, 1100})
         test_long_filters<S>(taps);
 }
+
+TEST_CASE_TEMPLATE("the path tracker follows a moving pulse on every target", S,
+                   ALL_SAMPLES)
+{
+    constexpr std::size_t count = 16000, scored = 4000;
+    Random random;
+    Numbers sent = random.gaussian(count), pulse(32);
+    for (std::size_t i = 0; i < pulse.size(); ++i)
+        pulse[i] = std::sin(double(i * i)) / 4;
+    const Numbers still = convolve(sent, pulse);
+    std::vector<S> x(count), echo(count), d(count), y(count);
+    for (std::size_t t = 0; t < count; ++t) {
+        x[t] = narrow<S>(sent[t]);
+        echo[t] = narrow<S>(still[t] * std::cos(0.003 * double(t)));
+        d[t] = echo[t] + narrow<S>(0.01 * random.gaussian());
+    }
+    const double noise = distance(d, echo);
+    echo.erase(echo.begin(), echo.end() - scored);
+    for (const auto& target : simd_targets()) {
+        select_simd_target(target);
+        Estimator<S> estimator(Settings("auto", 40, Structure::filter, is_complex<S>, {}));
+        Supply<S> supply{{x.data()}, count};
+        estimator.process(supply, d.data(), y.data(), nullptr, count);
+        expect(distance(echo, {y.end() - scored, y.end()}) < 0.25 * noise, target);
+    }
+}

@@ -91,10 +91,30 @@ struct Mishaps {
     }
 };
 
+//! Three paths that turn, which only the path tracker follows closely. Then they change.
+struct Turning {
+    std::vector<S> x, d;
+
+    Turning()
+    {
+        Random random;
+        const Numbers sent = convolve(random.gaussian(40100), {0.5, 0.7, 0.5});
+        for (std::size_t t = 0; t < 40000; ++t) {
+            Complex echo = 0.01 * random.gaussian();
+            for (const int k : {1, 2, 3})
+                echo += sent[t + 100 - (t < 25000 ? 7 : 19) * k] *
+                        std::polar(0.5, 0.002 * double(t) * (k - 1.8));
+            x.push_back(S(sent[t + 100]));
+            d.push_back(S(echo));
+        }
+    }
+};
+
 enum class Jobs { at_once, late, worker };
 
+template <class Signals>
 void check(const std::string& algorithm, std::int64_t taps, Options options, Jobs jobs,
-           const Mishaps& signals)
+           const Signals& signals)
 {
     if (jobs == Jobs::worker) // it has no time in hand, and sheds load
         options.insert({{"realtime", true}, {"sample_rate", 1e9}});
@@ -194,6 +214,7 @@ TEST_CASE("no algorithm's foreground allocates or waits, with any tracker")
             check(algorithm.name, 4, rows, jobs, still);
         }
     for (const Jobs jobs : {Jobs::at_once, Jobs::late, Jobs::worker}) {
+        check("auto", 64, {}, jobs, Turning());
         for (const char* algorithm : {"auto", "block_ls", "rl1"})
             check(algorithm, 1100, trackers, jobs, drifting);
         for (const char* basis : {"dct", "dft"})

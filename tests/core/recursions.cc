@@ -1,6 +1,7 @@
 // Lets tests/filters/test_recursions.py run single pieces of auto, in complex double. It is
 // built without access control, so that it can read their state.
 #include "engines/auto/fit.h"
+#include "engines/auto/gain_filter.h"
 #include "engines/auto/sparse_rls.h"
 #include "engines/auto/tracker.h"
 #include "engines/auto/whitener.h"
@@ -102,6 +103,26 @@ double fit(std::size_t taps, std::size_t count, const S* x, const S* d, S* found
         prior[i] = fit.prior.variances()[i];
     }
     return fit.noise;
+}
+
+//! The path tracker's filter on two shapes of 16 taps, whose gains have unit power. x has
+//! 15 samples more than d. It writes the noise that it assumes at each sample, and returns
+//! the gains' first variance.
+double gain_kalman(std::size_t count, const S* x, const S* d, const S* taps,
+                   double bandwidth, double acceleration, S* y, double* noises)
+{
+    Subspace subspace{{0}, {}, 0.01, 1};
+    for (const S* own : {taps, taps + 16})
+        subspace.shapes.push_back({{own, own + 16}, {}, 1, acceleration, bandwidth});
+    GainFilter<S> filter(2, 1);
+    filter.start(subspace);
+    for (std::size_t t = 0; t < count; ++t) {
+        y[t] = filter.filter(x + t + 15);
+        noises[t] = filter.d_noise;
+        filter.d_brief_error = 0; // so that no error is an outlier
+        filter.learn(d[t] - y[t]);
+    }
+    return tuning::same_shape;
 }
 
 //! The equalizer's RLS. It writes each sample's forgetting factor, and the last precisions.

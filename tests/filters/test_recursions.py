@@ -78,6 +78,22 @@ def test_a_fit_is_least_squares_under_the_prior_that_it_learns(name, gain_db):
     assert db(power(plain - echo) / power(expected - echo)) > gain_db
 
 
+def test_the_path_tracker_is_a_kalman_filter_of_gains_and_rates():
+    rng, y, noises = np.random.default_rng(0), np.zeros(2000, complex), np.zeros(2000)
+    x, shapes = waveforms.symbols(rng, 2015), gaussian(rng, 32) / 4
+    outputs = reference.rows(x, 16)[15:] @ shapes.reshape(2, 16).T
+    echo = np.sum(outputs * np.exp(2j * np.pi * np.outer(np.arange(2000), [2e-4, -3e-4])), axis=1)
+    d = echo + 0.1 * gaussian(rng, 2000)
+    first = core("gain_kalman", 2000, x, d, shapes, 0.01, 1e-11, y, noises)
+    pair = np.ones(2)
+    expected = reference.gain_kalman(
+        outputs, d, noises, first * pair, first * 1e-11**0.5 * pair, 0.01**4 * 0.01 * pair
+    )
+    # The core adds the drift only every 50 samples, which changes little beside its own error.
+    assert power((y - expected)[200:]) < 0.05 * power((expected - echo)[200:])
+    assert db(power((y - echo)[200:]) / 0.01) < -5
+
+
 def test_the_equalizers_rls_is_least_squares_however_its_prior_and_memory_change():
     rng, taps = np.random.default_rng(0), np.zeros(12, complex)
     sent, forgetting, precisions = waveforms.symbols(rng, 300), np.zeros(300), np.zeros(12)

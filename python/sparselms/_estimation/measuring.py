@@ -16,7 +16,6 @@ from .probes import Probe
 _MEASURED = 1 << 18  # samples, or this many for each tap:
 _LENGTHS = 16
 _FADING = 0.8  # the most of a still fit's residual that moving taps leave, for them to matter
-_UNEXPLAINED = 0.1  # of the residual
 _CUT_OFF = 0.2  # of that residual: what the taps beyond each end of a window may add to it
 
 
@@ -37,7 +36,7 @@ def measure_paths(fit: Fit, x: Probe, d: Probe) -> tuple[Measurement, Fit, int]:
     start = fit.rows.start + loudest(moving.activity(sent, fit.rows, still.lags), count)
     rows, lag = range(start, start + count), fit.lag
     most = most_taps(fit.x, fit.d, lag, fit.repeats)
-    found, left, sweeps = measure(sent, fit.d, rows, still, within_reach(fit, lag, most))
+    found, left, notes = measure(sent, fit.d, rows, still, within_reach(fit, lag, most))
     sounding, channel = Sounding(found, shift, fit.carrier, d.scale / x.scale), found.channel()
 
     own = replace(channel.delayed(shift), shapes=turned(channel.shapes, -fit.carrier))
@@ -53,14 +52,4 @@ def measure_paths(fit: Fit, x: Probe, d: Probe) -> tuple[Measurement, Fit, int]:
         low, high = map(int, channel.first + np.searchsorted(sums, [spare, sums[-1] - spare]))
         if low < fit.first or high >= fit.first + fit.length:
             fit = covering(fit, min(low, lag), max(high, lag), most, fit.length)
-    notes = []
-    if sweeps:
-        notes.append(
-            "SENT sweeps in frequency, so a moving path may be split, or show at another delay "
-            "and Doppler shift"
-        )
-    if found.unexplained > _UNEXPLAINED:
-        notes.append(
-            "some of the channel moves too fast to be measured, so the paths may be incomplete"
-        )
     return Measurement(sounding, own, (x.scale, d.scale), fades, notes), fit, lag

@@ -13,7 +13,7 @@ from .cancelling import Outcome
 
 _COLOUR, _MARK = plots.COLOURS["auto"], plots.COLOURS["rl1"]
 _DEPTH_DB, _MAP_DEPTH_DB = 60, 45
-_CELLS = 600  # of the map, each way
+_CELLS = 400  # across the map, and fewer than its pixels
 _UNITS = {"s": ("s", "ms", "\N{MICRO SIGN}s", "ns"), "Hz": ("MHz", "kHz", "Hz")}
 
 
@@ -36,6 +36,11 @@ def _span(shown: Any, margin: int) -> slice:
     return slice(max(first - margin, 0), last + margin + 1)
 
 
+def _starts(count: int, most: int) -> Any:
+    """Of at most so many groups, spread evenly."""
+    return np.arange(min(count, most)) * count // min(count, most)
+
+
 def _draw_channel(sounding: Sounding, rate: float | None, profile: Any, plane: Any) -> None:
     delays, levels = sounding.profile()
     top, paths = levels.max(), sounding.paths
@@ -55,14 +60,13 @@ def _draw_channel(sounding: Sounding, rate: float | None, profile: Any, plane: A
     )
 
     # Each column is the delay with the most power of those that it stands for.
-    groups = np.array_split(np.arange(len(delays)), min(len(delays), _CELLS))
-    shifts, power = sounding.delay_doppler(
-        columns.start + np.array([g[np.argmax(levels[g])] for g in groups])
-    )
+    groups = np.split(np.arange(len(delays)), _starts(len(delays), _CELLS)[1:])
+    strongest = np.array([group[np.argmax(levels[group])] for group in groups])
+    shifts, power = sounding.delay_doppler(columns.start + strongest)
     top = power.max()
     rows = _span(power.max(axis=1) > top - _MAP_DEPTH_DB + 10, len(shifts) // 32)
     shifts, power = shifts[rows], power[rows]
-    power = np.maximum.reduceat(power, np.arange(0, len(power), -(-len(power) // (_CELLS // 3))))
+    power = np.maximum.reduceat(power, _starts(len(power), _CELLS // 2))
     up, side = _axis("Doppler shift", "Hz", "cycles a sample", rate, np.abs(shifts).max())
     extent = *(along * delays[[0, -1]]), *(up * shifts[[0, -1]])
     image = plane.imshow(

@@ -24,7 +24,7 @@ _PICKLE_VERSION = 1
 
 class FilterWarning(RuntimeWarning):
     """The filter diverged, fell back on earlier taps, ran out of x or of time, or skipped a NaN;
-    or a setting may not mean what was intended."""
+    or its paths are in doubt; or a setting may not mean what was intended."""
 
 
 def read_taps_file(

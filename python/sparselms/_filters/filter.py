@@ -1,6 +1,7 @@
 """The adaptive filter for NumPy arrays."""
 
 import os
+import warnings
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from .._base import options
 from .._base.interrupts import ctrl_c_raises
 from .._base.options import Array
-from .adaptive import Adaptive
+from .adaptive import Adaptive, FilterWarning
 
 
 def paths_of(
@@ -19,7 +20,10 @@ def paths_of(
         raise ValueError(f"paths() needs one input, and this filter has {inputs}")
     from .._sounding import recent  # which imports SciPy
 
-    return recent.paths(*stretch, num_taps)
+    paths, doubts = recent.paths(*stretch, num_taps)
+    for doubt in doubts:
+        warnings.warn(doubt, FilterWarning, stacklevel=3)
+    return paths
 
 
 class Filter(Adaptive):

@@ -13,6 +13,7 @@ from .moving import MovingFit
 from .signals import smooth_spectrum
 
 _FIRST_LOOK, _LENGTHS = 1 << 15, 16  # samples in which shapes are found, or so many for each tap
+_UNEXPLAINED = 0.1  # of the residual
 _WHITENER_LAGS = 32
 _COLOURED = 1.5  # times the noise that would be left, for a whitener to be worth it
 
@@ -20,7 +21,7 @@ _COLOURED = 1.5  # times the noise that would be left, for a whitener to be wort
 class Measured(NamedTuple):
     fit: MovingFit
     left: float  # the share of its first residual
-    sweeps: bool  # whether x does, so that moving paths may be misplaced
+    doubts: list[str]
 
 
 def _whitened(x: Array, d: Array, fit: MovingFit) -> tuple[Array, Array]:
@@ -46,7 +47,7 @@ def measure(x: Array, d: Array, rows: range, start: Channel, allowed: range) -> 
         fit = MovingFit(*clear, rows, start)
         x, d = clear
     if not (start.hop or any(seen.doppler for seen in fit.sightings(allowed, len(allowed)))):
-        return Measured(plain, 1, False)
+        return Measured(plain, 1, [])
     sweep_time, before = ambiguity.sweep_time(fit.sent), fit.noise
     if not start.hop:
         count = max(_FIRST_LOOK, _LENGTHS * len(start.lags))
@@ -58,4 +59,12 @@ def measure(x: Array, d: Array, rows: range, start: Channel, allowed: range) -> 
     if fit.hop:
         fit.settle()
     fit = fit.grown(allowed, sweep_time)
-    return Measured(fit, fit.noise / before, bool(sweep_time and fit.hop))
+    doubts = []
+    if sweep_time and fit.hop:
+        doubts.append(
+            "the sent signal sweeps in frequency, so a moving path may be split, or show at "
+            "another delay and Doppler shift"
+        )
+    if fit.unexplained > _UNEXPLAINED:
+        doubts.append("some of the channel moves too fast to follow, so the paths may be wrong")
+    return Measured(fit, fit.noise / before, doubts)

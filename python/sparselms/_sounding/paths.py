@@ -205,10 +205,21 @@ class Sounding:
         own = variance(lags, np.abs(self._band.pulse(lags)[:, 0]) ** 2)
         return float(np.sqrt(max(variance(lags, self._fit.profile, self._chance / 10) - own, 0)))
 
+    @cached_property
+    def _shown(self) -> Array:
+        """The shapes under a Gaussian window across the band, for low sidelobes."""
+        band = self._band
+        window = np.exp(
+            -6 * ((band.frequencies - band.frequencies @ band.weights) * band.cell) ** 2
+        )
+        return np.asarray(
+            band.profile(self._responses * window[:, None])[self._inside] / (window @ band.weights)
+        )
+
     def profile(self) -> tuple[Array, Array]:
         """Delays, and the mean power there in dB, within the band. A path's peak is its gain."""
         places = self._origin + self._band.lags[self._inside]
-        return places, db(self._fit.profile[self._inside], 1) + self._gain_db
+        return places, db(np.sum(np.abs(self._shown) ** 2, axis=1), 1) + self._gain_db
 
     def delay_doppler(self, columns: Array) -> tuple[Array, Array]:
         """Doppler shifts, and a row of powers in dB for each, at these of the profile's delays."""
@@ -219,5 +230,5 @@ class Sounding:
             scipy.fft.fft(gains * (window / window.sum())[:, None], size, 0), 0
         )
         shifts = scipy.fft.fftshift(scipy.fft.fftfreq(size, step)) + self._carrier
-        shapes = self._band.profile(self._responses)[self._inside][columns]
+        shapes = self._shown[columns]
         return shifts, db(np.abs(spectra @ shapes.T) ** 2, 1) + self._gain_db

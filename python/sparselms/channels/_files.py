@@ -77,6 +77,10 @@ def read(path: str | os.PathLike[str]) -> Taps | _history.History:
 
 def playable(source: object, first: int, length: int) -> int:
     """The delay at which the model can put the first of so many taps: not below 0, nor too long."""
+    if length > _core.MAX_TAPS:
+        raise ValueError(
+            f"the delays in {source} span {length} taps; the limit is {_core.MAX_TAPS}"
+        )
     if 0 <= first <= _core.MAX_TAPS - length:
         return first
     way = f"{-first} samples later" if first < 0 else f"{first} samples earlier"

@@ -135,7 +135,7 @@ def _paths(report: dict[str, Any]) -> list[str]:
         + f"{'gain, dB':>10}{'Doppler, ' + unit:>24}{'spread':>11}"
     )
     for path in paths:
-        seconds = f"{path['delay'] / rate:14.6g}" if rate else ""
+        seconds = f"{path['delay'] / rate:14.5g}" if rate else ""
         shift, width = (path[key] * (rate or 1) for key in ("doppler", "doppler_spread"))
         lines.append(
             f"{path['delay']:12.2f}{seconds}{path['power_db']:10.1f}{shift:24.4g}{width:11.3g}"

@@ -24,7 +24,7 @@ public:
           d_taps(most_shapes * d_layout.size()), d_motions(most_shapes),
           d_outputs(most_shapes), d_covariance(2 * most_shapes),
           d_state(d_covariance.layout().size()), d_matrix(4 * most_shapes * most_shapes),
-          d_spare(d_matrix)
+          d_spare(d_matrix), d_mapped(2 * most_shapes)
     {
         d_starts.reserve(most_segments);
     }
@@ -177,10 +177,7 @@ private:
             return sum;
         };
         for (std::size_t i = 0; i < n; ++i)
-            d_spare[i] = mapped(i, [&](std::size_t k) { return state(k); });
-        std::fill(d_state.begin(), d_state.end(), 0);
-        for (std::size_t i = 0; i < n; ++i)
-            set_state(i, d_spare[i]);
+            d_mapped[i] = mapped(i, [&](std::size_t k) { return state(k); });
         for (std::size_t i = 0; i < n; ++i)
             for (std::size_t j = 0; j < old; ++j)
                 d_spare[i * old + j] =
@@ -198,7 +195,10 @@ private:
                 (i % 2 ? std::sqrt(shape.power) * std::sqrt(shape.acceleration)
                        : shape.power);
         }
-        d_covariance.write(d_matrix.data(), n);
+        d_covariance.write(d_matrix.data(), n); // which gives the state its new layout
+        std::fill(d_state.begin(), d_state.end(), 0);
+        for (std::size_t i = 0; i < n; ++i)
+            set_state(i, d_mapped[i]);
     }
 
     const EngineKernels<S> d_kernels = EngineKernels<S>::best();
@@ -210,6 +210,7 @@ private:
     Covariance<S> d_covariance;
     Aligned<double> d_state;
     std::vector<W> d_matrix, d_spare; // the covariance, row by row
+    std::vector<W> d_mapped;          // the state, on its way to a new subspace
     std::size_t d_count = 0;
     W d_step = 0;
     double d_time = 0, d_output_time = 0, d_period = 0; // the first two since the update

@@ -47,6 +47,6 @@ class channel_view(Wrapper, _blocks.mailbox):
                     "python3-pyqtgraph, conda install gnuradio-qtgui, or pip install pyqtgraph"
                 ) from error
             self._widget = ChannelWidget(
-                History(self._take), PathWatch(self.symbol_name()), lambda: self._display
+                History(self._take), PathWatch(self.alias()), lambda: self._display
             )
         return self._widget

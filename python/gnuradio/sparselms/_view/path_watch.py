@@ -30,10 +30,10 @@ class PathWatch:
         self._view, self._due, self._wanted = view, 0.0, False
         self._source: EstimatorBlock | None = None
 
-    def poll(self, news: bool) -> None:
+    def poll(self, news: bool, visible: bool) -> None:
         """Starts a measurement if one is due, and the filter has run since the last."""
         self._wanted |= news
-        if not self._wanted or time.monotonic() < self._due:
+        if not (self._wanted and visible) or time.monotonic() < self._due:
             return
         # A flowgraph that has ended has no connections, so the last source stays.
         self._source = next((e for e in list(ESTIMATORS) if _feeds(e, self._view)), self._source)

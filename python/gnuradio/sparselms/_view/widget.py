@@ -103,8 +103,7 @@ class ChannelWidget(QtWidgets.QWidget):
         """An exception must not leave it, since PyQt would end the program."""
         try:
             news = self._history.update()
-            if self.isVisible():
-                self._watch.poll(news)
+            self._watch.poll(news, self.isVisible())
             before, self._paths = self._paths, self._watch.paths
             self._stale |= news or self._paths is not before or self._wanted() != self._display
             if self._stale and (self.isVisible() or self._display is None):
