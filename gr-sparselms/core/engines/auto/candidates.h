@@ -137,9 +137,7 @@ public:
         fits.append(x, learning ? d : nullptr, count);
         kalman.skip(x, count);
         if (learning)
-            paths.watch(double(count), 0, false, false);
-        if (learning && d_judge.entered(Judge::paths))
-            paths.gains.pass(count);
+            paths.hold(count);
         if (segments)
             segments->observe(x, count);
         if (whitener)

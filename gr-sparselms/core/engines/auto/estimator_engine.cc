@@ -67,10 +67,14 @@ public:
         if (!learning)
             return count;
         d_time += count;
+        double harm = -double(count) * d_judge.usual_error();
         for (std::size_t i = 0; i < count; ++i) {
             d_errors += run.e[i];
             d_surged |= d_surges.add(power(run.e[i]));
+            harm += power(run.e[i]);
         }
+        if (d_judge.entered(paths))
+            d_sets.paths.credit(-std::max(harm, 0.0));
         if (!resting())
             tend_fits();
         return count;
@@ -481,6 +485,9 @@ private:
                                         d_sets.tracker.excess() > tuning::moving_excess);
         own.watch(Judge::round, d_judge.error(tracker),
                   moving && d_width == 1 && !d_shortest_fit, leading);
+        if (leading)
+            own.credit(Judge::round *
+                       std::max(d_judge.error(tracker) - d_judge.error(paths), 0.0));
         const News news =
             own.tend(d_sets.fits, [&]() -> const Numbers& { return d_sets.taps(tracker); });
         if (news == News::promising) {
@@ -489,7 +496,9 @@ private:
             trace::value("auto: taps in use", "path tracker", double(own.gains.shapes()));
             if (!d_judge.entered(paths))
                 enter(paths);
-        } else if (news == News::hopeless && !leading) {
+        } else if (news == News::too_slow || (news == News::hopeless && !leading)) {
+            if (leading)
+                promote(tracker);
             d_judge.withdraw(paths);
         }
     }

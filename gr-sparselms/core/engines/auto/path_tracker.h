@@ -14,7 +14,8 @@ class PathTracker
 {
 public:
     //! Whether `gains` should run. After `promising`, adopt() gives it the new subspace.
-    enum class News { none, promising, hopeless };
+    //! After `too_slow` it must stop even if it leads.
+    enum class News { none, promising, hopeless, too_slow };
 
     PathTracker(std::size_t num_taps, Background& background)
         : gains(tuning::most_shapes, tuning::most_segments), d_length(num_taps),
@@ -28,7 +29,7 @@ public:
     {
         d_job.cancel();
         d_window = {};
-        d_wait = d_age = d_misses = 0;
+        d_wait = d_age = d_misses = d_pause = d_credit = 0;
         d_afresh = true;
     }
 
@@ -41,11 +42,24 @@ public:
         d_window.leading += leading ? count : 0;
     }
 
+    //! While the gains run: the energy by which they have lowered the error, or less than
+    //! 0, by which holds of the taps have raised it. Those come when load is shed.
+    void credit(double energy) { d_credit += energy; }
+
+    //! Takes `count` samples for which the taps were held.
+    void hold(std::size_t count)
+    {
+        d_window.samples += double(count);
+        gains.pass(count);
+    }
+
     //! Starts a job on the fits' log if one is due, and collects one that has ended.
     //! `taps()` gives the tap tracker's.
     template <class F>
     News tend(const Fits<S>& fits, F taps)
     {
+        if (d_credit < 0)
+            return give_way();
         if (!d_job.idle())
             return collect();
         constexpr double length = tuning::subspace_window;
@@ -58,6 +72,8 @@ public:
 
         const Window window = std::exchange(d_window, {});
         const bool led = 2 * window.leading > window.moving;
+        d_credit *= tuning::profile_memory;
+        d_pause *= led ? tuning::profile_memory : 1;
         if (led)
             d_misses = 0;
         else if (!d_misses) // it has just lost the lead
@@ -79,6 +95,8 @@ public:
     void adopt(bool running)
     {
         const Subspace& subspace = d_fit->subspace();
+        if (!running) // to begin with
+            d_credit = d_rival * tuning::subspace_window;
         if (std::exchange(d_jobs_missed, 0) == 1 && running && !d_forget)
             gains.change(subspace);
         else
@@ -94,6 +112,18 @@ private:
         std::size_t hints = 0;
     };
 
+    //! Holds have cost more than the subspace has gained, so it leaves its time to
+    //! the tap tracker, for longer each time.
+    News give_way()
+    {
+        d_wait = d_pause =
+            std::min(2 * d_pause + tuning::patient_jobs, tuning::longest_wait);
+        d_misses = 1;
+        d_credit = 0;
+        d_window.leading = 0;
+        return News::too_slow;
+    }
+
     //! Jobs come less often as the subspace settles, and far less if it never leads.
     News collect()
     {
@@ -108,6 +138,8 @@ private:
                    (shapes == tuning::most_shapes && d_misses > tuning::patient_jobs);
         d_misses += d_afresh ? tuning::patient_jobs : 0;
         d_age = d_afresh ? 0 : d_age + 1;
+        if (d_wait > 0) // it has given way meanwhile
+            return News::hopeless;
         d_wait = std::floor(
             std::min(d_age / tuning::settling_jobs, tuning::settled_wait) +
             std::min(power(d_misses / tuning::patient_jobs), tuning::longest_wait));
@@ -165,6 +197,8 @@ private:
     double d_age = 0, d_misses = 0;  // in jobs: since it began, and since it last led
     std::uint64_t d_jobs_missed = 0; // since the last adopt()
     bool d_afresh = true;
+    double d_credit = 0;
+    double d_pause = 0;      // in windows, since it last gave way
     double d_last_error = 0; // of the last job
 
     // The job's.
