@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.signal
 from gnuradio import channels as stock
 from gnuradio import sparselms as sparse
 
@@ -84,6 +85,19 @@ def test_beside_a_loud_wanted_signal(wanted, level):
     check_steady(sparselms.estimate(link.x, d).paths, TURNING, 0.05, 0.3, 1e-6)
 
 
+def test_a_narrow_link_with_a_spur_and_a_sharp_filter_has_no_false_paths():
+    """Gains could fit all of a noise that is as narrow as x, and x's opening tone the spur."""
+    rng, times = np.random.default_rng(0), np.arange(70_000)
+    x = np.r_[np.ones(4000), waveforms.psk(10, rng, len(times) - 4000)]
+    wander = np.exp(0.2j * np.sin(4e-4 * times))
+    d = convolve(x, np.eye(901)[900]) * wander + 0.15 * gaussian(rng, len(times))
+    d = convolve(d + 0.03 * np.exp(0.07j * times), scipy.signal.firwin(81, 0.125))
+    result = sparselms.estimate(x, d)
+    delays, levels, _, _ = table(result.paths)
+    assert delays[levels > -25] == pytest.approx([940], abs=0.3)
+    assert np.all(abs(delays - 940) < 100) and result.num_taps <= 256
+
+
 def test_a_real_passband_signal():
     paths = [(40, 0, 0, 0), (100.3, -6, 1e-4, 0)]
     rng, times = np.random.default_rng(0), np.arange(COUNT)
@@ -102,7 +116,12 @@ def test_gnu_radios_selective_fading_model(name):
     model = stock.selective_fading_model(8, 1e-3, False, 4, 0, delays, sizes, 16)
     d = run(model, x, outputs=1).out[0] + 0.01 * gaussian(rng, len(x))
     found = table(sparselms.estimate(x, d).paths)
-    assert found[0] == pytest.approx(delays, abs=0.1)
+    # Cutting a sinc off moves its group delay, by up to 0.15 samples here.
+    sincs = np.sinc(np.arange(16) - np.array(delays)[:, None])
+    turns = np.angle(
+        sincs @ np.exp(-0.2j * np.pi * np.arange(16)) * np.exp(0.2j * np.pi * np.array(delays))
+    )
+    assert found[0] == pytest.approx(delays - turns / (0.2 * np.pi), abs=0.1)
     assert found[1] == pytest.approx(20 * np.log10(sizes), abs=1.2)  # 120 fades scatter by 0.4 dB
 
 

@@ -17,6 +17,7 @@ _BLOCKS = 128  # in one map
 _SHORTEST_BLOCK, _BLOCK_RATIO = 32, 8  # a map shows shifts up to half a cycle a block
 _FALSE_ALARM = 1e-11  # for each cell
 _SWEEP_LAGS, _ALIKE = 256, 0.3  # the second is a squared correlation coefficient
+_AROUND = 128  # lags that tell the level around a peak
 _MOST, _WEAKEST = 8, 0.1  # of one search; the second is a share of its strongest
 
 
@@ -50,7 +51,7 @@ def _ambiguity(x: Array, e: Array, block: int) -> Array:
     return np.asarray(np.abs(cross) ** 2)
 
 
-def _map(x: Array, e: Array, block: int) -> Array:
+def _map(x: Array, e: Array, block: int, far: Array) -> Array:
     """The same, scaled to be 1 by chance."""
     power = _ambiguity(x, e, block)
     # Bursts make chance depend on the lag, and a coloured residual on the Doppler shift.
@@ -59,7 +60,14 @@ def _map(x: Array, e: Array, block: int) -> Array:
     usual = np.median(power[:, :: max(power.shape[1] // 1024, 1)], axis=1, keepdims=True) / np.log(
         2
     )
-    return np.asarray(power / (usual + 1e-30))
+    power /= usual + 1e-30
+    # A tone in the residual matches a stretch of tone in x at many lags. So ``far`` from the
+    # known paths, only a peak counts.
+    groups = np.pad(power, [(0, 0), (0, -len(far) % _AROUND)], "reflect").reshape(
+        len(power), -1, _AROUND
+    )
+    around = np.repeat(np.median(groups[..., ::4], axis=2), _AROUND, axis=1)[:, : len(far)]
+    return np.asarray(power / np.maximum(around * far, 1))
 
 
 def _evenness(x: Array, e: Array, block: int) -> Array:
@@ -111,22 +119,24 @@ def sweep_time(x: Array) -> int:
 
 
 def search(
-    x: Array, first: int, residual: Array, activity: Array, lags: range, margin: int
+    x: Array, first: int, residual: Array, activity: Array, lags: range, near: range, margin: int
 ) -> list[Sighting]:
     """The strongest few at these lags. ``margin`` lags more on each side help to tell the noise.
 
     The residual begins at sample ``first``, and ``activity`` says which of it is worth a look.
     Strong paths hide weak ones, so search again once they are taken out.
+    ``near`` are the lags of the known paths.
     """
     last, size = lags.stop - 1 + margin, len(lags) + 2 * margin
     sent = _flattened(piece(x, first - last, len(residual) + size - 1))
     e = (residual / (np.abs(residual).max() or 1)).astype(np.complex64)
+    far = (last - np.arange(size) < near.start) | (last - np.arange(size) >= near.stop)
     strength, doppler = np.zeros((2, size))
     for block in _block_lengths(len(e)):
         count = block * _BLOCKS
         start = loudest(activity, count)
         parts = sent[start : start + count + size - 1], e[start : start + count], block
-        excess, edge = _bands(_map(*parts), _evenness(*parts), np.iscomplexobj(residual))
+        excess, edge = _bands(_map(*parts, far), _evenness(*parts), np.iscomplexobj(residual))
         # A longer block tells the shift more finely, unless the path is too fast and fades in it.
         finer = excess / count > strength / 2 * (doppler > 0)
         doppler[finer] = edge[finer] / count

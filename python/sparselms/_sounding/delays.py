@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 import scipy.interpolate
+import scipy.ndimage
 import scipy.signal
 
 from .._base.options import Array
@@ -17,11 +18,13 @@ OVERSAMPLING = 4
 MOST_PATHS = 64
 RANGE = 1e-4  # the weakest path, as a share of the strongest
 _FAINT = 0.3  # of x's mean spectrum: a frequency at this level counts half
-_FLAT, _STOP = 0.1, 0.41  # cycles a sample. Filters and interpolators bend the band beyond
+_HIGHEST = 0.365  # cycles a sample; interpolators fail beyond
+_EDGE = 0.3  # of the band, on each side
 # A filter or a cut-off sinc leaves ghosts beside a path, which move as it does. At a distance of
 # so many cells they may have this share of its power, over the distance squared.
 _GHOST = 0.05
 _ALONE = 4  # cells
+_INFLATED = 3  # times the profile around it: the most power that a pulse may have
 _TRIED = 256  # peaks in a round
 _RIDGE = 1e-5  # keeps two close pulses from cancelling each other
 
@@ -32,12 +35,15 @@ class Band:
     def __init__(self, spectrum: Array, is_complex: bool) -> None:
         self.frequencies = f = scipy.fft.fftfreq(len(spectrum))
         excited = spectrum / (spectrum + _FAINT * spectrum.mean() + 1e-300) + 1e-300
-        taper = np.sin(np.pi / 2 * np.clip((_STOP - np.abs(f)) / (_STOP - _FLAT), 0, 1)) ** 2
-        weights = excited * (taper if np.sum(excited * taper) > excited.sum() / 2 else 1)
-        if not is_complex and self._width(weights * (f > 0)) < self._width(weights) / 4:
-            weights = weights * (
-                f > 0
-            )  # a real passband signal, on whose carrier paths have phases
+        if np.sum(excited[np.abs(f) < _HIGHEST]) > excited.sum() / 2:
+            excited *= np.abs(f) < _HIGHEST
+        if not is_complex and self._width(excited * (f > 0)) < self._width(excited) / 4:
+            excited *= f > 0  # a real passband signal, on whose carrier paths have phases
+        # Filters bend a band most at its edges, so those are tapered, unless it is all edges.
+        size = int(_EDGE * 2 * excited.sum() / excited.max()) + 1
+        around = scipy.ndimage.uniform_filter1d(excited / excited.max(), size, mode="wrap")
+        tapered = excited * np.sin(np.pi * np.clip(around - 0.5, 0, 0.5)) ** 2
+        weights = tapered if tapered.sum() > excited.sum() / 3 else excited
         self.weights = weights / weights.sum()
         self.cell = 1 / max(self._width(weights), 1e-9)  # the resolution, in samples
         #: of a tap's noise, what a path's gain takes in at each frequency
@@ -89,13 +95,26 @@ class PulseFit:
         self.profile = np.sum(np.abs(band.profile(responses)) ** 2, axis=1)
         self._least = max(chance, RANGE / 2 * self.profile.max(), 1e-300)
         self.pulses = self._at(np.zeros(0))
+        self._refused: list[float] = []
         for _ in range(MOST_PATHS // 2):
             new, before = self._missing(), self.pulses
             if not new:
                 break
-            self.pulses = self._pruned(self._refined(self._at(np.r_[before.delays, new])))
-            if self.pulses.explained < before.explained + self._least / 2:
-                break
+            for tried in (new, new[:1])[: len(new)]:
+                more = self._pruned(self._refined(self._at(np.r_[before.delays, tried])))
+                if more.explained > before.explained + self._least / 2 and not self._cancel(more):
+                    self.pulses = more
+                    break
+            else:
+                self._refused.append(new[0])
+
+    def _cancel(self, own: Pulses) -> bool:
+        """Whether large pulses cancel each other, as they do to imitate a filter."""
+        side = int(self._band.cell * OVERSAMPLING / 2) + 1
+        near = np.searchsorted(self._band.lags, own.delays)[:, None] + np.arange(-side, side + 1)
+        return bool(
+            np.any(own.powers > _INFLATED * self.profile.take(near, mode="wrap").max(axis=1))
+        )
 
     def _at(self, delays: Array) -> Pulses:
         inverse = np.linalg.inv(self._band.overlaps(delays, delays) + _RIDGE * np.eye(len(delays)))
@@ -113,6 +132,9 @@ class PulseFit:
         band, own, rest = self._band, self.pulses, self.rest()
         power = np.sum(np.abs(rest) ** 2, axis=1) * (np.abs(band.lags) <= self._reach)
         peaks = scipy.signal.find_peaks(power, self._least / 20)[0]
+        peaks = peaks[
+            np.all(np.abs(band.lags[peaks, None] - self._refused) > band.cell / 2, axis=1)
+        ]
         peaks = peaks[np.argsort(-power[peaks])[:_TRIED]]
         lags = band.lags[peaks]
         overlaps = band.overlaps(lags, own.delays)

@@ -12,13 +12,14 @@ from .._base.options import Array
 from . import ambiguity, splines
 from .channel import Channel
 from .least_squares import PROFILE_TAPS, Problem
-from .signals import energy, finite, piece
+from .signals import energy, finite, piece, smooth_spectrum
 
 _LEAST_SAMPLES, _SAMPLES_PER_TAP = 1024, 4
 _MOST_SHAPES, _MOST_ROUNDS, _MOST_STEPS = 32, 12, 6
 _CYCLES_PER_HOP = 0.16  # a cubic spline then follows a tone to -57 dB
 _SHORTEST_HOP = 16
-_SAMPLES_PER_GAIN = 3  # at least, in a hop
+_SAMPLES_PER_GAIN = 2  # independent ones in a hop, at least
+_SPECTRUM_LAGS = 64
 _MARGIN = 32  # taps beside a path, for its pulse
 _NEAR = 512  # lags on either side that a quick search covers
 _PROGRESS = 0.97  # the most of the noise that a step may leave, for another to be worth it
@@ -33,6 +34,12 @@ def activity(x: Array, rows: range, lags: range) -> Array:
     return np.asarray(sums[len(lags) :] - sums[: len(rows)])
 
 
+def _colour(z: Array) -> Array:
+    """Its spectrum, with a mean of 1."""
+    power = smooth_spectrum(z - z.mean(), _SPECTRUM_LAGS) + 1e-300
+    return np.asarray(power / power.mean())
+
+
 class MovingFit:
     """Of these rows of d, where NaN marks a sample that must not be used. x and d must be of
     ordinary sizes."""
@@ -42,7 +49,10 @@ class MovingFit:
         self.unexplained = 0.0  #: the largest share of the residual that still looked like a path
         self._kind = np.dtype("c8" if np.iscomplexobj(d) else "f4")
         self._coefficients = self._gains = np.ones((1, 1), self._kind)
+        self._overlap = 1.0  # how much more noise a gain takes in than if the noise were white
         self._place(start, start.lags)
+        self._band = _colour(self.sent)
+        self._hop_per_shape = _SAMPLES_PER_GAIN * float(np.mean(self._band**2))
         self._update_residual()
         if self.hop:
             self._fit_gains()  # which tells the noise
@@ -92,11 +102,16 @@ class MovingFit:
         offset = (left.sum() / self._count).astype(self._kind) * self._known
         self._target = self._target - offset
         self.residual = left - offset
-        fitted = len(self.shapes) * (1 / self.hop if self._gains.size > 1 else 0)
-        #: the residual's power, with what the gains take in by chance put back
-        self.noise = max(energy(self.residual), 1e-13 * energy(self._target), 1e-30) / (
-            self._count * (1 - min(fitted, 0.5))
-        )
+        # The gains take in this share of the noise by chance.
+        taken = len(self.shapes) * self._overlap / self.hop if self._gains.size > 1 else 0
+        self._kept = 1 - min(taken, 0.5)
+        least = 1e-13 * energy(self._target) + 1e-30
+        self.noise = max(energy(self.residual), least) / (self._count * self._kept)
+
+    @property
+    def risk(self) -> float:
+        """What it should leave of unseen samples, by generalized cross-validation."""
+        return self.noise / self._kept
 
     def _fit_gains(self) -> None:
         self._coefficients = splines.fit(self._outputs, self._target, self.hop, self.noise)
@@ -118,10 +133,8 @@ class MovingFit:
             dimensions = np.sqrt(len(self._coefficients)) + np.sqrt(
                 min(len(self.lags), 8 * _MARGIN)
             )
-            most = min(_MOST_SHAPES, self.hop // _SAMPLES_PER_GAIN)
-            count = int(
-                np.clip(np.sum(energies > _SHAPE_MARGIN * self.noise * dimensions**2), 1, most)
-            )
+            chance = self.noise * self._overlap * dimensions**2
+            count = int(np.clip(np.sum(energies > _SHAPE_MARGIN * chance), 1, _MOST_SHAPES))
         self._coefficients = (self._coefficients @ np.linalg.inv(mixing)[:, :count]).astype(
             self._kind
         )
@@ -161,6 +174,7 @@ class MovingFit:
         """Alternates while that pays, and keeps the shapes that stand out from the noise."""
         for _ in range(_MOST_STEPS):
             self._fit_gains()
+            self._overlap = max(float(np.mean(self._band * _colour(self.residual))), 1)
             self._tidy(prune=False)
             before = self.noise
             self._fit_shapes()
@@ -175,7 +189,8 @@ class MovingFit:
             finer, self.hop = self.noise, 2 * self.hop
             self._fit_gains()
             dropped = len(self.shapes) * self._count / self.hop
-            if self.noise > finer * (1 + (dropped / 2 + 6 * np.sqrt(dropped)) / self._count):
+            chance = (dropped / 2 + 6 * np.sqrt(dropped)) * self._overlap / self._count
+            if self.noise > finer * (1 + chance):
                 self.hop //= 2
                 self._fit_gains()
                 break
@@ -192,11 +207,19 @@ class MovingFit:
         )
         margin = max(_NEAR - reach, 0)
         return ambiguity.search(
-            self._x, self._rows.start, self.residual, self.activity, lags, margin
+            self._x, self._rows.start, self.residual, self.activity, lags, self.lags, margin
         )
 
     def extend(self, seen: list[ambiguity.Sighting], allowed: range, shortest_hop: int) -> None:
-        """Gives each a shape, and fits again."""
+        """Gives each a shape, as far as the hop has room, and fits again."""
+        wanted = _CYCLES_PER_HOP / max(*(s.doppler for s in seen), 1 / len(self._d))
+        wanted = max(
+            wanted, _SHORTEST_HOP, shortest_hop, 2 * self._hop_per_shape * (len(self.shapes) + 1)
+        )
+        start, self.hop = self.channel(), min(self.hop or len(self._d), 1 << int(np.log2(wanted)))
+        if not (seen := seen[: max(int(self.hop / self._hop_per_shape) - len(self.shapes), 0)]):
+            self.settle()
+            return
         margin = _MARGIN + len(self.lags) // 8
         low, high = min(s.lag for s in seen) - _MARGIN, max(s.lag for s in seen) + _MARGIN + 1
         lags = range(
@@ -204,16 +227,13 @@ class MovingFit:
             min(high + margin, allowed.stop) if high > self.lags.stop else self.lags.stop,
         )
         if lags != self.lags:
-            self._place(self.channel(), lags)
+            self._place(start, lags)
         new = np.zeros((len(seen), len(lags)))
         new[np.arange(len(seen)), [s.lag - lags.start for s in seen]] = np.sqrt(
             self.noise / self._power
         )
         self.shapes = np.vstack([self.shapes, new])
         self._outputs = np.vstack([self._outputs, self._filtered(new)])
-        wanted = _CYCLES_PER_HOP / max(*(s.doppler for s in seen), 1 / len(self._d))
-        wanted = max(wanted, _SHORTEST_HOP, shortest_hop, 2 * _SAMPLES_PER_GAIN * len(self.shapes))
-        self.hop = min(self.hop or len(self._d), 1 << int(np.log2(wanted)))
         self.settle()
         self._lengthen_hop()
 
@@ -226,7 +246,7 @@ class MovingFit:
             before, fit = fit, copy.copy(fit)
             before.unexplained = max(s.share * bool(s.doppler) for s in seen)
             fit.extend(seen, allowed, shortest_hop)
-            if fit.noise >= before.noise:
+            if fit.risk >= before.risk:
                 return before
             if fit.noise > _PROGRESS * before.noise and len(fit.shapes) <= len(before.shapes):
                 fit.unexplained = before.unexplained

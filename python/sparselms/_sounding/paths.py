@@ -15,7 +15,7 @@ from .signals import db, frequency, smooth_spectrum
 _SPECTRUM_LAGS = 1024  # at least, unless the stretch is short
 _FEWEST_BINS = 36  # of the spectrum; a tone fills half as many
 _FALSE_ALARM = 1e-9  # for each delay
-_RESOLVED = 0.45  # cells: pulses that are closer are one path
+_RESOLVED = 0.4  # cells: pulses that are closer are one path
 # A channel is dense if so many steps from path to path are so few cells on average, and the paths
 # leave this share of the power there unexplained; or if three times as many steps are so short.
 _CROWD, _CROWDED, _BLURRED = 6, 2, 3e-3
