@@ -194,16 +194,17 @@ class Sounding:
             return None
 
         def variance(places: Array, powers: Array, floor: float = 0) -> float:
-            kept = powers * (powers >= max(floor, delays.RANGE / 10 * powers.max()))
+            kept = powers * (powers >= floor * powers.max())
             mean = np.average(places, weights=kept + 1e-300)
             return float(np.average((places - mean) ** 2, weights=kept + 1e-300))
 
         places, amplitudes = self._merged
         if not self.dense:
             return float(np.sqrt(variance(places, np.sum(np.abs(amplitudes) ** 2, axis=1))))
-        lags = self._band.lags
-        own = variance(lags, np.abs(self._band.pulse(lags)[:, 0]) ** 2)
-        return float(np.sqrt(max(variance(lags, self._fit.profile, self._chance / 10) - own, 0)))
+        lags, profile = self._band.lags, self._fit.profile
+        floor = min(max(self._chance / 10 / profile.max(), delays.RANGE / 10), 0.1)
+        own = variance(lags, np.abs(self._band.pulse(lags)[:, 0]) ** 2, floor)
+        return float(np.sqrt(max(variance(lags, profile, floor) - own, 0)))
 
     @cached_property
     def _shown(self) -> Array:
