@@ -138,6 +138,14 @@ def test_a_real_history_follows_a_change_and_starts_again_at_its_end(tmp_path):
         assert abs(excess_db(d, part, noise)) < 0.3
 
 
+@pytest.mark.parametrize("count", [64, 5000])
+def test_a_short_or_noiseless_recording(count, tmp_path):
+    x, files = gaussian(np.random.default_rng(0), count), [tmp_path / "h", tmp_path / "t"]
+    sparselms.estimate(x, 0.5 * x, history=files[0], save_taps=files[1])
+    for path in files:
+        assert db(power(played(x, taps_file=path) - 0.5 * x)) < -60
+
+
 def test_a_channel_that_leads_is_replayed_late(tmp_path):
     link, path = multipath("psk2", FADING, 30, COUNT, 0), tmp_path / "h.npz"
     x, d = link.x[:-500], link.d[500:]

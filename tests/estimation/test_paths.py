@@ -240,6 +240,13 @@ def test_a_filters_list_follows_the_stream_through_nans_and_a_carrier_offset():
     check_steady(f.paths(), paths)
 
 
+def test_a_filters_list_with_a_large_mean_in_x_and_with_only_four_samples_a_tap():
+    rng, times = np.random.default_rng(0), np.arange(50_000)
+    x, f = gaussian(rng, len(times)) + 3, sparselms.Filter("lms", 8192, frozen=True)
+    f.process(x, np.roll(x, 7000) * np.exp(2e-4j * np.pi * times) + 0.01 * gaussian(rng, len(x)))
+    check_steady(f.paths(), [(7000, 0, 1e-4, 0)], level=0.2)
+
+
 def test_a_blocks_list_leaves_out_what_lies_between_bursts():
     link, starts = multipath("psk2", STILL, 40, COUNT, 0), range(0, COUNT, 5000)
     d = link.d + 5 * link.x[::-1] * (np.arange(COUNT) % 5000 >= 3000)

@@ -91,7 +91,7 @@ class Filter(Adaptive):
 
         Each is a dict of ``delay`` in samples, ``power_db``, and ``doppler`` and
         ``doppler_spread`` in cycles a sample, as from ``sparselms.estimate``. Measuring them takes
-        a tenth of a second or more, in which another thread may go on with ``process``.
+        0.2 s or more, in which another thread may go on with ``process``.
         """
         return paths_of(self._core.recent(), self._num_taps, self._fixed["inputs"])
 

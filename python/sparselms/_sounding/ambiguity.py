@@ -101,7 +101,8 @@ def _block_lengths(count: int) -> Iterator[int]:
     while 2 * block * _BLOCKS <= count:
         yield block
         block *= _BLOCK_RATIO
-    yield count // _BLOCKS
+    if count >= _BLOCKS:
+        yield count // _BLOCKS
 
 
 def sweep_time(x: Array) -> int:

@@ -14,7 +14,7 @@ from .channel import Channel
 from .least_squares import PROFILE_TAPS, Problem
 from .signals import energy, finite, piece, smooth_spectrum
 
-_LEAST_SAMPLES, _SAMPLES_PER_TAP = 1024, 4
+_LEAST_SAMPLES, _SAMPLES_PER_TAP = 1024, 3
 _MOST_SHAPES, _MOST_ROUNDS, _MOST_STEPS = 32, 12, 6
 _CYCLES_PER_HOP = 0.16  # a cubic spline then follows a tone to -57 dB
 _SHORTEST_HOP = 16

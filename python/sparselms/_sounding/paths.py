@@ -57,11 +57,10 @@ class Sounding:
         self._channel, self._activity = fit.channel(), fit.activity
         lags, count = fit.lags, len(fit.residual)
         self._carrier, self._gain_db = carrier, 2 * float(db(gain, 1))
-        self._is_complex = np.iscomplexobj(fit.residual)
-        sent = fit.sent
+        sent, is_complex = fit.sent, np.iscomplexobj(fit.residual)
         size = max(len(lags) + 8, min(_SPECTRUM_LAGS, count // 4))
         spectrum, colour = (smooth_spectrum(z, size) for z in (sent - sent.mean(), fit.residual))
-        band = self._band = delays.Band(spectrum, self._is_complex)
+        band = self._band = delays.Band(spectrum, is_complex)
         #: whether x has the bandwidth to tell any delay, as a tone has not
         self.resolves = bool(np.sum(band.weights**2) < 1 / _FEWEST_BINS)
 
@@ -72,11 +71,9 @@ class Sounding:
         # Of a path's gain, as measured in one sample.
         self._noise = fit.noise * np.sum(band.noise_weights * colour) / (colour.mean() or 1)
         self._noise /= np.var(sent) or 1
-        self._chance = self._noise / max(np.count_nonzero(self._activity), 1)
-        shapes = len(self._channel.shapes)
-        self._chance *= scipy.special.gammainccinv(
-            shapes / (2 - self._is_complex), _FALSE_ALARM
-        ) * (2 - self._is_complex)
+        halves = 2 - is_complex  # a real shape has half a degree of freedom
+        most = halves * scipy.special.gammainccinv(len(fit.shapes) / halves, _FALSE_ALARM)
+        self._chance = most * self._noise / max(np.count_nonzero(self._activity), 1)
         self._inside = np.abs(band.lags) <= middle + 2
         self._fit = delays.PulseFit(band, self._responses, self._chance, middle + 2)
         self._rest = np.sum(np.abs(self._fit.rest()) ** 2, axis=1)
@@ -154,16 +151,10 @@ class Sounding:
         gains, weights, step = self._gains
         sizes = np.sum(np.abs(self._responses) ** 2 * self._band.weights[:, None], axis=0)
         pairs = weights[1:] * weights[:-1]
-        turn = (
-            pairs
-            @ (gains[1:] * gains[:-1].conj())
-            @ sizes
-            / (pairs @ np.abs(gains[1:]) ** 2 @ sizes)
-        )
-        mean, spread = np.array([np.angle(turn), np.sqrt(max(2 - 2 * abs(turn), 0))]) / (
-            2 * np.pi * step
-        )
-        return float(mean + self._carrier), float(spread)
+        turn = pairs @ (gains[1:] * gains[:-1].conj()) @ sizes
+        turn /= pairs @ np.abs(gains[1:]) ** 2 @ sizes + 1e-300
+        mean, spread = np.angle(turn), np.sqrt(max(2 - 2 * abs(turn), 0))
+        return float(mean / (2 * np.pi * step) + self._carrier), float(spread / (2 * np.pi * step))
 
     @cached_property
     def paths(self) -> list[dict[str, float]]:

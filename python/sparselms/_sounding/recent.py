@@ -30,7 +30,8 @@ def paths(
     x_scale, d_scale = float(np.abs(x).max()), float(np.abs(d).max())
     if not (x_scale and d_scale):
         return [], []
-    x, d = x / x_scale, (d / d_scale - np.sum(d / d_scale) / known.sum()) * known
+    x, d = x / x_scale, d / d_scale
+    x, d = x - x.mean(), (d - d.sum() / known.sum()) * known
     rows = range(int(np.argmax(known)), len(d) - int(np.argmax(known[::-1])))
     # A still fit takes any gaps for zeros, and is then only the start of one that may move.
     hop = len(rows) if known.sum() < len(rows) else 0
