@@ -43,10 +43,9 @@ def from_list(paths: Iterable[Any]) -> list[Path]:
         raise TypeError(f"paths must be a list of dicts or tuples, not {paths!r}")
     made = []
     for delay, power_db, doppler, spread in (_values(*pair) for pair in enumerate(paths)):
-        if abs(delay - round(delay)) < _WHOLE:
-            first, taps = round(delay), np.ones(1)
-        else:
-            first, taps = math.floor(delay) - LEAD, pulse(delay % 1)
+        whole = abs(delay - round(delay)) < _WHOLE
+        first = round(delay) if whole else math.floor(delay) - LEAD
+        taps = np.ones(1) if whole else pulse(delay % 1)
         made.append(Path(first, 10 ** (power_db / 20) * taps, doppler=doppler, spread=spread))
     if not made:
         raise ValueError("paths is empty; a dense channel has none, so replay its taps or history")
