@@ -136,8 +136,7 @@ private:
         const bool gaining = d_forget || d_error < before / tuning::settled_error;
         d_afresh = !(gaining || d_error < tuning::outclassed * d_rival) || !shapes ||
                    (shapes == tuning::most_shapes && d_misses > tuning::patient_jobs);
-        const bool stalled = d_misses && !gaining && d_error > d_rival;
-        d_misses += d_afresh || stalled ? tuning::patient_jobs : 0;
+        d_misses += d_afresh ? tuning::patient_jobs : 0;
         d_age = d_afresh ? 0 : d_age + 1;
         if (d_wait > 0) // it has given way meanwhile
             return News::hopeless;
