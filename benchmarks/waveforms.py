@@ -200,13 +200,17 @@ class Link(NamedTuple):
         return np.asarray(self.echo + self.noise)
 
 
+def _taper(offsets: Array, reach: int) -> Array:
+    """For a sinc that reaches so many taps either way."""
+    return np.asarray(np.cos(np.pi / 2 * np.clip(offsets / (reach + 1), -1, 1)) ** 2)
+
+
 def _path_rows(rng: Generator, num_taps: int, is_complex: bool, most: int) -> tuple[Array, Array]:
     reach = min(_INTERPOLATOR_REACH, num_taps // 4)
     delays = rng.uniform(reach, num_taps - 1 - reach, min(most, num_taps // 16 + 1))
     gains = symbols(rng, len(delays), is_complex) * 10 ** (-np.arange(len(delays)) / 4)
     offsets = np.arange(num_taps) - delays[:, None]
-    taper = np.cos(np.pi / 2 * np.clip(offsets / (reach + 1), -1, 1)) ** 2
-    rows = gains[:, None] * np.sinc(offsets) * taper
+    rows = gains[:, None] * np.sinc(offsets) * _taper(offsets, reach)
     return rows / np.linalg.norm(rows.sum(axis=0)), delays
 
 
@@ -265,7 +269,7 @@ def multipath(
         gain = 10 ** (level / 20) * np.exp(2j * np.pi * (shift * np.arange(len(x)) + rng.random()))
         gain *= fading(rng, len(x), spread) if spread else 1
         offsets = np.arange(lead) - delay
-        pulse = np.sinc(offsets) * np.cos(np.pi / 2 * np.clip(offsets / 10, -1, 1)) ** 2
+        pulse = np.sinc(offsets) * _taper(offsets, 9)
         echo += gain * convolve(x, pulse)
         levels.append(10 * np.log10(power(gain[lead:])))
     if analogue:

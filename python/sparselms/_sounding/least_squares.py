@@ -27,7 +27,7 @@ def _inner(a: Array, b: Array) -> float:
     return float(np.sum((a.conj() * b).real))
 
 
-def _overlap(x: Array, noise: Array) -> float:
+def spectral_overlap(x: Array, noise: Array) -> float:
     """From their spectra: how much more this noise can pass for an echo than white noise could."""
     return max(float(np.mean(x * noise)), 1)
 
@@ -133,7 +133,7 @@ class Problem:
         Distortion and phase noise lie in x's own band, and do not average out as noise does. They
         would be fitted a little, by large taps that cancel each other.
         """
-        return self._spurious(self.left(w), _overlap(*self._spectra(residual)))
+        return self._spurious(self.left(w), spectral_overlap(*self._spectra(residual)))
 
     def _sparse(self, load: float, least: float) -> Array:
         """Adds the best tap while it removes ``least``, then drops any that no longer does."""
@@ -194,7 +194,7 @@ class Problem:
         That is Mallows' Cp: what a fit leaves, and twice the noise that its taps take in.
         """
         left, (x, colour) = self.left(dense), self._spectra(self.residual(dense))
-        overlap, variance = _overlap(x, colour), left / max(self.rows - self.length, 1)
+        overlap, variance = spectral_overlap(x, colour), left / max(self.rows - self.length, 1)
         noise, spurious = overlap * variance, self._spurious(left, overlap)  # the first, of a tap
         chance = noise * (8 + 2 * np.log(self.length))  # that no tap gains by luck
         least = max(chance, spurious / _FEWEST_IMITATING)

@@ -11,7 +11,7 @@ import scipy.ndimage
 from .._base.options import Array
 from . import ambiguity, splines
 from .channel import Channel
-from .least_squares import PROFILE_TAPS, Problem
+from .least_squares import PROFILE_TAPS, Problem, spectral_overlap
 from .signals import energy, finite, piece, smooth_spectrum
 
 _LEAST_SAMPLES, _SAMPLES_PER_TAP = 1024, 3
@@ -174,7 +174,7 @@ class MovingFit:
         """Alternates while that pays, and keeps the shapes that stand out from the noise."""
         for _ in range(_MOST_STEPS):
             self._fit_gains()
-            self._overlap = max(float(np.mean(self._band * _colour(self.residual))), 1)
+            self._overlap = spectral_overlap(self._band, _colour(self.residual))
             self._tidy(prune=False)
             before = self.noise
             self._fit_shapes()
