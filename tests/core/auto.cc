@@ -261,11 +261,11 @@ TEST_CASE("FrequencyKalman learns two rows beside a hum 20 dB above their echo")
     truth[300] = {0, 0.6};
     FrequencyKalman<Complex> kalman(length, width);
     kalman.start(Numbers(truth.size()));
-    for (std::size_t t = length; t < count + length; ++t) {
+    for (std::size_t t = 3 * length; t < count + length; ++t) {
         const std::size_t newest = (t + 1) * width - 1;
         const Complex d = truth[3] * x[newest - 3] + truth[300] * x[newest - 300] +
                           std::polar(10.0, 0.3 * double(t));
-        kalman.learn(d, d - kalman.filter(&x[t * width]));
+        kalman.learn(d, d - kalman.filter(&x[newest], t * width));
         if (kalman.due())
             kalman.update();
     }
@@ -285,8 +285,7 @@ TEST_CASE("PathSearch names the segment that lacks a tap")
     search.restart();
     for (std::size_t t = 0; t < x.size(); ++t) {
         const Complex error = (t >= lag ? 0.3 * x[t - lag] : 0) + random.gaussian();
-        search.push(&x[t]);
-        search.add(error, error);
+        search.add(&x[t], error, error);
     }
     REQUIRE(search.poll());
     for (std::size_t k = 0; k < length / segment; ++k) // chance gives about log(256)

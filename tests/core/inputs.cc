@@ -52,9 +52,10 @@ TEST_CASE("PartitionedTaps follows new sparse taps, and goes on after samples le
 TEST_CASE("SampleLog keeps of a gap only what the next target depends on")
 {
     SampleLog<double> log(16, 1, 100);
-    for (double k = 1; k <= 1000; ++k)
-        log.push(&k);
-    log.mark(7);
+    std::vector<double> ramp(1000);
+    std::iota(ramp.begin(), ramp.end(), 1);
+    log.skip(999);
+    log.add(&ramp.back(), 7);
     REQUIRE(log.size() == 17);
     CHECK(*log.x(0) == 984);
     CHECK(*log.x(16) == 1000);
@@ -63,7 +64,7 @@ TEST_CASE("SampleLog keeps of a gap only what the next target depends on")
     CHECK(log.zeros() == 0);
 }
 
-TEST_CASE("a full SampleLog takes no targets, but still has the history of x")
+TEST_CASE("a full SampleLog takes no targets, and goes on once there is room")
 {
     SampleLog<double> log(16, 1, 100), snapshot(16, 1, 100);
     const double* memory = log.x(0);
@@ -71,13 +72,16 @@ TEST_CASE("a full SampleLog takes no targets, but still has the history of x")
     std::iota(ramp.begin(), ramp.end(), 1);
     std::size_t taken = 0;
     for (std::size_t first = 0; first < ramp.size(); first += 40)
-        taken += log.append(&ramp[first], &ramp[first], 40);
+        taken += log.add(&ramp[first], &ramp[first], 40);
     CHECK(taken == 100);
-    CHECK(*log.x(log.size() - 16) == 1985);
-    CHECK(log.x(0) == memory);
     snapshot.copy(log, 20, 116);
     CHECK(snapshot.zeros() == 12);
     CHECK(snapshot.targets()[snapshot.size() - 1] == 100);
+    log.drop(50);
+    log.add(ramp.data() + 1999, 7);
+    CHECK(log.size() == 116 - 50 + 17);
+    CHECK(*log.x(log.size() - 17) == 1984);
+    CHECK(log.x(0) == memory);
 }
 
 TEST_CASE("HeldFilter gives an engine's output, and brings it up to date after a hold")

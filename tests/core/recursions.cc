@@ -79,9 +79,11 @@ double whitener(std::size_t count, const S* x, S* filter)
 {
     DelayLine<S> line(1, 1);
     Whitener<S> whitener(line, 1, 1);
+    InputHistory<S> history(tick_length + count);
+    const S* frame = nullptr;
     for (std::size_t t = 0; t < count && !whitener.due(); ++t)
-        whitener.push(x + t);
-    whitener.adapt({});
+        whitener.push(frame = history.append(x + t, 1));
+    whitener.adapt(frame + 1, {});
     std::copy(whitener.d_filter.begin(), whitener.d_filter.end(), filter);
     return tuning::whitener_floor;
 }

@@ -27,7 +27,8 @@ struct Roots {
 //! Spectra describes these.
 template <class T>
 struct SpectrumKernels {
-    void (*forward)(const Roots<T>&, T* bins, std::size_t vectors);
+    void (*forward)(const Roots<T>&, const std::complex<T>* samples, T* bins,
+                    std::size_t vectors);
     void (*backward)(const Roots<T>&, T* bins, std::size_t vectors);
     //! By b, and by its conjugate.
     void (*multiply[2])(T* result, T kept, T weight, const T* a, const T* b,

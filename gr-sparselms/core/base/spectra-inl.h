@@ -26,10 +26,11 @@ struct SpectrumMath {
     using Z = typename M::Z;
     using Root = std::complex<T>;
 
-    static void forward(const Roots<T>& roots, T* bins, std::size_t vectors)
+    static void forward(const Roots<T>& roots, const Root* samples, T* bins,
+                        std::size_t vectors)
     {
-        for (T* at = bins; at < bins + vectors * M::stride; at += M::stride)
-            M::store(M::load_samples(reinterpret_cast<Root*>(at)), at);
+        for (std::size_t j = 0; j < vectors; ++j)
+            M::store(M::load_samples(samples + j * M::lanes), bins + j * M::stride);
         transform<true>(roots, bins, vectors, 0);
     }
 

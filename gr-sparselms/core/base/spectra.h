@@ -29,7 +29,12 @@ public:
 
     //! For samples that forward() is to turn into these bins.
     static Value* samples(Bins& bins) { return reinterpret_cast<Value*>(bins.data()); }
-    void forward(Bins& bins) const { d_kernels->forward(roots(), bins.data(), d_vectors); }
+    void forward(Bins& bins) const { forward(bins, samples(bins)); }
+    //! Of size() samples that may lie elsewhere.
+    void forward(Bins& bins, const Value* samples) const
+    {
+        d_kernels->forward(roots(), samples, bins.data(), d_vectors);
+    }
 
     //! Of value(first) to value(end - 1) at those places, and zeros elsewhere.
     template <class F>

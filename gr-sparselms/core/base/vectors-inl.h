@@ -90,7 +90,12 @@ struct Vectors {
     //! Takes the lanes of a and b by turns: the first half into a, and the rest into b.
     static HWY_INLINE void zip([[maybe_unused]] V& a, [[maybe_unused]] V& b)
     {
-#if HWY_TARGET != HWY_SCALAR
+#if HWY_TARGET == HWY_AVX2 // whose table lookups are slow
+        const V lower = hn::InterleaveLower(D(), a, b),
+                upper = hn::InterleaveUpper(D(), a, b);
+        a = hn::ConcatLowerLower(D(), upper, lower);
+        b = hn::ConcatUpperUpper(D(), upper, lower);
+#elif HWY_TARGET != HWY_SCALAR
         alignas(64) static constexpr hwy::MakeSigned<T> twice[32]{
             0, 0, 1, 1, 2,  2,  3,  3,  4,  4,  5,  5,  6,  6,  7,  7,
             8, 8, 9, 9, 10, 10, 11, 11, 12, 12, 13, 13, 14, 14, 15, 15};

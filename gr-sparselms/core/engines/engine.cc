@@ -7,7 +7,7 @@
 namespace sparselms {
 
 template <class S>
-Engine<S>::Engine(const Settings& settings) : d_width(settings.rows()), d_frame(d_width)
+Engine<S>::Engine(const Settings& settings) : d_width(settings.rows())
 {
     const std::size_t length = settings.forward_taps();
     if (settings.structure() == Structure::updater)

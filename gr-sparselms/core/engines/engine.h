@@ -22,6 +22,13 @@ struct Verdict {
     bool withheld, proven;
 };
 
+//! An estimator's frames reach its engine within the stream's history, where this many
+//! precede them: the filter's length, and two of any engine's blocks.
+constexpr std::size_t history_frames(std::size_t length)
+{
+    return length + length / 8 + 5 * tick_length;
+}
+
 //! A way of adapting the taps of its sections. The results must not depend on how the
 //! stream is cut into runs.
 template <class S>
@@ -99,8 +106,9 @@ public:
 
     [[gnu::always_inline]] void push(const S* frame)
     {
+        d_frame = frame;
         for (std::size_t i = 0; i < d_width; ++i)
-            input().push(d_frame[i] = frame[i]);
+            input().push(frame[i]);
     }
 
     const std::vector<Section<S>>& sections() const { return d_sections; }
@@ -120,8 +128,8 @@ protected:
     virtual void restart() = 0;
 
     std::vector<Section<S>> d_sections;
-    const std::size_t d_width; //!< samples in a frame
-    std::vector<S> d_frame;    //!< the last of push()
+    const std::size_t d_width;  //!< samples in a frame
+    const S* d_frame = nullptr; //!< the last of push()
     std::uint64_t d_revision = 0;
 };
 

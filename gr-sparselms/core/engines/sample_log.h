@@ -2,13 +2,16 @@
 
 #include "inputs/held_taps.h"
 
+#include <algorithm>
+#include <vector>
+
 namespace sparselms {
 
-//! Keeps frames of x, and a target for each that has one, for the jobs of an engine.
+//! Keeps frames of x with their targets, for the jobs of an engine.
 //!
-//! Of a run of frames with no target it keeps only the last lead(), which the next target
-//! depends on. It begins with such a run, of zeros. It never allocates: while it is full()
-//! it takes no targets.
+//! Frames with no target are only counted. When a target comes again, the last lead() of
+//! them, which it depends on, are copied from the stream's history. The log begins with
+//! lead() zeros. It never allocates: while it is full() it takes no targets.
 template <class S>
 class SampleLog
 {
@@ -17,10 +20,9 @@ public:
     SampleLog(std::size_t length, std::size_t width, std::size_t capacity)
         : d_width(width), d_lead(padded_length(length)), d_capacity(d_lead + capacity)
     {
-        const std::size_t most = d_capacity + longest_gap() + tick_length;
-        d_x.reserve(most * width);
-        d_targets.reserve(most);
-        d_known.reserve(most);
+        d_x.reserve((d_capacity + d_lead) * width);
+        d_targets.reserve(d_capacity + d_lead);
+        d_known.reserve(d_capacity + d_lead);
         clear();
     }
 
@@ -29,7 +31,8 @@ public:
         d_x.assign(d_lead * d_width, 0);
         d_targets.assign(d_lead, 0);
         d_known.assign(d_lead, false);
-        d_gap = d_zeros = d_lead;
+        d_zeros = d_lead;
+        d_skipped = 0;
     }
 
     //! Becomes a snapshot of another's frames from `first` to `end`, and lead() before.
@@ -47,105 +50,72 @@ public:
 
     std::size_t lead() const { return d_lead; }
     std::size_t size() const { return d_targets.size(); }
-    bool full() const { return size() - d_gap + std::min(d_gap, d_lead) >= d_capacity; }
+    //! The frames after lead().
+    std::size_t rows() const { return size() - d_lead; }
+    bool full() const { return size() >= d_capacity; }
     const S* x(std::size_t frame) const { return d_x.data() + frame * d_width; }
     S* targets() { return d_targets.data(); }
     const char* known() const { return d_known.data(); }
-
     //! How many of the first frames stand for the time before the stream began.
     std::size_t zeros() const { return d_zeros; }
 
-    //! Returns its last sample's place, for HeldTaps::filter().
-    [[gnu::always_inline]] const S* push(const S* frame)
-    {
-        if (d_gap >= longest_gap())
-            shorten_gap(d_lead);
-        ++d_gap;
-        d_targets.push_back(0);
-        d_known.push_back(false);
-        for (std::size_t i = 0; i < d_width; ++i)
-            d_x.push_back(frame[i]);
-        return &d_x.back();
-    }
+    //! Counts frames that have no target.
+    void skip(std::size_t count) { d_skipped += count; }
 
-    //! Gives the newest frame its target.
-    [[gnu::always_inline]] void mark(const S& target)
+    //! Copies what the frame at `x` needs of those that were skipped before it.
+    void fill_gap(const S* x)
     {
-        if (full())
+        if (d_skipped == 0 || full())
             return;
-        if (d_gap > d_lead + 1)
-            shorten_gap(d_lead + 1);
-        d_gap = 0;
-        d_targets.back() = target;
-        d_known.back() = true;
+        const std::size_t count = std::min(std::exchange(d_skipped, 0), d_lead),
+                          stale = rows() ? 0 : count;
+        extend(x - count * d_width, count);
+        drop(stale);
     }
 
-    //! Drops the frames that a target for the next one would not need.
-    void end_gap()
+    //! Takes one frame of the stream's history, and its target.
+    [[gnu::always_inline]] void add(const S* x, const S& target)
     {
-        if (d_gap > d_lead && !full())
-            shorten_gap(d_lead);
+        if (d_skipped || full())
+            return void(add(x, &target, 1));
+        for (std::size_t i = 0; i < d_width; ++i)
+            d_x.push_back(x[i]);
+        d_targets.push_back(target);
+        d_known.push_back(true);
     }
 
-    //! push() and mark() for up to a tick; `targets` may be null. Returns how many it took.
-    std::size_t append(const S* x, const S* targets, std::size_t count)
+    //! The same for several. Returns how many there was room for.
+    std::size_t add(const S* x, const S* targets, std::size_t count)
     {
-        if (d_gap + count > longest_gap())
-            shorten_gap(d_lead);
-        else if (targets)
-            end_gap();
-        const std::size_t taken =
-            targets && !full() ? std::min(count, d_capacity - size()) : 0;
-        // insert() would copy complex numbers one by one.
-        const auto extend = [](auto& list, std::size_t more) {
-            list.resize(list.size() + more);
-            return list.data() + list.size() - more;
-        };
-        std::copy_n(x, count * d_width, extend(d_x, count * d_width));
-        std::copy_n(targets, taken, extend(d_targets, count));
-        std::fill_n(extend(d_known, count), taken, true);
-        d_gap = taken ? count - taken : d_gap + count;
+        fill_gap(x);
+        const std::size_t taken = full() ? 0 : std::min(count, d_capacity - size());
+        extend(x, taken);
+        std::copy_n(targets, taken, d_targets.end() - taken);
+        std::fill_n(d_known.end() - taken, taken, true);
+        skip(count - taken);
         return taken;
     }
 
     //! Removes the oldest frames. At least lead() must stay.
     void drop(std::size_t count)
     {
-        SPARSELMS_ASSERT(count + d_lead <= size());
-        erase(0, count);
-    }
-
-    //! Keeps only the last lead() frames, as a gap.
-    void forget()
-    {
-        drop(size() - d_lead);
-        d_gap = d_lead;
+        SPARSELMS_ASSERT(count <= rows());
+        d_x.erase(d_x.begin(), d_x.begin() + count * d_width);
+        d_targets.erase(d_targets.begin(), d_targets.begin() + count);
+        d_known.erase(d_known.begin(), d_known.begin() + count);
+        d_zeros -= std::min(count, d_zeros);
     }
 
 private:
-    std::size_t longest_gap() const { return 2 * d_lead + tick_length; }
-
-    [[gnu::noinline]] void shorten_gap(std::size_t kept)
+    void extend(const S* x, std::size_t count)
     {
-        erase(size() - d_gap, d_gap - kept);
-        d_gap = kept;
+        d_targets.resize(size() + count);
+        d_known.resize(size());
+        d_x.resize(size() * d_width); // insert() would copy complex numbers one by one
+        std::copy_n(x, count * d_width, d_x.end() - count * d_width);
     }
 
-    void erase(std::size_t first, std::size_t count)
-    {
-        SPARSELMS_ASSERT(first + count <= size());
-        const auto from = [&](auto& list, std::size_t width) {
-            list.erase(list.begin() + first * width,
-                       list.begin() + (first + count) * width);
-        };
-        from(d_x, d_width);
-        from(d_targets, 1);
-        from(d_known, 1);
-        d_zeros -= first < d_zeros ? std::min(count, d_zeros - first) : 0;
-        d_gap = std::min(d_gap, size());
-    }
-
-    std::size_t d_width, d_lead, d_capacity, d_gap, d_zeros;
+    std::size_t d_width, d_lead, d_capacity, d_zeros, d_skipped;
     std::vector<S> d_x, d_targets;
     std::vector<char> d_known;
 };

@@ -311,11 +311,11 @@ template <class S>
     }
     finite &= this->d_bad_samples == bad_before;
     const HeldFilter<S>& history = d_supervisor.held();
-    d_guard.screen({history.end() - (count - 1) * d_width - 1,
-                    history.taken() - count * d_width, d, y, e, first, count,
-                    d_rotations + first, tracking ? d_offsets + first : nullptr},
-                   finite && count == tick_length ? &d_supervisor.last_tick() : nullptr,
-                   d_supervisor.shedding());
+    d_guard.screen(
+        {history.end() - (count - 1) * d_width - 1, history.taken() - count * d_width, d, y,
+         e, first, count, d_rotations + first, tracking ? d_offsets + first : nullptr},
+        finite && count == tick_length ? &d_supervisor.last_tick() : nullptr,
+        d_supervisor.shedding() || (d_supervisor.resting() && d_engine.verdict()));
     if (first + count < tick_length)
         return;
     end_dc_run();

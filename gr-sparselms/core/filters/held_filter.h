@@ -14,7 +14,7 @@ public:
     //! For `length` taps on each of a frame's `width` samples.
     HeldFilter(Engine<S>& engine, std::size_t length, std::size_t width)
         : d_engine(engine), d_length(length), d_width(width),
-          d_history((length + tick_length) * width, width), d_taps(length * width),
+          d_history(history_frames(length) * width, width), d_taps(length * width),
           d_list(length * width)
     {
     }
@@ -33,7 +33,7 @@ public:
         d_taken += count;
         return copy;
     }
-    //! After the newest sample, which a tick and a filter length precede; and its index.
+    //! After the newest sample, which history_frames() precede; and its index.
     const S* end() const { return d_end; }
     std::uint64_t taken() const { return d_taken; }
 
@@ -55,8 +55,11 @@ public:
             const std::size_t end =
                 i + d_taps.next(run.x + i, d_taken - std::uint64_t(d_end - run.x) + i,
                                 run.y + i, run.count - i);
-            std::size_t good = i;
-            for (; good < end && run.check.usual(run.e[good] = run.d[good] - run.y[good]);)
+            int unusual = 0;
+            for (std::size_t k = i; k < end; ++k)
+                unusual += !run.check.usual(run.e[k] = run.d[k] - run.y[k]);
+            std::size_t good = unusual ? i : end;
+            while (good < end && run.check.usual(run.e[good]))
                 ++good;
             // The check learns from what it sees, so it must see only outputs that stand.
             if (good == i && run.check.fails(run.e[i], run.d[i], run.window[i].energy())) {

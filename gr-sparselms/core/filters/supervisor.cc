@@ -45,17 +45,11 @@ std::size_t Supervisor<S>::run(const S* x, const S* d, S* y, S* e, std::size_t c
     Correlations window[tick_length];
     d_forward.correlate(x, window, count);
     const bool held = d_held && holding();
-    const S* kept = d_held ? d_held->take(x, count, held) : nullptr;
+    x = d_held ? d_held->take(x, count, held) : x;
     for (std::size_t i = 0; i < count; ++i) {
-        const Run<S> rest{(held ? kept : x) + i,
-                          d + i,
-                          window + i,
-                          y + i,
-                          e + i,
-                          count - i,
-                          adapting,
-                          d_check,
-                          decider ? &*decider : nullptr};
+        const Run<S> rest{x + i,    d + i,   window + i,
+                          y + i,    e + i,   count - i,
+                          adapting, d_check, decider ? &*decider : nullptr};
         const std::size_t taken = held ? d_held->run(rest) : d_engine->run(rest);
         if (decider)
             decider->decisions += taken + (i + taken < count);
@@ -96,7 +90,9 @@ void Supervisor<S>::end_tick(const Powers& mean)
     const bool adapted = d_last_adapted && mean.energy > 0, halted = d_check.halted();
     if (adapted) {
         const std::size_t ticks = (d_powers.trusted_gain() ? 4 : 1) * d_norm_ticks;
-        if ((d_samples & (ticks * tick_length - 1)) == 0)
+        if ((d_samples & (ticks * tick_length - 1)) == 0 &&
+            (!d_resting ||
+             std::exchange(d_revision, d_engine->revision()) != d_engine->revision()))
             d_gain = d_engine->norm();
         d_powers.follow_input(mean, d_gain);
     }

@@ -51,7 +51,7 @@ public:
     //! An estimator's Engine::push() and filter(). adapt() follows.
     [[gnu::always_inline]] const S& filter(const S* frame)
     {
-        d_held->take(frame, 1, holding());
+        frame = d_held->take(frame, 1, holding());
         if (d_held->holding())
             return measure(frame), d_held->filter();
         d_engine->push(frame);
@@ -158,6 +158,7 @@ private:
     std::optional<HeldFilter<S>> d_held;
     TickLog d_log;
     std::uint64_t d_samples = 0, d_failures = 0;
+    std::uint64_t d_revision = 0; // of the resting taps whose norm was last taken
     double d_scale = 1, d_gain = 0;
     bool d_resting = false, d_adapted = false, d_last_adapted = false;
 };

@@ -21,7 +21,7 @@ public:
     //! append() takes up to a tick of frames of this width.
     explicit InputHistory(std::size_t num_taps, std::size_t width = 1)
         : d_kept(padded_length(num_taps)), d_end(d_kept),
-          d_samples(2 * d_kept + 8 * tick_length * width)
+          d_samples(2 * d_kept + 9 * tick_length * width)
     {
     }
 
@@ -29,7 +29,9 @@ public:
     S* append(const S* x, std::size_t count)
     {
         S* const start = d_samples.data();
-        if (d_end + count > d_samples.size())
+        if (d_end + count + tick_length >
+            d_samples.size()) // kernels read up to a tick ahead
+
             d_end = std::size_t(std::copy_n(start + d_end - d_kept, d_kept, start) - start);
         if (count == tick_length) // a known size needs no call
             std::memcpy(start + d_end, x, tick_length * sizeof(S));

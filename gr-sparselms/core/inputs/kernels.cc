@@ -74,54 +74,42 @@ void gather(T* to, const T* from, std::size_t plane, const std::uint32_t* starts
     }
 }
 
-//! Each lane is an output. Taps that are a vector apart share their loads.
+//! Each lane is a real or imaginary part of x, and is weighed by the taps' real parts and
+//! by their imaginary parts. Taps that are a vector apart share their loads.
 template <class S, class T = Real<S>>
 void convolve(const S* taps, std::size_t length, const S* x, S* y, std::size_t count)
 {
     using M = Vectors<S>;
     using Z = typename M::Z;
-    const typename M::D d;
-    constexpr std::size_t group = 4, lanes = M::lanes;
-    alignas(64) T re[most_direct_taps + tick_length], im[most_direct_taps + tick_length];
-    alignas(64) S outputs[tick_length];
-    x -= length;
-    std::size_t taken = 0;
-    for (; taken + lanes <= length + count; taken += lanes) {
-        const Z z = M::load_samples(x + taken);
-        M::put(z.re, re + taken);
-        M::put(z.im, im + taken);
-    }
-    for (; taken < length + count; ++taken) {
-        re[taken] = std::real(x[taken]);
-        im[taken] = std::imag(x[taken]);
-    }
-    for (T* plane : {re, im})
-        std::fill(plane + length + count, plane + length + tick_length, T(0));
-    const auto load = [&](std::size_t at) HWY_ATTR __attribute__((always_inline)) {
-        return Z{hn::LoadU(d, re + at), hn::LoadU(d, im + at)};
-    };
-    for (std::size_t first = 0; first < count; first += group * lanes) {
-        Z sums[group], inputs[group];
+    constexpr std::size_t parts = M::complex ? 2 : 1, lanes = M::lanes,
+                          step = std::max<std::size_t>(lanes / parts, 1),
+                          group =
+                              std::min<std::size_t>(8 / parts, parts * tick_length / lanes);
+    alignas(64) S by_re[tick_length], by_im[tick_length];
+    for (std::size_t first = 0; first < parts * count; first += group * lanes) {
+        Z sums[group];
         std::fill_n(sums, group, Z{M::zero(), M::zero()});
-        for (std::size_t phase = 0; phase < lanes; ++phase) {
-            const std::size_t at = length + first - phase;
-            _Pragma("GCC unroll 4") for (std::size_t j = 1; j < group; ++j) inputs[j - 1] =
-                load(at + j * lanes);
-            for (std::size_t i = 0; i < length; i += lanes) {
-                const Z tap{M::all(std::real(taps[i + phase])),
-                            M::all(std::imag(taps[i + phase]))};
-                _Pragma("GCC unroll 4") for (std::size_t k = 1; k <= group; ++k)
-                {
-                    const std::size_t j = group - k;
-                    inputs[j] = j ? inputs[j - 1] : load(at - i);
-                    sums[j] = M::add_product(sums[j], tap, inputs[j]);
-                }
+        for (std::size_t phase = 0; phase < step; ++phase) {
+            const T* at = reinterpret_cast<const T*>(x - phase) + first;
+            _Pragma("GCC unroll 4") for (std::size_t i = phase; i < length;
+                                         i += step, at -= parts * step)
+            {
+                const Z tap{M::all(std::real(taps[i])), M::all(std::imag(taps[i]))};
+                _Pragma("GCC unroll 8") for (std::size_t j = 0; j < group; ++j) sums[j] =
+                    M::add_scaled(sums[j], tap, hn::LoadU(typename M::D(), at + j * lanes));
             }
         }
-        _Pragma("GCC unroll 4") for (std::size_t j = 0; j < group; ++j)
-            M::store_samples(sums[j], outputs + first + j * lanes);
+        _Pragma("GCC unroll 8") for (std::size_t j = 0; j < group; ++j)
+        {
+            M::put(sums[j].re, reinterpret_cast<T*>(by_re) + first + j * lanes);
+            if constexpr (M::complex)
+                M::put(sums[j].im, reinterpret_cast<T*>(by_im) + first + j * lanes);
+        }
     }
-    std::copy_n(outputs, count, y);
+    for (std::size_t i = 0; i < count; ++i)
+        y[i] = M::complex ? make_sample<S>(std::real(by_re[i]) - std::imag(by_im[i]),
+                                           std::imag(by_re[i]) + std::real(by_im[i]))
+                          : by_re[i];
 }
 
 template <class S>

@@ -5,8 +5,6 @@
 
 namespace sparselms {
 
-inline constexpr std::size_t most_direct_taps = 256;
-
 //! Kernels that bring a regressor up to date, and that filter.
 template <class S>
 class InputKernels
@@ -31,8 +29,8 @@ public:
     //! further.
     void (*gather)(T* to, const T* from, std::size_t plane, const std::uint32_t* starts,
                    std::size_t vectors);
-    //! y[k] = sum_i taps[i] x[k - i] for up to a tick, with a padded_length() of up to
-    //! `most_direct_taps`. An output's rounding does not depend on its place.
+    //! y[k] = sum_i taps[i] x[k - i] for up to a tick of an InputHistory. An output's
+    //! rounding does not depend on its place.
     void (*convolve)(const S* taps, std::size_t length, const S* x, S* y,
                      std::size_t count);
 };

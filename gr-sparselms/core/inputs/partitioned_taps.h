@@ -8,6 +8,9 @@
 
 namespace sparselms {
 
+//! Up to this many taps, the FFT would save nothing.
+inline constexpr std::size_t most_direct_taps = 112;
+
 //! Held taps that filter a stream at FFT cost, with no latency.
 //!
 //! The first taps are applied directly. Those from B on need only input that is B samples
@@ -130,7 +133,12 @@ private:
             // What is older than the last tap reaches no output, and may be gone.
             const std::size_t age = index - level.start + (part + 2) * block,
                               first = age - std::min(age, this->size() - 1);
-            if (!level.ready[at])
+            if (level.ready[at]) {
+            } else if (is_complex<S> && first == 0) {
+                level.spectra.forward(
+                    level.inputs[at],
+                    reinterpret_cast<const std::complex<T>*>(newest - age));
+            } else
                 level.spectra.forward(level.inputs[at], std::min(first, 2 * block),
                                       2 * block,
                                       [&](std::size_t i) { return *(newest - (age - i)); });

@@ -69,7 +69,7 @@ public:
         return d_age - d_led <= tuning::rls_trial;
     }
 
-    //! For the sample of a SampleLog at `newest`, which has this index in the stream.
+    //! As PartitionedTaps::next().
     S filter(const S* newest, std::uint64_t index)
     {
         W sum = d_held.next(newest, index);

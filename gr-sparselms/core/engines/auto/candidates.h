@@ -32,7 +32,8 @@ public:
           tracker(segments ? segments->sections() : sections),
           fits(settings.num_taps(), width, background), rls(settings.total_taps()),
           kalman(settings.num_taps(), width), kept(settings.total_taps()),
-          paths(settings.num_taps(), background), d_section(sections[0]), d_judge(judge)
+          paths(settings.num_taps(), background), d_width(width), d_section(sections[0]),
+          d_judge(judge)
     {
         SPARSELMS_ASSERT(sections.size() == 1);
         if (segments)
@@ -50,7 +51,8 @@ public:
         if (segments)
             segments->clear();
         fits.reset();
-        kalman.clear();
+        kalman.pause();
+        d_index += 2 * kept.size(); // as PartitionedTaps asks
     }
 
     //! The tracker takes the section's taps, and the fits stop.
@@ -69,11 +71,11 @@ public:
     }
 
     //! Comes before a frame is shifted into the regressor.
-    [[gnu::always_inline]] void prepare(const NoiseModel<S>& noise)
+    [[gnu::always_inline]] void prepare(const S* frame, const NoiseModel<S>& noise)
     {
         if (whitener && whitener->due()) {
             tracker.settle();
-            whitener->adapt(noise);
+            whitener->adapt(frame, noise);
         }
     }
 
@@ -91,23 +93,26 @@ public:
         d_section.regressor().mark();
         if (whitener)
             whitener->mark();
-        fits.push(frame);
+        d_frame = frame;
+        d_index += d_width;
         for (std::size_t k = 0; k < Fits<S>::count; ++k)
             if (d_judge.entered(k))
-                d_outputs[k] = fits.output(k);
+                d_outputs[k] = fits.output(k, newest(), d_index);
         if (d_judge.entered(Judge::kept))
-            d_outputs[Judge::kept] = kept.next(fits.newest(), fits.index());
+            d_outputs[Judge::kept] = kept.next(newest(), d_index);
         if (d_judge.entered(Judge::kalman))
-            d_outputs[Judge::kalman] = kalman.filter(frame);
-        else
-            kalman.skip(frame, 1);
+            d_outputs[Judge::kalman] = kalman.filter(newest(), d_index);
         if (d_judge.entered(Judge::rls))
-            d_outputs[Judge::rls] = rls.filter(fits.newest(), fits.index());
+            d_outputs[Judge::rls] = rls.filter(newest(), d_index);
         if (d_judge.entered(Judge::paths))
-            d_outputs[Judge::paths] = paths.gains.filter(fits.newest());
+            d_outputs[Judge::paths] = paths.gains.filter(newest());
         d_last_taps_kept = false;
     }
     const S& output(std::size_t k) const { return d_outputs[k]; }
+    // The last frame; its last sample, and that one's index in the stream.
+    const S* frame() const { return d_frame; }
+    const S* newest() const { return d_frame + d_width - 1; }
+    std::uint64_t index() const { return d_index; }
 
     //! The tracker's own error, which is whitened. It is called for every d.
     [[gnu::always_inline]] S tracker_error(const S& desired)
@@ -119,7 +124,7 @@ public:
     {
         tracker.learn(tracker_error);
         if (segments)
-            segments->learn(desired, desired - d_outputs[Judge::tracker]);
+            segments->learn(d_frame, desired, desired - d_outputs[Judge::tracker]);
         if (d_judge.entered(Judge::rls))
             rls.learn(desired - d_outputs[Judge::rls]);
         if (d_judge.entered(Judge::paths))
@@ -131,17 +136,17 @@ public:
         }
     }
 
-    //! Logs frames that were filtered elsewhere, with held taps.
-    void observe(const S* x, const S* d, std::size_t count, bool learning)
+    //! Takes frames that were filtered elsewhere, with held taps, but not into the fits.
+    void observe(const S* d, std::size_t count, bool learning)
     {
-        fits.append(x, learning ? d : nullptr, count);
-        kalman.skip(x, count);
+        d_index += count * d_width;
+        kalman.pause();
         if (learning)
             paths.hold(count);
         if (segments)
-            segments->observe(x, count);
+            segments->skip(count, true);
         if (whitener)
-            whitener->observe(x, d, count);
+            whitener->observe(d, count);
     }
 
     //! Restarts the tracker from fit k. False if a long one has had that solve already.
@@ -249,9 +254,12 @@ private:
         kalman.update();
     }
 
+    const std::size_t d_width;
     Section<S>& d_section;
     const Judge& d_judge;
     std::optional<DelayLine<S>> d_whitened;
+    const S* d_frame = nullptr;
+    std::uint64_t d_index = 0;
     std::array<S, Judge::count> d_outputs{};
     mutable Aligned<T> d_preview = d_section.values();
     bool d_last_taps_kept = true;             // in the section

@@ -32,8 +32,7 @@ public:
     {
         if (!d_detector.running())
             return;
-        const Fits<S>& fits = d_candidates.fits;
-        const S probe = d_detector.filter(fits.newest(), fits.index());
+        const S probe = d_detector.filter(d_candidates.newest(), d_candidates.index());
         d_detector.add(whitened[watched()], noise.whiten(Judge::count, desired - probe));
     }
 

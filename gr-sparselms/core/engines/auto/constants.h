@@ -66,10 +66,16 @@ inline constexpr double doppler_margin = 2;
 //! It is calm while no fit runs, the error is not loud, and the tracker expects to add less
 //! than this share to the noise.
 inline constexpr double calm_excess = 0.01;
-//! After this long a calm, the tracker runs for one turn in so many. A turn lasts half the
-//! filter's length, and at least this long.
-inline constexpr std::uint64_t calm_before_rest = 1 << 17, rest_turns = 8,
-                               least_turn = 1024;
+//! After this long a calm it adapts in bursts, of half the filter's length and at least
+//! this.
+inline constexpr double calm_before_rest = 1 << 17, shortest_burst = 1024;
+//! A burst and a rest take this many bursts' time at first, and at most; but at most the
+//! last while only a burst could show a change. Those are prime, so that the bursts see all
+//! of a signal that repeats.
+inline constexpr double first_cycle = 8, longest_cycle = 251, watchful_cycle = 31;
+//! The rests are short again if the error's mean powers over these times differ by this
+//! share. On white noise that is 3.6 standard deviations or more.
+inline constexpr double recent_level = 8192, usual_level = 1 << 18, level_change = 0.04;
 
 // The whitener
 

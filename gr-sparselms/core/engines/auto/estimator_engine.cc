@@ -2,6 +2,7 @@
 #include "engines/auto/engines.h"
 #include "engines/auto/feedback_detector.h"
 #include "engines/auto/opening.h"
+#include "engines/auto/rest_schedule.h"
 #include "engines/auto/surge_detector.h"
 
 namespace sparselms {
@@ -18,7 +19,7 @@ public:
     EstimatorEngine(const Settings& settings, Background& background)
         : Engine<S>(settings), d_background(background),
           d_sets(settings, d_sections, d_width, background, d_judge),
-          d_taps(double(settings.total_taps()))
+          d_rest(settings.total_taps()), d_taps(double(settings.total_taps()))
     {
     }
 
@@ -28,7 +29,7 @@ public:
         return run_samples(
             run,
             [&](const S& x) {
-                d_sets.prepare(d_noise);
+                d_sets.prepare(&x, d_noise);
                 if (!d_sets.segments)
                     input.shift(x);
                 return predict(&x);
@@ -38,8 +39,8 @@ public:
 
     const S& filter() override
     {
-        d_sets.prepare(d_noise);
-        return predict(this->d_frame.data());
+        d_sets.prepare(this->d_frame, d_noise);
+        return predict(this->d_frame);
     }
 
     void adapt(const S& error, double energy, bool adapting) override
@@ -47,36 +48,31 @@ public:
         learn(d_sets.output(d_judge.leader()) + error, energy, adapting);
     }
 
-    bool resting() const override
-    {
-        const auto turn = std::max(tuning::least_turn, std::uint64_t(d_taps) / 2);
-        return d_calm > tuning::calm_before_rest && d_calm / turn % tuning::rest_turns > 0;
-    }
-
-    //! The fits go on, and so does the watch on the error.
+    bool resting() const override { return d_rest.resting(); }
+    //! While load is shed, the fits go on.
     std::size_t observe(const Run<S>& run) override
     {
         // A run is cut where x falls silent or returns, since silence teaches nothing.
         const bool heard = run.window[0].energy() > 0;
-        std::size_t count = 1;
+        std::size_t count = resting() ? run.count : 1;
         while (count < run.count && (run.window[count].energy() > 0) == heard)
             ++count;
         const bool learning = run.adapting && heard && d_opening.over();
         d_filled = std::min(d_filled + (heard ? double(count * d_width) : 0), d_taps);
-        d_sets.observe(run.x, run.d, count, learning);
-        if (!learning)
+        d_sets.observe(run.d, count, learning);
+        d_time += learning ? count : 0;
+        if (!learning || resting()) {
+            d_sets.fits.skip(count);
             return count;
-        d_time += count;
-        double harm = -double(count) * d_judge.usual_error();
-        for (std::size_t i = 0; i < count; ++i) {
-            d_errors += run.e[i];
-            d_surged |= d_surges.add(power(run.e[i]));
-            harm += power(run.e[i]);
         }
-        if (d_judge.entered(paths))
+        d_sets.fits.add(run.x, run.d, count);
+        if (d_judge.entered(paths)) {
+            double harm = -double(count) * d_judge.usual_error();
+            for (std::size_t i = 0; i < count; ++i)
+                harm += power(run.e[i]);
             d_sets.paths.credit(-std::max(harm, 0.0));
-        if (!resting())
-            tend_fits();
+        }
+        tend_fits();
         return count;
     }
 
@@ -89,21 +85,27 @@ public:
         else
             Engine<S>::catch_up(x, count);
         if (d_sets.whitener)
-            d_sets.whitener->catch_up(count);
+            d_sets.whitener->catch_up(x + count * d_width, count);
         d_errors = 0;
         d_holding = count == 0;
     }
 
-    void end_tick(const Powers&, bool adapted) override
+    void end_tick(const Powers& tick, bool adapted) override
     {
         d_sets.fits.tidy();
         const bool steady =
             d_watching && d_judge.leader() < kalman
                 ? d_watch.evidence() < tuning::change_evidence / 2
                 : !d_judge.loud() && d_sets.tracker.excess() < tuning::calm_excess;
-        const bool calm = !std::exchange(d_surged, false) && !d_sets.fits.running(0) &&
-                          !d_sets.fits.running(1) && !d_judge.entered(rls) && steady;
-        d_calm = calm ? d_calm + adapted * tick_length : 0;
+        // Beneath a loud signal a change hardly shows in the error's power.
+        const bool masked = d_judge.loud() && d_judge.echo() == Echo::proven;
+        if (!steady || d_sets.fits.running(0) || d_sets.fits.running(1) ||
+            d_judge.entered(rls))
+            d_rest.wake();
+        else if (adapted)
+            d_rest.add(tick.error, masked       ? tuning::first_cycle
+                                   : d_watching ? tuning::watchful_cycle
+                                                : tuning::longest_cycle);
     }
 
     void reset() override
@@ -199,13 +201,13 @@ private:
         d_loud_time = d_presumed_time = d_needed_at = d_kept_at = 0;
         d_surges = SurgeDetector(nats);
         d_opening = Opening(this->norm());
-        d_time = d_surge_time = d_in_round = d_calm = 0;
+        d_time = d_surge_time = d_in_round = 0;
+        d_rest.wake();
     }
 
     [[gnu::always_inline]] const S& predict(const S* frame)
     {
         d_sets.filter(frame);
-        d_input = frame[0];
         d_holding = false;
         return d_sets.output(d_judge.leader());
     }
@@ -216,11 +218,15 @@ private:
         if (adapting)
             d_errors += error;
         d_filled = std::min(d_filled + (energy > 0 ? double(d_width) : 0), d_taps);
-        if (!adapting || !(energy > 0) || !d_background.deferred.empty())
-            return;
-        d_sets.fits.mark(desired);
-        if (!d_opening.over())
+        if (!adapting || !(energy > 0) || !d_background.deferred.empty()) {
+            d_sets.fits.skip(1);
+            return skip_search();
+        }
+        d_sets.fits.add(d_sets.frame(), desired);
+        if (!d_opening.over()) {
+            skip_search();
             return begin(desired, energy);
+        }
 
         d_sets.learn(desired, error);
         score(desired);
@@ -229,6 +235,12 @@ private:
         ++d_time;
         if (++d_in_round % Judge::round == 0)
             end_round(energy);
+    }
+
+    void skip_search()
+    {
+        if (d_sets.segments)
+            d_sets.segments->skip(1, false);
     }
 
     //! Gives the errors to the judge and the detectors.
@@ -246,7 +258,7 @@ private:
                             whitened[leader]);
         d_watch.add(desired, whitened, d_noise);
         if (d_noise.coloured() && leader != none)
-            d_feedback.add(d_input, error);
+            d_feedback.add(*d_sets.frame(), error);
         // A faint echo would pass for noise, and be whitened away.
         d_noise.add(leader == none ? desired - d_sets.output(tracker) : error);
     }
@@ -583,13 +595,13 @@ private:
     NoiseModel<S> d_noise;
     SurgeDetector d_surges{nats};
     FeedbackDetector<S> d_feedback;
+    RestSchedule d_rest;
     const double d_taps, d_grace = d_taps + tuning::calm_time,
                          d_young = tuning::calm_lengths * d_taps + tuning::calm_time;
 
-    S d_input = 0;  // the newest of the first row
     S d_errors = 0; // the tracker's, whitened, since the DC last moved
-    bool d_holding = false, d_surged = false; // in this tick, while it was held
-    std::uint64_t d_time = 0, d_surge_time = 0, d_in_round = 0, d_calm = 0;
+    bool d_holding = false;
+    std::uint64_t d_time = 0, d_surge_time = 0, d_in_round = 0;
     double d_filled = 0, d_redundancy = 1;
     double d_fitted_noise = 0, d_surge_energy = 0;
     double d_loud_time = 0, d_presumed_time = 0, d_loudest_input = 0;

@@ -29,40 +29,37 @@ public:
     void reset()
     {
         d_log.clear();
-        d_index += 2 * d_base.size(); // as PartitionedTaps asks
         d_dropped = d_paid = 0;
         d_dc = 0;
         d_budget = tuning::most_budget;
     }
 
-    [[gnu::always_inline]] void push(const S* frame)
+    S output(std::size_t k, const S* newest, std::uint64_t index)
     {
-        d_newest = d_log.push(frame);
-        d_index += d_width;
+        return d_slots[k].taps.next(newest, index);
     }
-    const S* newest() const { return d_newest; }
-    std::uint64_t index() const { return d_index; }
-    S output(std::size_t k) { return d_slots[k].taps.next(d_newest, d_index); }
     const HeldTaps<S>& taps(std::size_t k) const { return d_slots[k].taps; }
-    [[gnu::always_inline]] void mark(const S& target) { d_log.mark(target + d_dc); }
+    // As SampleLog's.
+    void skip(std::size_t count) { d_log.skip(count); }
+    [[gnu::always_inline]] void add(const S* frame, const S& target)
+    {
+        d_log.add(frame, target + d_dc);
+    }
+    void add(const S* x, const S* targets, std::size_t frames)
+    {
+        const std::size_t taken = d_log.add(x, targets, frames);
+        for (std::size_t i = 1; d_dc != S(0) && i <= taken; ++i)
+            d_log.targets()[d_log.size() - i] += d_dc;
+    }
     //! Takes a constant out of all the targets so far.
     void lower_targets(const S& constant) { d_dc += constant; }
-
-    //! push() and mark() for up to a tick; `targets` may be null.
-    void append(const S* x, const S* targets, std::size_t frames)
-    {
-        const std::size_t taken = d_log.append(x, targets, frames);
-        for (std::size_t i = 0; d_dc != S(0) && i < taken; ++i)
-            d_log.targets()[d_log.size() - frames + i] += d_dc;
-        d_index += frames * d_width;
-    }
 
     //! For another job: up to this many of the last frames. Returns what must be taken out
     //! of their targets.
     S copy_newest(SampleLog<S>& snapshot, std::size_t frames) const
     {
         const std::size_t end = d_log.size();
-        snapshot.copy(d_log, end - std::min(frames, end - d_log.lead()), end);
+        snapshot.copy(d_log, end - std::min(frames, d_log.rows()), end);
         return d_dc;
     }
 
@@ -78,7 +75,7 @@ public:
         slot.spent = 0;
         slot.planned = never;
         slot.first = slot.clock =
-            now() - std::min({age, tuning::usual, double(d_log.size() - d_log.lead())});
+            now() - std::min({age, tuning::usual, double(d_log.rows())});
         slot.due = slot.first + least_step(slot, now());
         // Until the stream has reached the last tap, solves are slow and gain little.
         if (d_taps > tuning::patient_taps) {
@@ -312,8 +309,6 @@ private:
     const std::size_t d_capacity = std::size_t(2 * (d_window + d_taps + tuning::usual));
     SampleLog<S> d_log{d_length, d_width, d_capacity};
     std::array<Slot, count> d_slots;
-    const S* d_newest = nullptr;
-    std::uint64_t d_index = 0; // of that in the stream
     S d_dc = 0;
     double d_dropped = 0;
     double d_budget = 0, d_paid = 0; // a token bucket of work, filled up to that time

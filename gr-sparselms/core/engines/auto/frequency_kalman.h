@@ -18,20 +18,11 @@ public:
     FrequencyKalman(std::size_t length, std::size_t width)
         : d_length(length), d_width(width), d_block(block_for(length)),
           d_count((length + d_block - 1) / d_block), d_spectra(2 * d_block),
-          d_history(((d_count + 1) * d_block + 1) * width, width), d_taps(length * width),
-          d_values(length * width), d_errors(d_block + 1), d_error(d_spectra.zeros()),
-          d_work(d_error), d_noise(2 * d_block), d_expected(d_noise),
-          d_inputs(d_count * width, {d_error, d_noise}),
+          d_taps(length * width), d_values(length * width), d_errors(d_block + 1),
+          d_error(d_spectra.zeros()), d_work(d_error), d_noise(2 * d_block),
+          d_expected(d_noise), d_inputs(d_count * width, {d_error, d_noise}),
           d_parts(d_count * width, {d_noise, d_noise})
     {
-    }
-
-    //! Forgets the stream.
-    void clear()
-    {
-        d_history.clear();
-        d_index += 2 * d_values.size(); // as PartitionedTaps asks
-        pause();
     }
 
     //! Starts from these taps, which are as unsure as their error allows.
@@ -42,25 +33,27 @@ public:
         d_prior = d_error_energy = d_input_energy = d_harm = 0;
         d_lags = {};
         d_turn = 0;
+        pause();
     }
 
     const HeldTaps<S>& taps() const { return d_taps; }
 
-    //! Takes up to a tick of frames that it does not filter.
-    void skip(const S* frames, std::size_t count)
+    //! For frames that it does not filter: it drops its unfinished block.
+    void pause()
     {
-        d_history.append(frames, count * d_width);
-        d_index += count * d_width;
-        pause();
+        d_at = d_known = 0;
+        d_errors[0] = 0;
+        d_stale = d_count;
     }
 
-    [[gnu::always_inline]] S filter(const S* frame)
+    //! As PartitionedTaps::next(). Two blocks more than the taps must precede `newest`.
+    [[gnu::always_inline]] S filter(const S* newest, std::uint64_t index)
     {
         if (d_at == d_block)
             pause();
-        d_newest = d_history.append(frame, d_width) + d_width - 1;
+        d_newest = newest;
         d_errors[++d_at] = 0;
-        return d_taps.next(d_newest, d_index += d_width);
+        return d_taps.next(d_newest, index);
     }
     [[gnu::always_inline]] void learn(const S& desired, const S& error)
     {
@@ -78,8 +71,7 @@ public:
         if (!((d_harm *= 1 - tuning::kalman_noise_step / 2) <=
               0)) { // as when they were fitted to a faint x
             std::fill(d_values.begin(), d_values.end(), 0);
-            start(d_values);
-            return pause();
+            return start(d_values);
         }
         // Pre-emphasis, so that a loud band leaks less into the others.
         d_lags = {tuning::emphasis_memory * d_lags[0], tuning::emphasis_memory * d_lags[1]};
@@ -115,13 +107,6 @@ private:
         const std::size_t whole = power_of_two(length);
         return std::clamp<std::size_t>(
             whole, 32, std::max(tuning::kalman_block, whole / tuning::kalman_partitions));
-    }
-
-    void pause()
-    {
-        d_at = d_known = 0;
-        d_errors[0] = 0;
-        d_stale = d_count;
     }
 
     //! Calls visit(bin, the place of its real part, that of its imaginary part).
@@ -237,7 +222,6 @@ private:
 
     const std::size_t d_length, d_width, d_block, d_count; // the last: partitions a lane
     const Spectra<double> d_spectra;
-    InputHistory<S> d_history;
     PartitionedTaps<S> d_taps;
     Numbers d_values; // of the taps
     std::vector<S> d_errors;
@@ -246,7 +230,6 @@ private:
     std::vector<Input> d_inputs;
     std::vector<Partition> d_parts;
     const S* d_newest = nullptr;
-    std::uint64_t d_index = 0;
     std::size_t d_at = 0, d_known = 0; // samples in this block: all, and with a target
     std::size_t d_stale = d_count, d_turn = 0;
     double d_prior = 0, d_error_energy = 0, d_input_energy = 0;

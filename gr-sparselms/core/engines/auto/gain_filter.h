@@ -56,7 +56,7 @@ public:
         d_period = std::clamp(tuning::period_gain / quickest, tuning::brief, tuning::usual);
     }
 
-    //! For the sample of a SampleLog at `newest`.
+    //! For the sample of the stream's history at `newest`.
     S filter(const S* newest)
     {
         settle();

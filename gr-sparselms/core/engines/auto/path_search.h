@@ -33,29 +33,27 @@ public:
     void restart()
     {
         d_job.cancel();
-        d_log.forget();
+        d_log.drop(d_log.rows());
         d_block = {};
         d_count = 0;
         d_due = tuning::first_search * double(d_length * d_width);
     }
 
-    [[gnu::always_inline]] void push(const S* frame) { d_log.push(frame); }
-    [[gnu::always_inline]] void add(const S& desired, const S& error)
+    [[gnu::always_inline]] void add(const S* frame, const S& desired, const S& error)
     {
-        d_log.mark(error);
+        d_log.add(frame, error);
         d_block.desired += power(desired);
         d_block.error += power(error);
         ++d_count;
     }
 
-    //! push() for up to a tick.
-    void skip(const S* x, std::size_t count) { d_log.append(x, nullptr, count); }
+    void skip(std::size_t count) { d_log.skip(count); }
 
     //! Starts a search if one is due. Returns the levels of one that has ended, whose
     //! scores() hold until the next call.
     std::optional<Levels> poll()
     {
-        const std::size_t rows = d_log.size() - d_log.lead();
+        const std::size_t rows = d_log.rows();
         if (d_job.idle() && d_count > 0 && double(rows) >= d_due) {
             d_snapshot.copy(d_log, d_log.lead(), d_log.size());
             d_log.drop(rows);

@@ -48,13 +48,12 @@ public:
     {
         for (std::size_t i = 0; i < d_width; ++i)
             d_line->shift(frame[i]);
-        d_search.push(frame);
     }
-    //! For frames that held taps have filtered. Their errors show only paths that move.
-    void observe(const S* x, std::size_t count)
+    //! For frames that it does not learn from.
+    void skip(std::size_t count, bool held)
     {
-        d_search.skip(x, count);
-        d_time += double(count);
+        d_search.skip(count);
+        d_time += held ? double(count) : 0;
     }
     void catch_up(const S* x, std::size_t count) { d_line->pass_over(x, count * d_width); }
 
@@ -67,9 +66,9 @@ public:
     void mark() { d_line->mark(); }
 
     //! Takes the tracker's error, before whitening.
-    [[gnu::always_inline]] void learn(const S& desired, const S& error)
+    [[gnu::always_inline]] void learn(const S* frame, const S& desired, const S& error)
     {
-        d_search.add(desired, error);
+        d_search.add(frame, desired, error);
         ++d_time;
     }
 

@@ -22,76 +22,56 @@ public:
     Whitener(Regressor<S>& line, std::size_t num_taps, std::size_t width)
         : d_line(line),
           d_block(tuning::whitener_block * (1 + (num_taps - 1) / tuning::whitener_taps)),
-          d_kept(num_taps + length), d_x(width)
+          d_taps(num_taps), d_width(width), d_spread(padded_length(length * width))
     {
-        clear();
     }
 
     void clear()
     {
-        for (History& x : d_x)
-            x.clear(d_kept + d_block);
-        d_d.clear(length + d_block);
-        d_at = d_kept;
+        d_targets = {};
+        d_count = 0;
         d_correlation = {};
         d_active = false;
     }
 
     //! Whether adapt() must come before the next push(). It may rewrite the regressor.
-    bool due() const { return d_at == d_kept + d_block; }
-    void adapt(const NoiseModel<S>& noise)
+    bool due() const { return d_count == d_block; }
+    //! Here and below, frames lie in the stream's history, and `end` follows the last.
+    void adapt(const S* end, const NoiseModel<S>& noise)
     {
-        for (auto& sum : d_correlation)
-            sum *= tuning::whitener_memory;
-        for (const History& x : d_x)
-            correlate(x);
-        design(noise);
-        begin_block();
+        d_count = 0;
+        correlate(end);
+        if (design(noise))
+            catch_up(end, d_taps);
     }
 
-    //! Takes frames and their d while the taps are held, and leaves the filter as it is.
-    void observe(const S* x, const S* d, std::size_t count)
+    //! Takes d while the taps are held, and leaves the filter as it is.
+    void observe(const S* d, std::size_t count)
     {
-        const std::size_t width = d_x.size();
-        for (std::size_t n; count > 0; count -= n, d_at += n, x += n * width, d += n) {
-            if (due())
-                begin_block();
-            n = std::min(count, d_kept + d_block - d_at);
-            for (std::size_t row = 0; row < width; ++row)
-                for (std::size_t i = 0; i < n; ++i)
-                    d_x[row].put(d_at + i, x[i * width + row]);
-            for (std::size_t i = 0; i < n; ++i)
-                d_d.put(d_at - d_kept + length + i, d[i]);
-        }
+        if (count >= length)
+            std::copy_n(d + count - length, length, d_targets.begin());
+        for (std::size_t i = 0; count < length && i < count; ++i)
+            target(d[i]);
     }
-
     //! Brings this many of the last frames into the regressor.
-    void catch_up(std::size_t count)
+    void catch_up(const S* end, std::size_t frames)
     {
-        const std::size_t width = d_x.size();
-        for (std::size_t n; d_active && count > 0; count -= n) {
-            n = std::min(count, tick_length);
+        for (std::size_t n, left = frames * d_width; d_active && left > 0; left -= n) {
+            n = std::min(left, tick_length);
             S whitened[tick_length];
-            for (std::size_t row = 0; row < width; ++row) {
-                for (std::size_t i = 0; i < n; ++i) // apart, so that it is vectorized
-                    whitened[i] = filter(d_x[row], d_at + 1 - count + i);
-                for (std::size_t i = 0; i < n; ++i)
-                    d_frames[i * width + row] = whitened[i];
-            }
-            d_line.pass_over(d_frames.data(), n * width);
+            d_convolve(d_spread.data(), d_spread.size(), end - left, whitened, n);
+            d_line.pass_over(whitened, n);
         }
     }
 
     //! Returns the whitened regressor, or null while resting.
     [[gnu::always_inline]] const Regressor<S>* push(const S* frame)
     {
-        for (History& x : d_x)
-            x.put(d_at, *frame++);
-        ++d_at;
+        ++d_count;
         if (!d_active)
             return nullptr;
-        for (const History& x : d_x)
-            d_line.shift(filter(x, d_at));
+        for (std::size_t row = 0; row < d_width; ++row)
+            d_line.shift(filter(frame + row, d_width));
         return &d_line;
     }
     void mark() { d_line.mark(); }
@@ -99,19 +79,17 @@ public:
     //! Takes the d that goes with the last x.
     [[gnu::always_inline]] S target(const S& d)
     {
-        const std::size_t end = d_at - d_kept + length;
-        d_d.put(end - 1, d);
-        return d_active ? filter(d_d, end) : d;
+        for (std::size_t i = 1; i < length; ++i)
+            d_targets[i - 1] = d_targets[i];
+        d_targets.back() = d;
+        return d_active ? filter(&d_targets.back(), 1) : d;
     }
 
     //! Subtracts a constant from the d that it has taken.
     void lower_target(const S& constant)
     {
-        for (std::size_t at = d_at - d_kept; at < d_at - d_kept + length; ++at) {
-            d_d.re[at] -= std::real(constant);
-            if constexpr (is_complex<S>)
-                d_d.im[at] -= std::imag(constant);
-        }
+        for (S& d : d_targets)
+            d -= constant;
     }
 
     //! What to multiply a whitened error by, to take a constant in d `gain` of the way to
@@ -125,74 +103,41 @@ public:
 private:
     static constexpr std::size_t length = tuning::whitener_length;
 
-    //! Oldest first.
-    struct History {
-        std::vector<T> re, im;
-
-        void clear(std::size_t size) { re.assign(size, 0), im = re; }
-
-        void put(std::size_t at, const S& z)
-        {
-            re[at] = std::real(z);
-            if constexpr (is_complex<S>)
-                im[at] = std::imag(z);
-        }
-
-        void drop(std::size_t count)
-        {
-            for (auto* part : {&re, &im})
-                std::copy(part->begin() + count, part->end(), part->begin());
-        }
-    };
-
-    [[gnu::always_inline]] S filter(const History& z, std::size_t end) const
+    [[gnu::always_inline]] S filter(const S* newest, std::size_t stride) const
     {
-        T re[2]{}, im[2]{};
-        for (std::size_t i = 0; i < length; ++i) {
-            const std::size_t at = end - length + i;
-            const S term = d_filter[length - 1 - i] *
-                           make_sample<S>(z.re[at], is_complex<S> ? z.im[at] : 0);
-            re[i % 2] += std::real(term);
-            im[i % 2] += std::imag(term);
-        }
-        return make_sample<S>(re[0] + re[1], im[0] + im[1]);
+        S sums[2]{};
+        for (std::size_t i = length; i-- > 0;)
+            sums[i % 2] += d_filter[i] * *(newest - i * stride);
+        return sums[0] + sums[1];
     }
 
-    void begin_block()
+    //! Adds the last block to the autocorrelation. Real and imaginary parts alternate in a
+    //! vector.
+    void correlate(const S* end)
     {
-        for (History& x : d_x)
-            x.drop(d_block);
-        d_d.drop(d_block);
-        d_at = d_kept;
-    }
-
-    void correlate(const History& x)
-    {
-        using Run [[gnu::vector_size(16)]] = T;
-        constexpr std::size_t lanes = 16 / sizeof(T);
-        const auto load = [](const std::vector<T>& from, std::size_t at) {
-            Run run;
-            std::memcpy(&run, &from[at], sizeof run);
-            return run;
+        using Vector [[gnu::vector_size(16)]] = T;
+        constexpr std::size_t lanes = 16 / sizeof(T), parts = is_complex<S> ? 2 : 1;
+        const auto load = [](const T* from) {
+            Vector values;
+            std::memcpy(&values, from, sizeof values);
+            return values;
         };
-        for (std::size_t first = 0; first < length; first += 4) {
-            Run re[4]{}, im[4]{};
-            for (std::size_t at = d_kept; at < d_kept + d_block; at += lanes)
-                for (std::size_t i = 0; i < 4; ++i) {
-                    const Run a = load(x.re, at), p = load(x.re, at - first - i);
-                    if constexpr (is_complex<S>) {
-                        const Run b = load(x.im, at), q = load(x.im, at - first - i);
-                        re[i] += a * p + b * q;
-                        im[i] += b * p - a * q;
-                    } else {
-                        re[i] += a * p;
-                    }
+        const T *last = reinterpret_cast<const T*>(end),
+                *first = last - parts * d_block * d_width;
+        for (std::size_t lag = 0; lag < length; ++lag) {
+            const std::size_t back = parts * lag * d_width;
+            Vector same{}, im_re{}, re_im{};
+            for (const T* at = first; at < last; at += lanes) {
+                same += load(at) * load(at - back);
+                if constexpr (is_complex<S>) { // only their odd lanes count
+                    im_re += load(at) * load(at - back - 1);
+                    re_im += load(at - 1) * load(at - back);
                 }
-            for (std::size_t i = 0; i < 4; ++i) {
-                auto& sum = d_correlation[first + i];
-                for (std::size_t lane = 0; lane < lanes; ++lane)
-                    sum += std::complex<double>(re[i][lane], im[i][lane]);
             }
+            d_correlation[lag] *= tuning::whitener_memory;
+            for (std::size_t i = 0; i < lanes; ++i)
+                d_correlation[lag] +=
+                    std::complex<double>(same[i], i % 2 ? im_re[i] - re_im[i] : 0);
         }
         if (!(d_correlation[0].real() < largest<double>))
             d_correlation = {};
@@ -214,7 +159,8 @@ private:
         return left / noise.predictor().left;
     }
 
-    void design(const NoiseModel<S>& noise)
+    //! Returns whether it has a new filter.
+    bool design(const NoiseModel<S>& noise)
     {
         auto [a, left] = Predictor<length>(d_correlation, tuning::whitener_floor);
         const bool was_active = std::exchange(
@@ -225,28 +171,29 @@ private:
             std::copy_n(noise.predictor().filter.begin(), noise.length, a.begin());
         }
         if (!d_active)
-            return;
-
+            return false;
         double norm = 0, change = 0; // at unit norm, white noise in d keeps its power
         for (const auto value : a)
             norm += power(value);
         for (std::size_t i = 0; i < length; ++i)
             change += power((a[i] /= std::sqrt(norm)) - std::complex<double>(d_filter[i]));
         if (was_active && change < tuning::least_whitener_change)
-            return;
-        std::transform(a.begin(), a.end(), d_filter.begin(), narrow<S>);
+            return false;
+        for (std::size_t i = 0; i < length; ++i)
+            d_spread[i * d_width] = d_filter[i] = narrow<S>(a[i]);
         const auto dc_gain = std::accumulate(a.begin(), a.end(), std::complex<double>());
         d_dc_gain = T(std::max(std::abs(dc_gain), 0.02));
         d_dc_phase = narrow<S>(std::conj(dc_gain)) / d_dc_gain;
-        catch_up(d_kept - length);
+        return true;
     }
 
     Regressor<S>& d_line;
-    const std::size_t d_block;
-    std::size_t d_kept, d_at;
-    std::vector<History> d_x;
-    History d_d;
-    std::vector<S> d_frames = std::vector<S>(tick_length * d_x.size());
+    const std::size_t d_block, d_taps, d_width;
+    const decltype(InputKernels<S>::convolve) d_convolve = InputKernels<S>::best().convolve;
+    std::vector<S>
+        d_spread; // the filter for the stream of frames: a tap at each whole frame
+    std::array<S, length> d_targets{}; // oldest first
+    std::size_t d_count = 0;           // frames in this block
     std::array<std::complex<double>, length> d_correlation{};
     std::array<S, length> d_filter{};
     T d_dc_gain = 1;

@@ -35,9 +35,9 @@ public:
         };
         const bool learning = learns(0), idle = d_job.idle();
         if (learning)
-            d_log.end_gap();
+            d_log.fill_gap(run.x);
         BlockSums block = d_block;
-        double length = double(d_log.size() - d_log.lead());
+        double length = double(d_log.rows());
         std::size_t count = 0;
         bool ended = false;
         for (; count < run.count && !ended && learns(count) == learning; ++count)
@@ -48,8 +48,10 @@ public:
             }
         d_block = block;
         d_samples += count;
-        const std::size_t taken = d_log.append(run.x, learning ? run.e : nullptr, count);
-        if (learning && d_background.governor)
+        if (!learning)
+            d_log.skip(count);
+        else if (const std::size_t taken = d_log.add(run.x, run.e, count);
+                 d_background.governor)
             d_background.governor->missed(count - taken);
         if (ended)
             end_block();
@@ -80,7 +82,7 @@ private:
     void restart() override
     {
         d_job.cancel();
-        d_log.forget();
+        d_log.drop(d_log.rows());
         d_block = {};
         d_schedule = BlockSchedule(d_length);
         d_stale = 0;
@@ -90,7 +92,7 @@ private:
     [[gnu::noinline]] void end_block()
     {
         d_snapshot.copy(d_log, d_log.lead(), d_log.size());
-        d_log.drop(d_log.size() - d_log.lead());
+        d_log.drop(d_log.rows());
         d_order = {std::exchange(d_block, {}), std::exchange(d_stale, 0),
                    double(d_samples - std::exchange(d_last_block, d_samples)),
                    std::exchange(d_afresh, true) ? d_forgetting : 0};
@@ -107,8 +109,7 @@ private:
         d_sections[0].set_taps(d_fit.taps.data());
         ++this->d_revision;
         d_schedule = d_fit.schedule;
-        d_log.end_gap();
-        d_stale = d_log.size() - d_log.lead();
+        d_stale = d_log.rows();
         d_block.error = d_block.samples * d_schedule.noise(); // until the job knows better
         d_afresh = false;
         return true;
