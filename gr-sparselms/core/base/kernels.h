@@ -20,8 +20,8 @@ struct Span {
 //! The twiddle factors of a transform; see spectra-inl.h.
 template <class T>
 struct Roots {
-    const std::complex<T>*blocks, *pairs;
-    const T* lanes;
+    const std::complex<T>* blocks;
+    const T* lanes; //!< vectors, for the levels within each pair of vectors
 };
 
 //! Spectra describes these.

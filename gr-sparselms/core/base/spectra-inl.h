@@ -29,16 +29,15 @@ struct SpectrumMath {
     static void forward(const Roots<T>& roots, const Root* samples, T* bins,
                         std::size_t vectors)
     {
-        for (std::size_t j = 0; j < vectors; ++j)
-            M::store(M::load_samples(samples + j * M::lanes), bins + j * M::stride);
-        transform<true>(roots, bins, vectors, 0);
+        two_levels<true, true>(roots.blocks, reinterpret_cast<const T*>(samples), bins,
+                               vectors, 0, 1);
+        lower_levels<true>(roots, bins, vectors, 0);
     }
 
     static void backward(const Roots<T>& roots, T* bins, std::size_t vectors)
     {
-        transform<false>(roots, bins, vectors, 0);
-        for (T* at = bins; at < bins + vectors * M::stride; at += M::stride)
-            M::store_samples(M::load(at), reinterpret_cast<Root*>(at));
+        lower_levels<false>(roots, bins, vectors, 0);
+        two_levels<false, true>(roots.blocks, bins, bins, vectors, 0, 1);
     }
 
     template <bool conjugated>
@@ -80,10 +79,14 @@ private:
 
     static HWY_INLINE Z all(const Root& w) { return {M::all(w.real()), M::all(w.imag())}; }
 
-    template <bool forward>
+    template <bool forward, bool by_one = false>
     static HWY_INLINE void butterfly(Z& a, Z& c, Z w)
     {
-        if constexpr (forward) {
+        if constexpr (by_one) {
+            const Z gap = M::minus(a, c);
+            a = M::add(a, c);
+            c = gap;
+        } else if constexpr (forward) {
             const Z sum = M::add_product(a, c, w);
             c = {hn::MulSub(M::all(2), a.re, sum.re), hn::MulSub(M::all(2), a.im, sum.im)};
             a = sum;
@@ -95,34 +98,43 @@ private:
         }
     }
 
-    //! Two levels of `count` blocks from `block` on, each of this many vectors.
-    template <bool forward>
-    static HWY_INLINE void two_levels(const Root* roots, T* data, std::size_t vectors,
-                                      std::size_t block, std::size_t count)
+    //! Two levels of `count` blocks from `block` on, each of this many vectors. The `top`
+    //! ones take or give plain samples, and their first root is 1.
+    template <bool forward, bool top = false>
+    static HWY_INLINE void two_levels(const Root* roots, const T* from, T* to,
+                                      std::size_t vectors, std::size_t block,
+                                      std::size_t count)
     {
         const std::size_t quarter = vectors / 4 * M::stride;
-        for (const std::size_t end = block + count; block < end; ++block) {
+        for (std::size_t at = 0; count > 0; --count, ++block, at += 3 * quarter) {
             const Z w = all(roots[block]), low = all(roots[2 * block]),
                     high = all(roots[2 * block + 1]);
-            for (T* const last = data + quarter; data < last; data += M::stride) {
-                Z a = M::load(data), b = M::load(data + quarter),
-                  c = M::load(data + 2 * quarter), d = M::load(data + 3 * quarter);
+            for (const std::size_t end = at + quarter; at < end; at += M::stride) {
+                Z z[4];
+                _Pragma("GCC unroll 4") for (std::size_t i = 0; i < 4; ++i)
+                {
+                    const T* own = from + at + i * quarter;
+                    z[i] = top && forward
+                               ? M::load_samples(reinterpret_cast<const Root*>(own))
+                               : M::load(own);
+                }
                 if constexpr (forward) {
-                    butterfly<true>(a, c, w);
-                    butterfly<true>(b, d, w);
+                    butterfly<true, top>(z[0], z[2], w);
+                    butterfly<true, top>(z[1], z[3], w);
                 }
-                butterfly<forward>(a, b, low);
-                butterfly<forward>(c, d, high);
+                butterfly<forward, top>(z[0], z[1], low);
+                butterfly<forward>(z[2], z[3], high);
                 if constexpr (!forward) {
-                    butterfly<false>(a, c, w);
-                    butterfly<false>(b, d, w);
+                    butterfly<false, top>(z[0], z[2], w);
+                    butterfly<false, top>(z[1], z[3], w);
                 }
-                M::store(a, data);
-                M::store(b, data + quarter);
-                M::store(c, data + 2 * quarter);
-                M::store(d, data + 3 * quarter);
+                _Pragma("GCC unroll 4") for (std::size_t i = 0; i < 4; ++i)
+                {
+                    T* own = to + at + i * quarter;
+                    top && !forward ? M::store_samples(z[i], reinterpret_cast<Root*>(own))
+                                    : M::store(z[i], own);
+                }
             }
-            data += 3 * quarter;
         }
     }
 
@@ -133,26 +145,23 @@ private:
         forward ? M::zip(a, b) : M::unzip(a, b);
     }
 
-    //! The levels within a vector, for `count` pairs of them. A root is the product of
-    //! those for its index's bits, so the pair's and the lane's are kept apart.
+    //! The levels within a vector, for `count` pairs of them.
     template <bool forward>
     static HWY_INLINE void last_levels(const Roots<T>& roots, T* data, std::size_t pair,
                                        std::size_t count)
     {
-        constexpr std::size_t group = 2; // pairs, whose chains overlap
-        const Root* own = roots.pairs + pair * lane_levels;
-        const T* const lane_roots = roots.lanes;
-        for (; count > 0; count -= group, own += group * lane_levels) {
+        constexpr std::size_t group = 4; // pairs, whose chains overlap
+        const T* own = roots.lanes + pair * lane_levels * M::stride;
+        for (; count > 0; count -= group, own += group * lane_levels * M::stride) {
             Z z[2 * group];
             _Pragma("GCC unroll 8") for (std::size_t i = 0; i < 2 * group; ++i) z[i] =
                 M::load(data + i * M::stride);
             _Pragma("GCC unroll 4") for (std::size_t step = 0; step != lane_levels; ++step)
             {
                 const std::size_t level = forward ? step : lane_levels - 1 - step;
-                const Z lanes = M::load(lane_roots + level * M::stride);
                 _Pragma("GCC unroll 4") for (std::size_t i = 0; i < group; ++i)
                 {
-                    const Z w = M::product(all(own[i * lane_levels + level]), lanes);
+                    const Z w = M::load(own + (i * lane_levels + level) * M::stride);
                     Z &a = z[2 * i], &c = z[2 * i + 1];
                     if constexpr (!forward)
                         butterfly<false>(a, c, w);
@@ -175,11 +184,11 @@ private:
                           pairs = vectors / 2;
         if constexpr (!forward)
             last_levels<false>(roots, data, block * pairs, pairs);
-        for (std::size_t step = 0; step < levels; step += 2) {
-            const std::size_t level = forward ? step : (levels - 1) / 2 * 2 - step;
+        for (std::size_t step = 2; step < levels; step += 2) {
+            const std::size_t level = forward ? step : (levels + 1) / 2 * 2 - step;
             if (level + 1 < levels)
-                two_levels<forward>(roots.blocks, data, vectors >> level, block << level,
-                                    std::size_t(1) << level);
+                two_levels<forward>(roots.blocks, data, data, vectors >> level,
+                                    block << level, std::size_t(1) << level);
             for (std::size_t i = 0; level + 1 == levels && i < pairs; ++i) {
                 T* const at = data + 2 * i * M::stride;
                 Z a = M::load(at), c = M::load(at + M::stride);
@@ -192,19 +201,22 @@ private:
             last_levels<true>(roots, data, block * pairs, pairs);
     }
 
+    //! All of a block's levels but the first two.
     template <bool forward>
-    static void transform(const Roots<T>& roots, T* data, std::size_t vectors,
-                          std::size_t block)
+    static void lower_levels(const Roots<T>& roots, T* data, std::size_t vectors,
+                             std::size_t block)
     {
         if (vectors <= leaf)
             return transform_leaf<forward>(roots, data, vectors, block);
-        if constexpr (forward)
-            two_levels<true>(roots.blocks, data, vectors, block, 1);
-        for (std::size_t k = 0; k < 4; ++k)
-            transform<forward>(roots, data + k * vectors / 4 * M::stride, vectors / 4,
-                               4 * block + k);
-        if constexpr (!forward)
-            two_levels<false>(roots.blocks, data, vectors, block, 1);
+        vectors /= 4;
+        for (std::size_t own = 4 * block; own < 4 * block + 4;
+             ++own, data += vectors * M::stride) {
+            if constexpr (forward)
+                two_levels<true>(roots.blocks, data, data, vectors, own, 1);
+            lower_levels<forward>(roots, data, vectors, own);
+            if constexpr (!forward)
+                two_levels<false>(roots.blocks, data, data, vectors, own, 1);
+        }
     }
 };
 

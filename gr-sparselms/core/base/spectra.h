@@ -18,7 +18,7 @@ public:
     using Value = std::complex<T>;
     using Bins = Aligned<T>;
 
-    //! Its size is the next power of two, and at least 64.
+    //! Its size is the next power of two, and at least 64 and 8 vectors.
     explicit Spectra(std::size_t least_size);
 
     std::size_t size() const { return d_size; }
@@ -77,15 +77,12 @@ public:
     }
 
 private:
-    Roots<T> roots() const
-    {
-        return {d_block_roots.data(), d_pair_roots.data(), d_lane_roots.data()};
-    }
+    Roots<T> roots() const { return {d_block_roots.data(), d_lane_roots.data()}; }
 
     const SpectrumKernels<T>* d_kernels = &BaseKernels<T>::best().spectra;
     std::size_t d_size, d_lanes = BaseKernels<T>::best().lanes,
                         d_vectors = d_size / d_lanes;
-    std::vector<Value> d_block_roots, d_pair_roots;
+    std::vector<Value> d_block_roots;
     Aligned<T> d_lane_roots;
 };
 

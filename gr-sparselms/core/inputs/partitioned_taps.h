@@ -133,15 +133,14 @@ private:
             // What is older than the last tap reaches no output, and may be gone.
             const std::size_t age = index - level.start + (part + 2) * block,
                               first = age - std::min(age, this->size() - 1);
-            if (level.ready[at]) {
-            } else if (is_complex<S> && first == 0) {
-                level.spectra.forward(
-                    level.inputs[at],
-                    reinterpret_cast<const std::complex<T>*>(newest - age));
-            } else
+            const S* const oldest = newest - (age - first);
+            if (!level.ready[at] && is_complex<S> && first == 0)
+                level.spectra.forward(level.inputs[at],
+                                      reinterpret_cast<const std::complex<T>*>(oldest));
+            else if (!level.ready[at])
                 level.spectra.forward(level.inputs[at], std::min(first, 2 * block),
                                       2 * block,
-                                      [&](std::size_t i) { return *(newest - (age - i)); });
+                                      [&](std::size_t i) { return oldest[i - first]; });
             level.ready[at] = true;
             taps[terms] = level.taps[part].data();
             inputs[terms++] = level.inputs[at].data();
