@@ -76,23 +76,33 @@ struct BandMath {
                       double* re, double* im)
     {
         const auto* columns = reinterpret_cast<const Column*>(values);
+        // A load that straddles recent stores stalls. So z is taken in whole vectors,
+        // against which
+        // the column is shifted; and on the way back its nearest entries are taken one by
+        // one.
         for (std::size_t j = 0; j < count; ++j) {
             const Z known{M::all(-re[j]), M::all(-im[j])};
-            for (std::size_t at = 0; at < band; at += M::lanes)
-                store(M::add_product(load(re, im, j + at),
-                                     load(columns[j].re, columns[j].im, at), known),
-                      re, im, j + at);
+            const std::size_t shift = j % M::lanes, first = j - shift;
+            const double* column = values + j * sizeof(Column) / sizeof(double) - shift;
+            for (std::size_t at = 0; at < band + (shift ? M::lanes : 0); at += M::lanes)
+                store(M::add_product(load(re, im, first + at),
+                                     load(column, column + band + 8, at), known),
+                      re, im, first + at);
         }
+        constexpr std::size_t near = 4;
         for (std::size_t j = count; j-- > 0;) {
-            Z sum{M::zero(), M::zero()};
-            for (std::size_t at = band; at > 0;) {
-                at -= M::lanes;
-                sum = M::add_conjugate_product(sum, load(re, im, j + at),
-                                               load(columns[j].re, columns[j].im, at));
-            }
-            const auto [sum_re, sum_im] = M::sum(sum);
-            re[j] = re[j] / pivots[j] - sum_re;
-            im[j] = im[j] / pivots[j] - sum_im;
+            const Column& column = columns[j];
+            Z sums[2]{{M::zero(), M::zero()}, {M::zero(), M::zero()}};
+            for (std::size_t at = near, k = 0; at < band; at += M::lanes, k = 1 - k)
+                sums[k] = M::add_conjugate_product(sums[k], load(re, im, j + at),
+                                                   load(column.re, column.im, at));
+            const auto [far_re, far_im] = M::sum(M::add(sums[0], sums[1]));
+            std::complex<double> z(re[j] / pivots[j] - far_re, im[j] / pivots[j] - far_im);
+            for (std::size_t k = near - 1; k > 0; --k)
+                z -= std::complex(re[j + k], im[j + k]) *
+                     std::complex(column.re[k], -column.im[k]);
+            re[j] = z.real();
+            im[j] = z.imag();
         }
     }
 

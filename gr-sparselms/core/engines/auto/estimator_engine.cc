@@ -401,6 +401,7 @@ private:
         if (best == none && d_judge.echo() == Echo::proven)
             back_fits();
         d_judge.promote(best);
+        d_fit_has_led |= best < kept;
         if (best == none)
             d_sets.held_taps_changed();
     }
@@ -433,8 +434,7 @@ private:
             trace::event("auto", "restarted: x is far stronger");
             d_sets.fits.refill();
             this->set_taps({});
-        } else if (d_sets.tracker.due(d_loud_time &&
-                                      d_loud_time < tuning::least_window / 2)) {
+        } else if (d_sets.tracker.due(d_loud_time)) {
             revise_tracker();
             review_candidates(energy);
         }
@@ -572,9 +572,10 @@ private:
             d_sets.fits.age(d_trial) > tuning::usual) {
             const double older =
                 d_judge.entered(1 - d_trial) ? d_judge.usual_error(1 - d_trial) : 0;
-            if (older > tuning::outclassed * d_judge.usual_error())
-                back_fits();
-            else if (older < tuning::outclassed * d_judge.floor())
+            if (older > tuning::outclassed * d_judge.usual_error()) {
+                if (std::exchange(d_fit_has_led, false))
+                    back_fits();
+            } else if (older < tuning::outclassed * d_judge.floor())
                 d_sets.fits.stop(d_trial);
         }
         for (std::size_t k = 0; k <= kept; ++k)
@@ -601,6 +602,7 @@ private:
 
     S d_errors = 0; // the tracker's, whitened, since the DC last moved
     bool d_holding = false;
+    bool d_fit_has_led = false; // since a surge last earned the fits a new budget
     std::uint64_t d_time = 0, d_surge_time = 0, d_in_round = 0;
     double d_filled = 0, d_redundancy = 1;
     double d_fitted_noise = 0, d_surge_energy = 0;

@@ -266,6 +266,11 @@ private:
         d_finite = true;
         for (std::size_t i = 0; i < d_base.size(); ++i)
             d_finite &= is_finite(narrow<S>(d_base[i] = fit.tap(i)));
+        // The FFT filter skips partitions of zeros.
+        for (std::size_t i = 0; i + tick_length <= d_base.size(); i += tick_length)
+            if (real_dot(&d_base[i], &d_base[i], tick_length) <
+                tuning::least_noise_share * fit.tap_noise)
+                std::fill_n(&d_base[i], tick_length, 0);
     }
 
     //! When the stream reaches the last tap; 0 if that is long ago.

@@ -129,7 +129,7 @@ public:
         const std::size_t count = d_places.size();
         for (std::size_t i = 0; count < d_diagonal.size() && i < d_diagonal.size(); ++i)
             result[i] = given[i] / d_diagonal[i];
-        d_re.assign(count + d_band, 0);
+        d_re.assign(count + d_band + 8, 0);
         d_im = d_re;
         for (std::size_t j = 0; j < count; ++j) {
             d_re[j] = given[d_places[j]].real();

@@ -96,7 +96,7 @@ struct BandKernels {
     //! A = L D L^H in place, with zeros for L's diagonal. `pivots` holds the least that
     //! each can be, and then D.
     void (*factor)(double* columns, double* pivots, std::size_t count);
-    //! z = A^-1 z. Its planes go on for `band` more numbers.
+    //! z = A^-1 z. Its planes go on for `band` + 8 more numbers.
     void (*solve)(const double* columns, const double* pivots, std::size_t count,
                   double* re, double* im);
     void (*inverse_diagonal)(const double* columns, const double* pivots, std::size_t count,

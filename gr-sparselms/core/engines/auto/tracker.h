@@ -77,11 +77,12 @@ public:
     //! Applies the pending correction, before its regressor is gone.
     void settle();
 
-    //! While the error is `loud`, it revises often.
-    bool due(bool loud) const
+    //! It revises often when the error has grown loud, which was this long ago, or 0.
+    bool due(double loud_time) const
     {
-        return d_period.samples >=
-               (loud ? std::min(d_period.length, tuning::lasting / 2) : d_period.length);
+        return d_period.samples >= d_period.length ||
+               (loud_time && d_period.samples >=
+                                 std::max(tuning::lasting / 2, loud_time / tuning::recent));
     }
 
     //! `redundancy` is the input's: so many samples are worth one of white input.
