@@ -66,8 +66,8 @@ inline constexpr double doppler_margin = 2;
 //! It is calm while no fit runs, the error is not loud, and the tracker expects to add less
 //! than this share to the noise.
 inline constexpr double calm_excess = 0.01;
-//! After this long a calm it adapts in bursts, of half the filter's length and at least
-//! this.
+//! After this long a calm, or a `least_window` if held taps lead, it adapts in bursts, of
+//! half the filter's length and at least this.
 inline constexpr double calm_before_rest = 1 << 17, shortest_burst = 1024;
 //! A burst and a rest take this many bursts' time at first, and at most; but at most the
 //! last while only a burst could show a change. Those are prime, so that the bursts see all
@@ -117,7 +117,7 @@ inline constexpr std::size_t band = 32;
 inline constexpr double taper_power = 3.5;
 //! Input counts as coloured if a sample is worth less than 1 / this of a white one.
 inline constexpr double coloured = 1.2;
-//! In a long filter the band leaves out a tap whose prior is below this share of its noise,
+//! The band leaves out a tap whose prior is below this share of its noise,
 //! over the redundancy.
 inline constexpr double loose_tap = 0.5;
 //! The prior's classes of size, with the one for no tap. The weakest is this many times a

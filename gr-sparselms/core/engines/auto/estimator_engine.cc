@@ -103,9 +103,12 @@ public:
             d_judge.entered(rls))
             d_rest.wake();
         else if (adapted)
-            d_rest.add(tick.error, masked       ? tuning::first_cycle
-                                   : d_watching ? tuning::watchful_cycle
-                                                : tuning::longest_cycle);
+            d_rest.add(tick.error,
+                       d_judge.leader() < kalman ? tuning::least_window
+                                                 : tuning::calm_before_rest,
+                       masked       ? tuning::first_cycle
+                       : d_watching ? tuning::watchful_cycle
+                                    : tuning::longest_cycle);
     }
 
     void reset() override
@@ -448,15 +451,18 @@ private:
     //! Takes the result of a solve that has ended, and begins any that is due.
     void tend_fits()
     {
+        const bool absent = d_judge.echo() == Echo::absent;
         while (true) {
-            if (const auto k = d_sets.fits.collect())
+            if (const auto k = d_sets.fits.collect(!absent))
                 take_fit(*k);
             const auto k = d_sets.fits.due();
             if (!k)
                 return;
             // With no echo, one young fit after another leads without proving anything.
             const bool helping = k == d_judge.leader() && cancelling();
-            d_sets.fits.begin_solve(*k, helping || k != d_trial, helping ? 0 : d_taps);
+            d_sets.fits.begin_solve(
+                *k, helping || (k != d_trial && !absent), helping ? 0 : d_taps,
+                d_judge.error(*k) > tuning::outclassed * d_judge.error(none));
         }
     }
 

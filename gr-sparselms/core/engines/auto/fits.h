@@ -72,6 +72,7 @@ public:
         slot.base = base;
         slot.result = {};
         slot.afresh = true;
+        slot.fruitless = false;
         slot.spent = 0;
         slot.planned = never;
         slot.first = slot.clock =
@@ -112,11 +113,11 @@ public:
             slot.due = slot.due < never ? std::min(slot.due, slot.planned) : never;
     }
 
-    //! The running fits are solved soon, and often for a while.
+    //! The running fits are solved soon, and often for a while, unless they are fruitless.
     void hasten()
     {
         for (Slot& slot : d_slots)
-            if (slot.due < never && now() >= slot.first) {
+            if (slot.due < never && now() >= slot.first && !slot.fruitless) {
                 slot.clock = now();
                 slot.due = std::min(slot.due, now() + least_step(slot, now()));
             }
@@ -139,10 +140,12 @@ public:
     }
 
     //! Starts its solve, or puts that off if the work budget is spent. A `proven` fit is
-    //! solved even so as its window grows, once that has `least_age` samples.
-    void begin_solve(std::size_t k, bool proven, double least_age)
+    //! solved even so as its window grows, once that has `least_age` samples. A `fruitless`
+    //! one has done far worse than no taps, and its intervals double.
+    void begin_solve(std::size_t k, bool proven, double least_age, bool fruitless)
     {
         Slot& slot = d_slots[k];
+        slot.fruitless = fruitless;
         const double rate = tuning::work_rate * std::clamp(d_taps, tuning::least_work_taps,
                                                            tuning::most_work_taps);
         d_budget = std::min(d_budget + rate * (now() - std::exchange(d_paid, now())),
@@ -180,7 +183,8 @@ public:
     }
 
     //! The fit that the job has just solved, if its taps are of use. adopt() must follow.
-    std::optional<std::size_t> collect()
+    //! Work on a narrow band counts for less while there may be an `echo`.
+    std::optional<std::size_t> collect(bool echo)
     {
         if (d_job.idle())
             return {};
@@ -190,7 +194,7 @@ public:
             slot.result = *d_fits[d_solving];
             const double cost =
                 d_work / std::clamp(power(slot.result.redundancy / tuning::full_price), 1.0,
-                                    tuning::most_discount);
+                                    echo ? tuning::most_discount : 1);
             slot.spent += cost;
             d_budget = std::max(d_budget - (d_assured ? 0 : cost), 0.0);
             plan(slot);
@@ -239,6 +243,7 @@ private:
         FitResult result;
         Numbers base;
         bool afresh = false; // the job has yet to take the base
+        bool fruitless = false;
         double first = 0, due = never;
         double planned = never; // when a solve that was put off had been due
         double clock = 0;       // from which the intervals grow
@@ -298,8 +303,9 @@ private:
             slot.clock = std::max(slot.clock, full);
         const bool ample =
             age >= tuning::ample_samples * (slot.result.freedom + 1) && d_end > full;
-        const double growth =
-                         ample && d_taps > tuning::ample_taps ? 1 : tuning::window_growth,
+        const double growth = slot.fruitless || (ample && d_taps > tuning::ample_taps)
+                                  ? 1
+                                  : tuning::window_growth,
                      step =
                          std::max(least_step(slot, d_end), growth * (d_end - slot.clock));
         slot.due = age >= (ample ? tuning::least_window : d_window)

@@ -141,7 +141,7 @@ public:
     }
 
 private:
-    //! Lists the taps that the band covers. In a long filter it leaves out those that their
+    //! Lists the taps that the band covers. It leaves out those that their
     //! prior holds near zero, far from any other. They hardly affect each other, and their
     //! variances follow from the redundancy.
     void choose_places(const std::vector<double>& information,
@@ -151,7 +151,7 @@ private:
         for (std::size_t i = 0, next = 0; i < n; ++i) {
             const double share = information[i] * prior[i], crowding = share * d_redundancy;
             variances[i] = prior[i] * (1 - share / (1 + crowding));
-            if (n <= tuning::long_filter || !(crowding < tuning::loose_tap))
+            if (!(crowding < tuning::loose_tap))
                 for (next = std::max(next, i - std::min(i, d_band));
                      next < std::min(i + d_band, n);)
                     d_places.push_back(next++);

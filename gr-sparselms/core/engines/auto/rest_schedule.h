@@ -19,8 +19,9 @@ public:
     //! The channel is not calm.
     void wake() { d_state = {}; }
 
-    //! Takes a calm tick's error power. A cycle may grow to this many bursts' time.
-    void add(double error, double longest_cycle)
+    //! Takes a calm tick's error power. The first rest comes after `least_calm` samples,
+    //! and a cycle may grow to `longest_cycle` bursts' time.
+    void add(double error, double least_calm, double longest_cycle)
     {
         State& s = d_state;
         const bool jumped = error > tuning::outclassed * s.usual;
@@ -35,7 +36,7 @@ public:
 
         s.elapsed += tick_length;
         if (s.resting ? !jumped && s.elapsed < (s.cycle - 1) * d_burst
-                      : s.elapsed < d_burst || s.samples < tuning::calm_before_rest)
+                      : s.elapsed < d_burst || s.samples < least_calm)
             return;
         if (s.resting)
             s.cycle = jumped ? tuning::first_cycle : std::min(4 * s.cycle, longest_cycle);
