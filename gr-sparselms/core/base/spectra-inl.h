@@ -57,16 +57,21 @@ struct SpectrumMath {
     static void sum_products(T* result, const T* const* a, const T* const* b,
                              std::size_t terms, std::size_t vectors)
     {
-        for (std::size_t at = 0; at < vectors * M::stride; at += 4 * M::stride) {
-            Z sums[4];
-            std::fill_n(sums, 4, Z{M::zero(), M::zero()});
-            for (std::size_t k = 0; k < terms; ++k)
+        // A few terms at a time, so that the processor can prefetch each.
+        constexpr std::size_t most_terms = 4;
+        for (std::size_t first = 0; first < std::max<std::size_t>(terms, 1);
+             first += most_terms)
+            for (std::size_t at = 0; at < vectors * M::stride; at += 4 * M::stride) {
+                Z sums[4];
                 _Pragma("GCC unroll 4") for (std::size_t j = 0; j < 4; ++j) sums[j] =
-                    M::add_product(sums[j], M::load(a[k] + at + j * M::stride),
-                                   M::load(b[k] + at + j * M::stride));
-            _Pragma("GCC unroll 4") for (std::size_t j = 0; j < 4; ++j)
-                M::store(sums[j], result + at + j * M::stride);
-        }
+                    first ? M::load(result + at + j * M::stride) : Z{M::zero(), M::zero()};
+                for (std::size_t k = first; k < std::min(first + most_terms, terms); ++k)
+                    _Pragma("GCC unroll 4") for (std::size_t j = 0; j < 4; ++j) sums[j] =
+                        M::add_product(sums[j], M::load(a[k] + at + j * M::stride),
+                                       M::load(b[k] + at + j * M::stride));
+                _Pragma("GCC unroll 4") for (std::size_t j = 0; j < 4; ++j)
+                    M::store(sums[j], result + at + j * M::stride);
+            }
     }
 
     static constexpr SpectrumKernels<T> kernels{

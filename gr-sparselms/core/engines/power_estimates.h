@@ -70,11 +70,11 @@ public:
     //! The regressor's usual energy. It does not follow the input into the noise.
     double input() const { return d_input; }
 
-    //! Whether the input, with this energy now, has lain far below that for a tick. Filters
-    //! that forget must then wait, or they would come to fit the noise.
-    bool faded(double energy) const
+    //! Up to this energy now, the input has lain far below that for a tick. Filters that
+    //! forget must then wait, or they would come to fit the noise.
+    double faded_energy() const
     {
-        return !(energy > 0) || std::max(energy, d_last_energy) < d_input / 100;
+        return d_last_energy < d_input / 100 ? d_input / 100 : 0;
     }
 
     //! The taps' squared norm when they were given or last cancelled; 0 if neither.

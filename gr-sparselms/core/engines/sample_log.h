@@ -38,7 +38,7 @@ public:
     //! Becomes a snapshot of another's frames from `first` to `end`, and lead() before.
     void copy(const SampleLog& log, std::size_t first, std::size_t end)
     {
-        SPARSELMS_ASSERT(d_lead <= first && first < end && end <= log.size());
+        SPARSELMS_ASSERT(d_lead <= first && first <= end && end <= log.size());
         const auto take = [&](auto& own, const auto& all, std::size_t width) {
             own.assign(all.begin() + (first - d_lead) * width, all.begin() + end * width);
         };
@@ -46,6 +46,15 @@ public:
         take(d_targets, log.d_targets, 1);
         take(d_known, log.d_known, 1);
         d_zeros = log.d_zeros - std::min(first - d_lead, log.d_zeros);
+    }
+
+    //! Takes all of another's frames, which has the same capacity and keeps the last
+    //! lead().
+    void take(SampleLog& log)
+    {
+        std::swap(*this, log);
+        log.copy(*this, size(), size());
+        log.d_skipped = d_skipped;
     }
 
     std::size_t lead() const { return d_lead; }

@@ -2,6 +2,8 @@
 
 #include "solver/least_squares.h"
 
+#include <utility>
+
 namespace sparselms {
 
 //! Running sums of X^H X and X^H e, in O(N) memory, for samples whose weights are equal or
@@ -25,9 +27,11 @@ public:
     //! Empties the sums. Each sample's power will fade by `forgetting` a sample.
     void clear(double forgetting)
     {
-        if (d_fading.empty() || d_fading[1] != std::sqrt(forgetting))
-            for (d_fading.assign(1, 1); d_fading.size() <= d_chunk + d_reach;)
-                d_fading.push_back(d_fading.back() * std::sqrt(forgetting));
+        if (std::exchange(d_forgetting, forgetting) != forgetting) {
+            d_fading.assign((d_chunk + d_reach) * d_width, 1);
+            for (std::size_t i = d_fading.size() - d_width; i-- > 0;)
+                d_fading[i] = d_fading[i + d_width] * std::sqrt(forgetting);
+        }
         gradient.assign((d_reach + 1) * d_width, 0);
         d_lags.assign(d_width * gradient.size(), 0);
         weight = error_energy = 0;
@@ -88,23 +92,21 @@ private:
     template <class S>
     void add_chunk(const S* x, const S* errors, const char* known, std::size_t count)
     {
-        const double* const oldest = &d_fading[d_reach + count - 1];
-        const auto faded = [&, width = unsigned(d_width)](std::size_t i) {
-            return Wide<S>(x[i]) * *(oldest - (width == 1 ? i : unsigned(i) / width));
-        };
-        const double kept = power(d_fading[count]);
+        const double* const fading = d_fading.data() + (d_chunk - count) * d_width;
+        const auto faded = [&](std::size_t i) { return Wide<S>(x[i]) * fading[i]; };
+        const double decay = std::pow(d_forgetting, double(count) / 2), kept = power(decay);
         const std::size_t size = d_reach * d_width;
         const bool begins = d_seam.empty();
         d_seam.resize(2 * size);
         for (std::size_t i = 0; i < size; ++i) {
             d_seam[i] = faded(count * d_width + i);
-            d_seam[size + i] = begins ? faded(i) : d_seam[size + i] * d_fading[count];
+            d_seam[size + i] = begins ? faded(i) : d_seam[size + i] * decay;
         }
         d_matrix.assign(count, faded);
         add_lags(d_matrix, faded, kept, d_lags);
         double weights = 0, energy = 0;
         accumulate(d_matrix.correlate([&](std::size_t t) {
-            const double own = d_fading[count - 1 - t];
+            const double own = fading[(d_reach + t) * d_width];
             const Wide<S> error = Wide<S>(errors[t]) * own;
             weights += known[t] * own * own;
             energy += power(error);
@@ -118,7 +120,8 @@ private:
     const std::size_t d_reach, d_width;
     ConvolutionMatrix d_matrix;
     const std::size_t d_chunk = 3 * (d_matrix.fft_size() - d_reach); // rows at a time
-    Reals d_fading; // of the amplitudes, by age
+    double d_forgetting = 0;
+    Reals d_fading; // the weights of the longest chunk's samples, oldest first
     Numbers d_lags, d_seam;
 };
 

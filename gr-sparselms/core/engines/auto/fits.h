@@ -303,7 +303,7 @@ private:
             slot.clock = std::max(slot.clock, full);
         const bool ample =
             age >= tuning::ample_samples * (slot.result.freedom + 1) && d_end > full;
-        const double growth = slot.fruitless || (ample && d_taps > tuning::ample_taps)
+        const double growth = (ample || slot.fruitless) && d_taps > tuning::ample_taps
                                   ? 1
                                   : tuning::window_growth,
                      step =

@@ -55,8 +55,7 @@ public:
     {
         const std::size_t rows = d_log.rows();
         if (d_job.idle() && d_count > 0 && double(rows) >= d_due) {
-            d_snapshot.copy(d_log, d_log.lead(), d_log.size());
-            d_log.drop(rows);
+            d_snapshot.take(d_log);
             d_levels = {0, d_block.desired / d_count, d_block.error / d_count};
             d_block = {};
             d_count = 0;

@@ -29,9 +29,11 @@ public:
         if (run.adapting && collect())
             return 0;
         // A stream may begin in the middle of a signal.
+        const std::size_t unfilled =
+            d_span - std::min<std::uint64_t>(d_samples + 1, d_span);
+        const double faint = d_powers.faded_energy();
         const auto learns = [&](std::size_t i) {
-            return run.adapting && d_samples + i + 1 >= d_span &&
-                   !d_powers.faded(run.window[i].energy());
+            return run.adapting && i >= unfilled && run.window[i].energy() > faint;
         };
         const bool learning = learns(0), idle = d_job.idle();
         if (learning)
@@ -91,8 +93,7 @@ private:
 
     [[gnu::noinline]] void end_block()
     {
-        d_snapshot.copy(d_log, d_log.lead(), d_log.size());
-        d_log.drop(d_log.rows());
+        d_snapshot.take(d_log);
         d_order = {std::exchange(d_block, {}), std::exchange(d_stale, 0),
                    double(d_samples - std::exchange(d_last_block, d_samples)),
                    std::exchange(d_afresh, true) ? d_forgetting : 0};

@@ -49,7 +49,7 @@ public:
 
     void adapt(const S& error, double energy, bool adapting) override
     {
-        if (!adapting || d_samples < d_first_full || d_powers.faded(energy))
+        if (!adapting || d_samples < d_first_full || !(energy > d_powers.faded_energy()))
             return;
         d_weight = d_forgetting * d_weight + 1;
         d_power += (energy / double(d_length) - d_power) / d_weight;
