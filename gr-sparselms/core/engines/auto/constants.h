@@ -76,6 +76,9 @@ inline constexpr double first_cycle = 8, longest_cycle = 251, watchful_cycle = 3
 //! The rests are short again if the error's mean powers over these times differ by this
 //! share. On white noise that is 3.6 standard deviations or more.
 inline constexpr double recent_level = 8192, usual_level = 1 << 18, level_change = 0.04;
+//! So they are if the error's correlation with y has this many times the power of chance. A
+//! fit's own noise gives about 3.
+inline constexpr double drift_evidence = 24;
 
 // The whitener
 

@@ -61,6 +61,8 @@ public:
         d_filled = std::min(d_filled + (heard ? double(count * d_width) : 0), d_taps);
         d_sets.observe(run.d, count, learning);
         d_time += learning ? count : 0;
+        if (learning && resting())
+            d_rest.correlate(run.y, run.e, count);
         if (!learning || resting()) {
             d_sets.fits.skip(count);
             return count;
@@ -103,12 +105,12 @@ public:
             d_judge.entered(rls))
             d_rest.wake();
         else if (adapted)
-            d_rest.add(tick.error,
-                       d_judge.leader() < kalman ? tuning::least_window
-                                                 : tuning::calm_before_rest,
-                       masked       ? tuning::first_cycle
-                       : d_watching ? tuning::watchful_cycle
-                                    : tuning::longest_cycle);
+            d_rest.end_tick(tick.error,
+                            d_judge.leader() < kalman ? tuning::least_window
+                                                      : tuning::calm_before_rest,
+                            masked       ? tuning::first_cycle
+                            : d_watching ? tuning::watchful_cycle
+                                         : tuning::longest_cycle);
     }
 
     void reset() override
