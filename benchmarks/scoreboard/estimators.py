@@ -455,6 +455,7 @@ def _streams() -> Iterator[Scene]:
     yield Scene("stream/noise on one axis", -50, noise_on_one_axis, 6)
     yield Scene("stream/station stays", -40, partial(station, "psk2", 64, 0, 30_000, 500_000), 8)
     yield Scene("stream/loud station", -40, partial(station, "ofdm", 512, 10, 30_000, 400_000), 8)
+    yield Scene("stream/early station", -35, partial(station, "psk2", 128, 5, 4000, 60_000), 8)
     yield Scene("stream/change beneath a station", -25, change_beneath_a_station, 8)
     yield Scene("stream/no echo", -30, partial(no_echo, "fm", "fm", 1024, 30_000), 8)
     for name in "auto", "block_ls":

@@ -23,6 +23,7 @@ USUAL = {
     "wanted/impulses, moving": -33,
     "wanted/radar target, ofdm": -59,
     "wanted/mains": -10,
+    "stream/early station": -45,
     "carrier/through a jam": -9,
     "clock/20 ppm": -65,
     "clock/4096 taps": -40,
