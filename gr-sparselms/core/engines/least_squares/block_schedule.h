@@ -47,8 +47,12 @@ public:
                                         longest_usual()),
                      wanted = scarcity * std::max(weight, scarce_block * d_taps),
                      least = std::min(wanted, longest_usual());
+        // One solve that seems futile must not put off the next for long: on a sweep the
+        // channel is lost by then.
+        const double backed_off =
+            weight > 2 * d_taps ? std::min(4 * d_early_length, least) : least;
         d_early_length = std::max(std::min(soon ? shortest : 2 * d_early_length, usual),
-                                  eager ? 0 : least);
+                                  eager ? 0 : backed_off);
         d_usual_length = std::max(usual, least);
         d_calm_length = calm_blocks * usual;
         d_weight = weight;
