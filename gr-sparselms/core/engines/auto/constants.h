@@ -144,8 +144,6 @@ inline constexpr double most_budget = 4e6;
 //! A solve must leave enough for this many of its own windows, or half of the bucket, so
 //! that a new fit can always begin.
 inline constexpr double work_reserve = 3200;
-//! As a fit's work nears this, the step between its solves nears the whole window.
-inline constexpr double fit_work = 5e6;
 //! On a narrow band the tracker is slow, and the fits must do the more. Their work then
 //! counts for less: by the square of the redundancy over this, up to this many times.
 inline constexpr double full_price = 2, most_discount = 64;
@@ -294,10 +292,8 @@ inline constexpr double most_worth = 64, whitened_worth = 2, colour_worth = 16;
 //! which they differ from held ones. So must held ones, to beat the Kalman filter.
 inline constexpr double prediction_share = 0.3;
 //! A standing is a mean over at most this long, and a newcomer's is this much worse than
-//! the leader's. Held taps win on one that is better by this over the root of that time.
-inline constexpr double standing_time = 4096, newcomer = 1.1, standing_margin = 2;
-//! The kept taps take over from adapting ones when the error has been loud for this long.
-inline constexpr double kept_trial = 2048;
+//! the leader's.
+inline constexpr double standing_time = 4096, newcomer = 1.1;
 //! The errors of RLS, which is slow, count this many times. In coloured noise the tracker's
 //! count up to its square: once more if its period is this short, as it then predicts.
 inline constexpr double rls_bias = 2, predicting_period = 48;

@@ -73,7 +73,6 @@ public:
         slot.result = {};
         slot.afresh = true;
         slot.fruitless = false;
-        slot.spent = 0;
         slot.planned = never;
         slot.first = slot.clock =
             now() - std::min({age, tuning::usual, double(d_log.rows())});
@@ -195,7 +194,6 @@ public:
             const double cost =
                 d_work / std::clamp(power(slot.result.redundancy / tuning::full_price), 1.0,
                                     echo ? tuning::most_discount : 1);
-            slot.spent += cost;
             d_budget = std::max(d_budget - (d_assured ? 0 : cost), 0.0);
             plan(slot);
             return d_work > 0 ? std::optional(d_solving) : std::nullopt;
@@ -247,7 +245,6 @@ private:
         double first = 0, due = never;
         double planned = never; // when a solve that was put off had been due
         double clock = 0;       // from which the intervals grow
-        double spent = 0;       // work
     };
 
     double now() const { return d_dropped + double(d_log.size()); }
@@ -288,11 +285,10 @@ private:
     double least_step(const Slot& slot, double time) const
     {
         const double age = time - slot.first,
-                     thrift = std::min(power(slot.spent / tuning::fit_work), 1.0),
                      lengths = (d_taps - double(tuning::long_filter)) / tuning::step_taps;
-        return std::floor(std::max(
-            {tuning::brief, std::max(tuning::least_step, thrift) * std::max(age, d_taps),
-             std::min(lengths, 1.0) * d_taps}));
+        return std::floor(
+            std::max({tuning::brief, tuning::least_step * std::max(age, d_taps),
+                      std::min(lengths, 1.0) * d_taps}));
     }
 
     //! After a solve up to d_end. Most is learnt just after x has reached the last tap.

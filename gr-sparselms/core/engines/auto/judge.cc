@@ -9,8 +9,8 @@ std::size_t Judge::judge(double redundancy, double colour)
         d_trusted = d_leader;
         d_quiet_colour = d_time > tuning::standing_time ? colour : 1; // or it is echo
     }
-    std::size_t best = kept_take_over(colour) ? kept : d_leader;
-    double most = best == d_leader ? 1 : largest<double>;
+    std::size_t best = d_leader;
+    double most = 1;
     for (std::size_t k = 0; k < count; ++k)
         if (entered(k) && k != d_leader)
             if (const double share = challenge(k, redundancy, colour); share > most) {
@@ -36,19 +36,6 @@ double Judge::evidence(std::size_t k, Errors Entry::* kind, double bias, double 
                  least = k == none || d_leader == none ? d_target / 2 : 0; // for pauses
     return d_nats * (other.sum - bias * (own.sum + share * own.apart)) /
            (std::max(typical, least) + 1e-300);
-}
-
-//! Adapting taps that lead when a wanted signal begins may predict it, and so never lose.
-//! The kept taps replace them after a while, unless their whitened error has been worse.
-bool Judge::kept_take_over(double colour)
-{
-    if (!entered(kept) || d_leader == kept)
-        return false;
-    const double share = colour > 1 && !held(d_leader) ? -tuning::prediction_share : 0;
-    d_kept_evidence += evidence(kept, &Entry::whitened, 1, share) / tuning::whitened_worth;
-    d_kept_time = loud() ? d_kept_time + round : 0;
-    return !held(d_leader) && d_kept_time == tuning::kept_trial &&
-           d_kept_evidence > -tuning::lead_evidence;
 }
 
 double Judge::challenge(std::size_t k, double redundancy, double colour)
@@ -92,16 +79,7 @@ double Judge::challenge(std::size_t k, double redundancy, double colour)
                       worth;
         entry.close = std::clamp(entry.close, 0.0, patience());
     }
-    // Whitening hides what adapting taps spoil where the noise is loudest, and the plain
-    // errors' standings show it.
-    const double lower = 1 - tuning::standing_margin / std::sqrt(standing_time());
-    const bool outstanding = held(k) && !harm && room != both_held &&
-                             (!suspect || k == kalman) && entry.usual < leader.usual &&
-                             entry.standing < lower * leader.standing,
-               spoiling = room && !held(k) && held(d_leader) && !harm &&
-                          lower * entry.standing > leader.standing;
-    if (outstanding || (entry.close >= patience() && !spoiling &&
-                        entry.usual < tuning::outclassed * leader.usual))
+    if (entry.close >= patience() && entry.usual < tuning::outclassed * leader.usual)
         return std::max(1 + leader.standing / (leader.standing + entry.standing),
                         entry.clear / tuning::lead_evidence);
     return entry.clear / tuning::lead_evidence;
@@ -115,7 +93,8 @@ void Judge::follow_errors()
         mean += (sum - round * mean) * step;
     };
     const double recent = step(tuning::recent), lasting = step(tuning::lasting),
-                 usual = step(tuning::usual), slow = step(standing_time());
+                 usual = step(tuning::usual),
+                 slow = step(std::min(tuning::standing_time, tuning::recent + d_time / 4));
     for (Entry& entry : d_entries) {
         follow(entry.plain.recent, entry.plain.sum, recent);
         follow(entry.whitened.recent, entry.whitened.sum, recent);

@@ -62,8 +62,6 @@ public:
         d_entries[k].bias = 1;
         d_entries[k].standing *= tuning::newcomer;
         d_trusted = k == d_trusted ? count : d_trusted;
-        if (k == kept)
-            d_kept_time = d_kept_evidence = 0;
     }
     //! Its errors count this many times.
     void set_bias(std::size_t k, double bias) { d_entries[k].bias = bias; }
@@ -160,15 +158,10 @@ private:
         return std::min(tuning::lead_evidence + d_time / tuning::usual,
                         tuning::close_evidence);
     }
-    double standing_time() const
-    {
-        return std::min(tuning::standing_time, tuning::recent + d_time / 4);
-    }
 
     //! Adds the round's evidence for it, and returns its share of what a win takes.
     double challenge(std::size_t k, double redundancy, double colour);
     double evidence(std::size_t k, Errors Entry::* kind, double bias, double share) const;
-    bool kept_take_over(double colour);
     void follow_errors();
 
     double d_nats, d_memory;
@@ -177,7 +170,6 @@ private:
     std::size_t d_leader = tracker, d_best_held = tracker;
     std::size_t d_trusted = tracker; // the leader when the error was last not loud
     double d_quiet_colour = 1;       // the noise's then
-    double d_kept_time = 0, d_kept_evidence = 0; // the first: while the error is loud
     double d_floor = 0, d_usual = 0, d_target = 0, d_time = 0;
 };
 
