@@ -89,7 +89,7 @@ documentation: |-
   Random: so many active taps, or basis coefficients, with unit energy in all.
   Delay Profile: a standard one at the sample rate, with fractional delays. Zero delay is at tap 8.
   Paths: the list that `sparselms estimate --json` prints, or tuples of delay (samples), power (dB),
-  Doppler shift and Doppler spread (cycles a sample). A path with no spread is steady, and turns.
+  Doppler shift and Doppler spread (cycles a sample). A path with no spread is steady, and rotates.
   File: what `sparselms estimate` writes with --save-taps, --history or --json; a saved filter; or
   any file that it reads.
 

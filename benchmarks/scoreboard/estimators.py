@@ -299,7 +299,7 @@ def restored(rng: Generator, **fields: Any) -> Echo:
 
 
 def noise_on_one_axis(rng: Generator) -> Echo:
-    """Its power has a longer tail than circular noise's, and so shows surges by chance."""
+    """Its power has a longer tail than circular noise's, and so shows jumps by chance."""
     own = paths("white", 64, 30, 800_000, rng)
     return replace(own, rest=2**0.5 * own.rest.real)
 

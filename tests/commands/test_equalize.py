@@ -95,7 +95,7 @@ def test_points_from_a_file_or_turned_as_the_training(equalize):
     link = made_up(psk(4), 500, 64, (16, 8), 20)
     np.save("points.npy", 3 * psk(4))
     named, listed = (equalize(link.bursts[0], link.sent[:64], c) for c in ("qpsk", "points.npy"))
-    assert "turned" in named["notes"][0] and not listed["notes"]
+    assert "rotated" in named["notes"][0] and not listed["notes"]
     assert min(report["bursts"][0]["snr_db"] for report in (named, listed)) > 18
 
 

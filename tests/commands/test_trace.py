@@ -49,8 +49,8 @@ def test_it_changes_no_output_and_tells_the_true_powers(algorithm, folder, monke
 
 def test_a_decision_has_its_cause_and_its_time(changed):
     panels = trace.read(changed).panels
-    assert panels["event", "auto"]["new fit: the error has surged"].times == [6000 // 64 * 64]
-    assert set(panels["state", "auto: leader"]) >= {"fit 0", "fit 1"}
+    assert panels["event", "auto"]["new fit: the error has jumped"].times == [6000 // 64 * 64]
+    assert set(panels["state", "auto: selected"]) >= {"fit 0", "fit 1"}
 
 
 def test_an_equalizer_is_traced_without_its_blind_helper(folder):
@@ -98,7 +98,7 @@ def test_the_plot_has_the_chosen_panels_and_text_stays_text(changed):
         main(["trace", str(changed), "--only", "auto", "--start", "5e3", "--plot", str(plot)]) == 0
     )
     drawn = plot.read_text()
-    assert "auto: leader" in drawn and r"_$\bad{$" in drawn and "guard: output" not in drawn
+    assert "auto: selected" in drawn and r"_$\bad{$" in drawn and "guard: output" not in drawn
     assert main(["trace", str(changed)]) == 0 and changed.with_suffix(".png").exists()
 
 
@@ -108,7 +108,7 @@ def test_the_plot_has_the_chosen_panels_and_text_stays_text(changed):
         (lambda text: "1,2\n", [], "is no trace"),
         (lambda text: text.replace("trace\t1", "trace\t2"), [], "has version 2"),
         (lambda text: text.replace("\tlevel\t", "\tloud\t", 1), [], r"line \d+: cannot read"),
-        (str, ["--only", "nothing"], "matches no panel.*auto: leader"),
+        (str, ["--only", "nothing"], "matches no panel.*auto: selected"),
         (str, ["--only", "("], "no regular expression"),
         (str, ["--start", "2e4"], "runs from 0 to 9920"),
     ],

@@ -2,8 +2,9 @@
 #include "engines/auto/feedback_detector.h"
 #include "engines/auto/noise_model.h"
 #include "engines/auto/path_search.h"
+#include "engines/auto/power_cusum.h"
+#include "engines/auto/rest_schedule.h"
 #include "engines/auto/subspace_fit.h"
-#include "engines/auto/surge_detector.h"
 #include "signals.h"
 
 #include <doctest/doctest.h>
@@ -13,34 +14,35 @@ using namespace sparselms;
 namespace {
 
 //! A round of errors with this power, plain and whitened.
-void add_round(Judge& judge, std::size_t k, double error)
+void add_round(ModelSelector& selector, std::size_t k, double error)
 {
-    const double size = std::sqrt(Judge::round * error);
-    judge.add(k, size, size, size, size);
+    const double size = std::sqrt(ModelSelector::round * error);
+    selector.add(k, size, size, size, size);
 }
 
 //! Gives the tracker and fit 0 errors of these powers, and d a far higher one. Returns the
-//! samples until the lead would change, or `count` if it does not.
-int samples_to_lead(Judge& judge, double tracker, double fit, int count,
-                    double redundancy = 1)
+//! samples until the selection would change, or `count` if it does not.
+int samples_to_switch(ModelSelector& selector, double tracker, double fit, int count,
+                      double redundancy = 1)
 {
-    for (int t = 0; t < count; t += Judge::round) {
-        for (const auto& [k, error] :
-             {std::pair(Judge::tracker, tracker), {Judge::fit0, fit}, {Judge::none, 1e4}})
-            add_round(judge, k, error);
-        if (judge.judge(redundancy, 1) != judge.leader())
+    for (int t = 0; t < count; t += ModelSelector::round) {
+        for (const auto& [k, error] : {std::pair(ModelSelector::tracker, tracker),
+                                       {ModelSelector::fit0, fit},
+                                       {ModelSelector::none, 1e4}})
+            add_round(selector, k, error);
+        if (selector.select(redundancy, 1) != selector.selected())
             return t;
     }
     return count;
 }
 
-//! With the tracker in the lead, at an error of 1.
-Judge settled()
+//! With the tracker selected, at an error of 1.
+ModelSelector settled()
 {
-    Judge judge(1, 512, Judge::Echo::proven);
-    judge.enter(Judge::fit0);
-    REQUIRE(samples_to_lead(judge, 1, 1, 8000) == 8000);
-    return judge;
+    ModelSelector selector(1, 512, ModelSelector::Echo::proven);
+    selector.enter(ModelSelector::fit0);
+    REQUIRE(samples_to_switch(selector, 1, 1, 8000) == 8000);
+    return selector;
 }
 
 //! The samples until it fires, or `count`. The error lacks this share of what the probe
@@ -72,31 +74,65 @@ struct StillCandidates {
         sections[0].set_taps(tracked.data());
         sets.emplace(
             Settings("auto", std::int64_t(kept.size()), Structure::filter, true, {}),
-            sections, 1, background, judge);
+            sections, 1, background, selector);
         sets->restart();
         sets->kept.assign(kept.data());
-        judge.enter(Judge::kept);
+        selector.enter(ModelSelector::kept);
     }
 
     void filter(const S& x)
     {
-        sets->prepare({});
+        const S* frame = history.append(&x, 1);
+        sets->prepare(frame, {});
         sections[0].regressor().shift(x);
-        sets->filter(&x);
+        sets->filter(frame);
     }
 
+    InputHistory<S> history{history_frames(64)};
     std::vector<Section<S>> sections;
     Background background;
-    Judge judge{1, 512, Judge::Echo::proven};
+    ModelSelector selector{1, 512, ModelSelector::Echo::proven};
     std::optional<Candidates<S>> sets;
 };
 
+//! The share of a million calm samples in which the taps adapt, after as many to settle.
+//! The error is unit noise times `gain(t)`, plus this share of y.
+template <class F>
+double adapting_share(F gain, double drift)
+{
+    constexpr std::size_t count = 1 << 20;
+    Random random;
+    RestSchedule schedule(64);
+    const Numbers y = random.gaussian(4096), noise = random.gaussian(count + tick_length);
+    double adapting = 0;
+    for (std::size_t t = 0; t < 2 * count; t += tick_length) {
+        std::array<Complex, tick_length> e;
+        double error = 0;
+        for (std::size_t i = 0; i < tick_length; ++i)
+            error +=
+                power(e[i] = gain(t) * noise[t % count + i] + drift * y[t % y.size() + i]);
+        if (schedule.resting())
+            schedule.correlate(&y[t % y.size()], e.data(), tick_length);
+        adapting += t >= count && !schedule.resting();
+        schedule.end_tick(error / tick_length, 32768, 251);
+    }
+    return adapting * tick_length / count;
+}
+
 } // namespace
 
-TEST_CASE("SurgeDetector fires on a lasting rise, and not on noise or one impulse")
+TEST_CASE("RestSchedule's rests grow, unless the error's power moves or a path drifts")
+{
+    const auto steady = [](std::size_t) { return 1.0; };
+    CHECK(adapting_share(steady, 0) < 1.3 / 251);
+    CHECK(adapting_share(steady, 0.05) == doctest::Approx(1.0 / 8).epsilon(0.01));
+    CHECK(adapting_share([](std::size_t t) { return t / 65536 % 2 ? 1.1 : 1.0; }, 0) > 0.1);
+}
+
+TEST_CASE("PowerCusum fires on a lasting rise, and not on noise or one impulse")
 {
     Random random;
-    SurgeDetector detector(1);
+    PowerCusum detector(1);
     detector.expect(1);
     int alarms = 0; // a sample's chance is under exp(-16)
     for (int t = 0; t < 20000; ++t)
@@ -109,57 +145,23 @@ TEST_CASE("SurgeDetector fires on a lasting rise, and not on noise or one impuls
     CHECK(delay == 3); // each gives 8 - log(5) of the 16 nats
 }
 
-TEST_CASE("Judge wants more samples of a redundant input")
+TEST_CASE("ModelSelector wants more samples of a redundant input")
 {
-    Judge white = settled(), coloured = settled();
-    const int soon = samples_to_lead(white, 1, 0.9, 10000),
-              late = samples_to_lead(coloured, 1, 0.9, 10000, 8);
+    ModelSelector white = settled(), coloured = settled();
+    const int soon = samples_to_switch(white, 1, 0.9, 10000),
+              late = samples_to_switch(coloured, 1, 0.9, 10000, 8);
     CHECK(soon == doctest::Approx(tuning::close_evidence / 0.1).epsilon(0.2));
     CHECK(late == doctest::Approx(8 * soon).epsilon(0.2));
 }
 
-TEST_CASE("Judge doubts new taps while the error is loud, however long, until a change")
+TEST_CASE(
+    "ModelSelector doubts new taps while the error is loud, however long, until a change")
 {
-    Judge predicting = settled(), cancelling = settled();
-    CHECK(samples_to_lead(predicting, 1000, 500, 1000000, 4) == 1000000);
-    CHECK(samples_to_lead(cancelling, 1000, 10, 4000, 4) < 100);
-    predicting.believe(Judge::Echo::proven);
-    CHECK(samples_to_lead(predicting, 1000, 500, 4000, 4) < 200);
-}
-
-TEST_CASE("Judge gives kept taps the lead beside a lasting signal, unless they are worse")
-{
-    const auto samples = [](double whitened) {
-        Judge judge = settled();
-        judge.withdraw(Judge::fit0);
-        judge.enter(Judge::kept);
-        int t = 0;
-        for (; t < 5000 && judge.judge(1, 1) != Judge::kept; t += Judge::round) {
-            add_round(judge, Judge::tracker, 100);
-            add_round(judge, Judge::none, 1e4);
-            judge.add(Judge::kept, 24.0, 24.0, whitened, whitened); // the tracker's are 20
-        }
-        return t;
-    };
-    CHECK(samples(20) == doctest::Approx(tuning::kept_trial).epsilon(0.01));
-    CHECK(samples(24) == 5000);
-}
-
-TEST_CASE("Judge prefers held taps on their plain error where the noise is always coloured")
-{
-    const auto winner = [](double plain) {
-        Judge judge = settled();
-        std::size_t best = Judge::tracker;
-        for (int t = 0; t < 20000 && best == Judge::tracker; t += Judge::round) {
-            judge.add(Judge::tracker, 2.0, 2.0, 0.1, 0.1);
-            judge.add(Judge::fit0, plain, 2.0, 0.2, 0.1);
-            add_round(judge, Judge::none, 1e4);
-            best = judge.judge(1, 100);
-        }
-        return best;
-    };
-    CHECK(winner(1.9) == Judge::fit0);
-    CHECK(winner(2.1) == Judge::tracker);
+    ModelSelector predicting = settled(), cancelling = settled();
+    CHECK(samples_to_switch(predicting, 1000, 500, 1000000, 4) == 1000000);
+    CHECK(samples_to_switch(cancelling, 1000, 10, 4000, 4) < 100);
+    predicting.believe(ModelSelector::Echo::proven);
+    CHECK(samples_to_switch(predicting, 1000, 500, 4000, 4) < 200);
 }
 
 TEST_CASE("FeedbackDetector names a short loop's delay once, and passes over an echo")
@@ -187,26 +189,27 @@ TEST_CASE("ChangeDetector fires on correlation, and not on a louder error")
     CHECK(samples_to_fire(0.3, 400000) < 10000); // 10 dB below the noise
 }
 
-TEST_CASE("Candidates filters with each set of taps, and reads out the leader's")
+TEST_CASE("Candidates filters with each set of taps, and reads out the selected ones")
 {
     Random random;
     const Numbers tracked = random.gaussian(20), kept = random.gaussian(20),
                   x = random.gaussian(300), zeros(20);
-    for (const auto& [k, taps] :
-         {std::pair(Judge::tracker, tracked), {Judge::kept, kept}, {Judge::none, zeros}}) {
+    for (const auto& [k, taps] : {std::pair(ModelSelector::tracker, tracked),
+                                  {ModelSelector::kept, kept},
+                                  {ModelSelector::none, zeros}}) {
         StillCandidates still(tracked, kept);
-        still.judge.promote(k);
+        still.selector.switch_to(k);
         Numbers y;
         for (const Complex& sample : x) {
             still.filter(StillCandidates::S(sample));
             y.push_back(still.sets->output(k));
         }
         CHECK(distance(y, convolve(x, taps)) < 1e-9);
-        CHECK(distance(still.sets->leading_taps(), taps) < 1e-12);
+        CHECK(distance(still.sets->selected_taps(), taps) < 1e-12);
     }
 }
 
-TEST_CASE("ChangeWatch fires if the channel has left the held leader for the probe")
+TEST_CASE("ChangeWatch fires if the channel has left the held taps for the probe")
 {
     using S = StillCandidates::S;
     Random random;
@@ -214,18 +217,18 @@ TEST_CASE("ChangeWatch fires if the channel has left the held leader for the pro
                   x = random.gaussian(8000), station = random.gaussian(8000);
     const auto fires = [&](const Numbers& channel, bool needed) {
         StillCandidates still(tracked, kept);
-        add_round(still.judge, Judge::kept, 100);
-        still.judge.judge(1, 1);
-        still.judge.promote(Judge::kept);
-        ChangeWatch<S> watch(*still.sets, still.judge);
+        add_round(still.selector, ModelSelector::kept, 100);
+        still.selector.select(1, 1);
+        still.selector.switch_to(ModelSelector::kept);
+        ChangeWatch<S> watch(*still.sets, still.selector);
         NoiseModel<S> white;
         const Numbers echo = convolve(x, channel);
         bool fired = false;
         for (std::size_t t = 0; t < x.size(); ++t) {
             still.filter(S(x[t]));
             const S d(echo[t] + 10.0 * station[t]);
-            Complex errors[Judge::count];
-            errors[Judge::kept] = d - still.sets->output(Judge::kept);
+            Complex errors[ModelSelector::count];
+            errors[ModelSelector::kept] = d - still.sets->output(ModelSelector::kept);
             watch.add(d, errors, white);
             watch.end_round(needed, true, largest<double>, [&] { fired = true; });
         }

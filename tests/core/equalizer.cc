@@ -128,7 +128,7 @@ TEST_CASE("a burst's way through the states")
     CHECK(after(Event::lock_found) == State::waiting);
     CHECK(after(Event::burst_ends) == State::waiting);
     CHECK(after(Event::training_begins_in_lock) == State::retraining);
-    CHECK(after(Event::error_surges) == State::training);
+    CHECK(after(Event::error_jumps) == State::training);
     CHECK(after(Event::lock_lost) == State::training);
     CHECK(after(Event::payload_begins) == State::tracking);
     CHECK(after(Event::lock_lost) == State::lost);

@@ -47,7 +47,7 @@ TEST_CASE("ErrorBudget lets a slight excess through, and holds any other within 
 
 TEST_CASE("Checkpoints gives the last copy that went on helping, once the taps do not")
 {
-    const Powers cancelling{1, 0.01}, surge{0.01, 1}, noise{0.01, 0.01};
+    const Powers cancelling{1, 0.01}, jump{0.01, 1}, noise{0.01, 0.01};
     Checkpoints checkpoints(1, 1);
     double tick = 0;
     const auto copy = [&](Checkpoint& to) { to.taps[0] = tick; };
@@ -59,8 +59,8 @@ TEST_CASE("Checkpoints gives the last copy that went on helping, once the taps d
     };
     checkpoints.restart(copy);
     CHECK(run(200, cancelling, cancelling, true) == -1);
-    CHECK(checkpoints.better(surge, cancelling));
-    const double saved = run(1, surge, cancelling, true);
+    CHECK(checkpoints.better(jump, cancelling));
+    const double saved = run(1, jump, cancelling, true);
     CHECK((saved >= 200 - 2 * 18 && saved <= 200 - 16));
     CHECK(run(500, noise, noise, true) == saved);
     CHECK(run(500, cancelling, cancelling, false) == saved);

@@ -1,4 +1,5 @@
 #include "base/cholesky.h"
+#include "engines/least_squares/block_schedule.h"
 #include "signals.h"
 #include "solver/normal_equations.h"
 #include "solver/spectral_preconditioner.h"
@@ -99,4 +100,19 @@ TEST_CASE("SpectralPreconditioner takes most of the steps off a narrow band")
         return real_dot(gradient, gradient);
     };
     CHECK(left(std::ref(precondition), 20) < 1e-3 * left(unconditioned, 100));
+}
+
+TEST_CASE("BlockSchedule backs off step by step after futile solves, with no budget")
+{
+    BlockSchedule schedule(256);
+    const auto wait = [&](bool futile) {
+        schedule.plan(15000, 1, 1, !futile, !futile);
+        double length = 1;
+        while (!schedule.ends({length, 0, 100 * length}, length))
+            ++length;
+        return length;
+    };
+    CHECK(wait(false) == 4);
+    for (const double expected : {16, 64, 256, 1024, 4096, 4096})
+        CHECK(wait(true) == expected);
 }

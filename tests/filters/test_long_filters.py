@@ -54,7 +54,7 @@ def test_a_strong_new_path_is_found_within_two_lengths(name, dtype, n, place):
 
 @both_types
 def test_a_path_below_the_noise_is_found_too(dtype):
-    """It causes no surge and so no fit, which leaves it to the search."""
+    """It causes no jump in the error and so no fit, which leaves it to the search."""
     link = scene("white", N, 50, dtype)
     f = Filter("auto", N, dtype)
     f.process(link.x, link.d + 0.01 * late_echo(link.x, 777, 20 * N))

@@ -149,7 +149,7 @@ def test_late_solves_are_not_cancelled_over_and_over(name, n, delay):
     f = InternalFilter("auto", n)
     f.delay_jobs(delay)
     left = (f.process(old.x, echo + old.noise)[0] - echo).reshape(28, delay)
-    # If the guard or a surge restarted each fit before its solve had ended, 35 to 60 dB would stay.
+    # If the guard or a jump restarted each fit before its solve had ended, 35 to 60 dB would stay.
     assert db(power(left[11]) / power(old.noise)) < 10
     assert db(power(left[-1]) / power(old.noise)) < 10
 
@@ -181,15 +181,26 @@ def test_a_resting_auto_stays_at_the_noise_however_the_stream_is_cut(n):
     assert left_db(link, y, slice(250_000, None)) < -20
 
 
-# A path 3 dB below the noise is no surge, so only the tracker's turns can find it.
+# A path 3 dB below the noise is no jump in the error, so only the tracker's bursts can find it.
 @pytest.mark.parametrize(("gain_db", "within"), [(-33, 25_000), (-6, 3000)])
-@pytest.mark.parametrize(("n", "start"), [(100, 300_000), (100, 304_000), (1500, 302_000)])
+@pytest.mark.parametrize(
+    ("n", "start"), [(100, 300_000), (100, 304_000), (1500, 302_000), (100, 900_000)]
+)
 def test_a_resting_auto_finds_a_new_path(n, start, gain_db, within):
     link = waveforms.link("psk2", n, 30, start + within + 2000, 0)
     path = np.roll(link.x, 40) * (10 ** (gain_db / 10) * power(link.echo)) ** 0.5
     path[:start] = 0
     y = Filter("auto", n).process(link.x, link.d + path)[0]
     assert left_db(link, y - path, slice(-2000, None)) < -6
+
+
+def test_a_resting_auto_follows_a_slow_drift():
+    """If only the error's power could shorten the rests, they would leave -18 dB."""
+    link = waveforms.link("psk2", 128, 30, 2_000_000, 0)
+    rotation = np.exp(2j * np.pi * 5e-8 * np.arange(len(link.x)))
+    path = 0.3 * power(link.echo) ** 0.5 * np.roll(link.x, 41) * rotation
+    y = Filter("auto", 128).process(link.x, link.d + path)[0]
+    assert left_db(link, y - path, slice(1_000_000, None)) < -21
 
 
 @pytest.mark.parametrize("algorithm", ["auto", "rl1"])

@@ -214,17 +214,17 @@ private:
     std::complex<double> gain(const Path& path, const std::array<Ray, rays>& own) const
     {
         const auto age = double(d_age);
-        const double turn = path.doppler * age,
+        const double cycles = path.doppler * age,
                      fade_time = d_fade_time + std::sqrt(2.0) * path.doppler_spread * age;
         std::complex<double> sum = 0;
         if (path.fades && (d_doppler > 0 || d_fade_time > 0 || path.doppler_spread > 0)) {
             for (const Ray& ray : own)
                 sum += std::polar(std::sqrt((is_complex<S> ? 1.0 : 2.0) / rays),
-                                  2 * pi * (ray.shift * fade_time + ray.phase + turn));
+                                  2 * pi * (ray.shift * fade_time + ray.phase + cycles));
             return sum;
         }
         // A real channel has the real part, which also begins at 1 and has unit power.
-        return std::polar(1.0, 2 * pi * (path.shift * d_fade_time + turn)) *
+        return std::polar(1.0, 2 * pi * (path.shift * d_fade_time + cycles)) *
                std::complex(1.0, is_complex<S> || (path.shift == 0 && path.doppler == 0)
                                      ? 0.0
                                      : 1.0);

@@ -49,11 +49,11 @@ void replay(const TapHistory& history, double age, S* taps)
         weights[j] = float(weight);
         rows[j] = history.taps.data() + (first + std::min(j, count - 1)) * width;
     }
-    const S turn = narrow<S>(std::polar(1.0, 2 * pi * history.carrier * time));
+    const S phasor = narrow<S>(std::polar(1.0, 2 * pi * history.carrier * time));
     for (std::size_t i = 0; i < width; ++i) {
         const auto tap = weights[0] * rows[0][i] + weights[1] * rows[1][i] +
                          weights[2] * rows[2][i] + weights[3] * rows[3][i];
-        taps[history.delays[i]] = turn * make_sample<S>(tap.real(), tap.imag());
+        taps[history.delays[i]] = phasor * make_sample<S>(tap.real(), tap.imag());
     }
 }
 

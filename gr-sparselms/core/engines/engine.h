@@ -16,8 +16,8 @@ enum class TapsOf { last_output, next_output, learning };
 //! `blind` the error only points downhill, and least squares on it can go anywhere.
 enum class Targets { symbols, misleading, blind };
 
-//! Of an engine's own judge: whether no taps make the output, and whether an echo is
-//! proven.
+//! Of an engine's own model selection: whether no taps make the output, and whether an echo
+//! is proven.
 struct Verdict {
     bool withheld, proven;
 };
@@ -77,7 +77,7 @@ public:
     virtual void scale_step(double) {}
     virtual void doubt_taps() {} //!< the input has changed since they were learnt
     virtual bool solving() const { return false; } //!< a job will bring new taps
-    //! Whether the taps may follow a turn or a fade of the channel within a tick.
+    //! Whether the taps may follow a rotation or a fade of the channel within a tick.
     virtual bool agile() const { return false; }
     //! Not empty if it judges its own taps against none, so that the guard need not.
     virtual std::optional<Verdict> verdict() const { return {}; }

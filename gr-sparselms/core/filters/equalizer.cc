@@ -117,7 +117,7 @@ bool Equalizer<S>::steers(bool doubtful) const
     // Constant modulus has no use for the phase, unless a training has fixed it.
     const bool open =
         d_config.after == After::cma && d_state == State::blind && !d_count.trainings;
-    return d_carrier.turning() || !(d_frozen || open);
+    return d_carrier.rotating() || !(d_frozen || open);
 }
 
 //! What the taps adapt on, given the error of this output's modulus.
@@ -159,12 +159,12 @@ void Equalizer<S>::step(const S* period, S& soft, S& miss)
                                                               : Targets::symbols);
 
     // The output
-    const bool turned = is_complex<S> && d_carrier.rotation() != 1.0;
+    const bool rotated = is_complex<S> && d_carrier.rotation() != 1.0;
     const S rotation = narrow<S>(d_carrier.rotation()), back = conjugate(rotation);
     S output = d_engine.filter();
     if (d_baseline && signal)
         output += d_baseline->value();
-    if (turned)
+    if (rotated)
         output *= rotation;
 
     // The reference symbol, and the error
@@ -190,7 +190,7 @@ void Equalizer<S>::step(const S* period, S& soft, S& miss)
                             (signal || training ? d_lock.add(finite ? output : S(0), symbol)
                                                 : d_lock.add_silence());
     const bool doubtful = !known && (d_state == State::lost ||
-                                     (!blind && d_lock.surge() && !d_engine.agile()));
+                                     (!blind && d_lock.error_jump() && !d_engine.agile()));
     const bool paused =
         d_taps.feedback_line() && !known && !blind && d_lock.in_pause(output);
     const bool heard = signal && !paused && !d_front.holding();
@@ -206,7 +206,7 @@ void Equalizer<S>::step(const S* period, S& soft, S& miss)
                              : d_limiter.limit(error, training || d_config.fixed_step ||
                                                           (known && d_pilots.contradict() &&
                                                            !d_lock.odd_level()));
-    if (turned)
+    if (rotated)
         taps_error *= back;
     if (!d_supervisor.adapt(error, signal ? symbol : S(0), taps_error, adapt)) {
         output = taps_error = 0;
@@ -248,7 +248,7 @@ void Equalizer<S>::step(const S* period, S& soft, S& miss)
         d_baseline->add_error(taps_error);
 
     if (slip && !d_frozen)
-        turn_output(slip);
+        rotate_output(slip);
     ++d_count.in_burst;
     if (round_over)
         end_round(1);
@@ -288,10 +288,10 @@ void Equalizer<S>::load_taps(const Numbers& taps, std::complex<double> gain)
 
 //! Between two symbols. Real outputs can only change their sign.
 template <class S>
-void Equalizer<S>::turn_output(double angle)
+void Equalizer<S>::rotate_output(double angle)
 {
     if (is_complex<S>)
-        return d_carrier.turn(angle);
+        return d_carrier.rotate(angle);
     if (std::cos(angle) > 0)
         return;
     load_taps(snapshot_taps().taps, -1);
@@ -328,7 +328,7 @@ Snapshot& Equalizer<S>::snapshot_taps()
     template void Equalizer<S>::step_standby(const S*, S&);                                \
     template void Equalizer<S>::handle(Event);                                             \
     template void Equalizer<S>::load_taps(const Numbers&, std::complex<double>);           \
-    template void Equalizer<S>::turn_output(double);                                       \
+    template void Equalizer<S>::rotate_output(double);                                     \
     template void Equalizer<S>::share_taps();                                              \
     template Snapshot& Equalizer<S>::snapshot_taps()
 SPARSELMS_EACH_SAMPLE(SPARSELMS_SYMBOL_PATH);

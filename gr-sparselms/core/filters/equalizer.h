@@ -90,7 +90,7 @@ private:
     [[gnu::always_inline]] inline double squelch() const;
     void handle(Event event);
     void load_taps(const Numbers& taps, std::complex<double> gain = 1);
-    void turn_output(double angle);
+    void rotate_output(double angle);
     void share_taps();
     Snapshot& snapshot_taps();
 

@@ -36,8 +36,8 @@ void Estimator<S>::reserve()
     d_queue.reserve(std::size_t(d_settings.integer("delay")));
     if (d_settings.flag("track_clock") && !d_clock && !d_new_clock)
         d_new_clock = std::make_unique<ClockTracker>(d_length, d_width, is_complex<S>);
-    if (d_settings.flag("track_carrier") && !d_carrier.enabled() && !d_new_meter)
-        d_new_meter = std::make_unique<TurnMeter>(d_length, d_width, this->background());
+    if (d_settings.flag("track_carrier") && !d_carrier.enabled() && !d_new_search)
+        d_new_search = std::make_unique<CfoSearch>(d_length, d_width, this->background());
 }
 
 template <class S>
@@ -70,7 +70,7 @@ void Estimator<S>::read_settings()
         if (d_carrier.enabled())
             adopt_taps(d_settings.interleaved(stored_taps()));
         d_carrier =
-            CarrierTracker<S>(d_carrier.enabled() ? nullptr : std::move(d_new_meter));
+            CarrierTracker<S>(d_carrier.enabled() ? nullptr : std::move(d_new_search));
     }
     if (!d_settings.flag("track_clock")) {
         d_clock.reset();
@@ -371,7 +371,7 @@ Estimator<S>::run_engine(const S* x, const S* targets, S* y, S* e, std::size_t c
 template <class S>
 bool Estimator<S>::trackers_steady() const
 {
-    // The engine sees a DC offset as a tone, which must turn little within a tick.
+    // The engine sees a DC offset as a tone, which must rotate little within a tick.
     if (d_dc.enabled && std::abs(carrier()) * tick_length > 0.5)
         return false;
     // Agile taps would make the loop's corrections a second time.
@@ -393,12 +393,12 @@ std::size_t Estimator<S>::run_tracked(const S* x, const S* d, S* y, S* e, std::s
         rotations[i] = 1;
     }
     if (d_carrier.awake())
-        d_carrier.turn_back(rotations, d_targets, count);
+        d_carrier.derotate(rotations, d_targets, count);
     const auto failures = d_supervisor.failures();
     count = run_engine(x, d_targets, y, e, count);
     d_ran_away |= d_supervisor.failures() != failures;
     if (d_carrier.awake())
-        d_carrier.turn_on(e, rotations, y, count);
+        d_carrier.rerotate(e, rotations, y, count);
     double received = d_received;
     d_dc.add_run(count, adapting(), [&](std::size_t i) {
         const S desired = d[i], output = y[i] + dc;

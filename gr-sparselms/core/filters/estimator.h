@@ -137,7 +137,7 @@ private:
     CarrierTracker<S> d_carrier;
     std::unique_ptr<ClockTracker> d_clock;
     std::unique_ptr<ClockTracker> d_new_clock; // these two are from reserve()
-    std::unique_ptr<TurnMeter> d_new_meter;
+    std::unique_ptr<CfoSearch> d_new_search;
 
     Guard<S> d_guard;
     std::optional<Checkpoints> d_checkpoints; // with a state file

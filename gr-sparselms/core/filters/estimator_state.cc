@@ -38,7 +38,7 @@ void Estimator<S>::copy_state(Checkpoint& checkpoint) const
     checkpoint.dc = std::complex<double>(d_dc.offset()) - d_mean.output(taps);
     const Numbers& users = d_terms ? d_terms->users_taps(taps) : taps;
     std::transform(users.begin(), users.end(), checkpoint.taps.begin(),
-                   [turn = d_carrier.rotation()](auto tap) { return tap * turn; });
+                   [phasor = d_carrier.rotation()](auto tap) { return tap * phasor; });
     checkpoint.delay = d_queue.delay();
     checkpoint.carrier = carrier();
     checkpoint.drift = drift();

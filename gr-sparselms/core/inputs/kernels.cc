@@ -9,8 +9,8 @@ HWY_BEFORE_NAMESPACE();
 namespace sparselms::HWY_NAMESPACE {
 namespace {
 
-//! z <- turn z + weight (entering - (-1)^m leaving), with z = from + j quadrature.
-//! The table holds the turns and the weights, vector by vector.
+//! z <- twiddle z + weight (entering - (-1)^m leaving), with z = from + j quadrature.
+//! The table holds the twiddles and the weights, vector by vector.
 template <class S, class T = Real<S>>
 void slide_dct(T* to, const T* from, T* quadrature, const T* table, std::size_t vectors,
                const S& entering, const S& leaving)
@@ -25,11 +25,11 @@ void slide_dct(T* to, const T* from, T* quadrature, const T* table, std::size_t 
             comb[0] = M::all(std::real(j % 2 ? odd : even));
             comb[1] = M::all(std::imag(j % 2 ? odd : even));
         }
-        const auto turn = C::load(table + 2 * j * C::stride),
+        const auto twiddle = C::load(table + 2 * j * C::stride),
                    weight = C::load(table + (2 * j + 1) * C::stride);
         for (std::size_t plane = 0; plane < M::stride / M::lanes; ++plane) {
             const std::size_t at = j * M::stride + plane * M::lanes;
-            const auto z = C::add_product(C::scale(weight, comb[plane]), turn,
+            const auto z = C::add_product(C::scale(weight, comb[plane]), twiddle,
                                           {M::get(from + at), M::get(quadrature + at)});
             M::put(z.re, to + at);
             M::put(z.im, quadrature + at);
@@ -37,7 +37,7 @@ void slide_dct(T* to, const T* from, T* quadrature, const T* table, std::size_t 
     }
 }
 
-//! u <- turn u + (re + j im)
+//! u <- twiddle u + (re + j im)
 template <class S, class T = Real<S>>
 void slide_dft(T* to, const T* from, const T* table, std::size_t vectors, T re, T im)
 {

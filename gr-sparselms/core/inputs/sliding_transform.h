@@ -105,8 +105,8 @@ public:
           d_table(this->d_layout.size())
     {
         for (std::size_t m = 0; m < this->d_layout.slots.size(); ++m) {
-            const auto turn = std::polar(1.0, 2 * pi * double(m) / double(length));
-            this->d_layout.put(d_table.data(), m, 2 * m == length ? -1.0 : turn);
+            const auto twiddle = std::polar(1.0, 2 * pi * double(m) / double(length));
+            this->d_layout.put(d_table.data(), m, 2 * m == length ? -1.0 : twiddle);
         }
     }
 

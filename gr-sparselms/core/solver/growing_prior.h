@@ -9,7 +9,7 @@
 
 namespace sparselms {
 
-//! A variance for each tap of one section, from a mixture of sizes that is learnt one tap
+//! A variance for each tap of one section, from a Gaussian mixture that is learnt one tap
 //! at a time. At first only the main taps are expected to be large.
 class GrowingPrior
 {
@@ -22,8 +22,8 @@ public:
     {
         d_first.back() = 1;
         for (std::size_t k = 0; k + 1 < count; ++k) {
-            d_first[k] =
-                std::min(1.0 / count, first_energy / tap_sizes[k] / double(num_taps));
+            d_first[k] = std::min(1.0 / count,
+                                  first_energy / component_variances[k] / double(num_taps));
             d_first.back() -= d_first[k];
         }
         d_chances.resize(num_taps + 2);
@@ -34,16 +34,16 @@ public:
     {
         std::fill(d_chances.begin(), d_chances.end(), d_first);
         for (std::size_t k = 0; k < count; ++k)
-            d_members[k] = d_first[k] * (double(d_chances.size() - 2) + first_belief);
+            d_members[k] = d_first[k] * (double(d_chances.size() - 2) + prior_taps);
     }
 
-    //! Forgets which sizes are common.
+    //! Forgets which components are common.
     void widen()
     {
         for (Classes& chances : d_chances)
             chances.fill(1.0 / count);
         for (std::size_t k = 0; k < count; ++k)
-            d_members[k] = double(d_chances.size() - 2) / count + d_first[k] * first_belief;
+            d_members[k] = double(d_chances.size() - 2) / count + d_first[k] * prior_taps;
     }
 
     //! The data alone give tap i this squared size, with this variance. Returns the prior
@@ -52,12 +52,12 @@ public:
     {
         const bool main = i >= d_first_main && i < d_end_main;
         const double each = (1 - neighbour_share) /
-                            (double(d_chances.size() - 2) + first_belief),
-                     widest = 1 / (tap_sizes[0] + variance);
+                            (double(d_chances.size() - 2) + prior_taps),
+                     widest = 1 / (component_variances[0] + variance);
         Classes weights;
         double total = 0, sum = 0, norm = 0;
         for (std::size_t k = 0; k < count; ++k) {
-            const double precision = 1 / (tap_sizes[k] + variance),
+            const double precision = 1 / (component_variances[k] + variance),
                          share = main ? 1
                                       : each * d_members[k] +
                                             neighbour_share / 2 *
@@ -65,7 +65,7 @@ public:
             const auto nats = float(std::max(d_nats * size * (widest - precision), -80.0));
             total += weights[k] =
                 share * std::exp(nats) * (d_nats < 1 ? std::sqrt(precision) : precision);
-            sum += weights[k] * precision * tap_sizes[k];
+            sum += weights[k] * precision * component_variances[k];
             norm += weights[k] * precision;
         }
         for (std::size_t k = 0; k < count && !main; ++k) {
@@ -77,16 +77,16 @@ public:
 
 private:
     //! The classes of a tap's variance. At 1, the tap alone would give the target's power.
-    static constexpr std::array<double, 9> tap_sizes{2,    0.25, 3e-2, 4e-3, 5e-4,
-                                                     6e-5, 8e-6, 1e-6, 1e-8};
+    static constexpr std::array<double, 9> component_variances{2,    0.25, 3e-2, 4e-3, 5e-4,
+                                                               6e-5, 8e-6, 1e-6, 1e-8};
     //! Before any data, each class holds this much of that power.
     static constexpr double first_energy = 0.01;
-    //! That belief counts for this many taps.
-    static constexpr double first_belief = 4;
+    //! That guess counts for this many taps.
+    static constexpr double prior_taps = 4;
     //! How much of a tap's prior comes from its two neighbours.
     static constexpr double neighbour_share = 0.5;
 
-    static constexpr std::size_t count = tap_sizes.size();
+    static constexpr std::size_t count = component_variances.size();
     using Classes = std::array<double, count>;
 
     std::size_t d_first_main, d_end_main;

@@ -2,8 +2,8 @@
 
 #include "base/tick.h"
 #include "base/trace.h"
+#include "trackers/cfo_search.h"
 #include "trackers/loop_run.h"
-#include "trackers/turn_meter.h"
 
 #include <memory>
 #include <utility>
@@ -12,18 +12,18 @@ namespace sparselms {
 
 //! Follows a carrier offset between x and d, as a rotation of the engine's output.
 //!
-//! A phase loop does that, but only once the channel has been seen to turn. The same meter
-//! corrects it when quick taps turn by themselves, and so hide the offset from it.
+//! A phase loop does that, but only once the channel has been seen to rotate. The same
+//! search corrects it when quick taps rotate by themselves, and so hide the offset from it.
 template <class S>
 class CarrierTracker
 {
 public:
-    //! It is off without a meter.
-    explicit CarrierTracker(std::unique_ptr<TurnMeter> meter = {})
-        : d_meter(std::move(meter))
+    //! It is off without a search.
+    explicit CarrierTracker(std::unique_ptr<CfoSearch> search = {})
+        : d_search(std::move(search))
     {
     }
-    bool enabled() const { return is_complex<S> && d_meter; }
+    bool enabled() const { return is_complex<S> && d_search; }
 
     std::complex<double> rotation() const
     {
@@ -45,25 +45,25 @@ public:
     }
 
     //! Whether samples that the taps adapt on may be taken as a run; in this order, by
-    //! turn_back(), listen() and turn_on(). end_run() must come before update().
+    //! derotate(), listen() and rerotate(). end_run() must come before update().
     bool steady() const
     {
         return !awake() || (!d_idle && d_heard > settling && !coasting() && d_run_slight &&
                             d_recent_power > lull * d_usual_power && d_loop.level() > 0);
     }
-    void turn_back(S* rotations, S* targets, std::size_t count)
+    void derotate(S* rotations, S* targets, std::size_t count)
     {
-        d_run.turn_back(d_loop, bandwidth, rotations, targets, count);
+        d_run.derotate(d_loop, bandwidth, rotations, targets, count);
     }
     //! `targets` are null if the taps do not adapt on them.
     [[gnu::always_inline]] void listen(const S* frames, const S* targets, std::size_t count)
     {
-        if (enabled() && d_meter->listening())
-            d_meter->log().add(frames, targets, count);
+        if (enabled() && d_search->listening())
+            d_search->log().add(frames, targets, count);
     }
-    void turn_on(const S* errors, S* rotations, S* echoes, std::size_t count)
+    void rerotate(const S* errors, S* rotations, S* echoes, std::size_t count)
     {
-        d_run.turn_on(errors, rotations, echoes, count);
+        d_run.rerotate(errors, rotations, echoes, count);
     }
     //! With no `powers`, the filter is not taken to be cancelling.
     [[gnu::always_inline]] void end_run(const Powers& powers = {})
@@ -85,8 +85,8 @@ public:
     {
         if (!enabled())
             return;
-        const S turned = unrotate(target);
-        listen(frame, adapting ? &turned : nullptr, 1);
+        const S rotated = unrotate(target);
+        listen(frame, adapting ? &rotated : nullptr, 1);
         if (!awake())
             return;
         const bool locked = this->locked(powers);
@@ -102,11 +102,11 @@ public:
         d_idle = !adapting;
         d_heard += heard && d_heard <= settling;
         if (!heard || coasting()) {
-            d_loop.turn(d_locked_frequency); // which is the less noisy
+            d_loop.rotate(d_locked_frequency); // which is the less noisy
         } else if (d_heard <= settling) {
             const auto match = d_match + std::complex<double>(target) *
                                              std::conj(std::complex<double>(echo));
-            d_loop.turn(frequency() + std::arg(match));
+            d_loop.rotate(frequency() + std::arg(match));
             d_match = std::abs(match);
         } else {
             d_loop.steer(echo, target, bandwidth);
@@ -119,20 +119,20 @@ public:
     template <class F>
     void end_tick(const Powers& powers, F taps)
     {
-        using Reading = TurnMeter::Reading;
+        using Reading = CfoSearch::Reading;
         d_run_slight |= d_run.count() == 0;
         end_run(powers);
-        if (enabled() && !d_meter->searching())
+        if (enabled() && !d_search->searching())
             d_block_frequency = long_useless() ? d_locked_frequency : frequency();
         const Reading reading =
-            enabled() ? d_meter->end_tick(powers.error / powers.desired, taps) : Reading{};
+            enabled() ? d_search->end_tick(powers.error / powers.desired, taps) : Reading{};
         if (reading.moves)
             trace::event("carrier",
-                         reading.turn ? "an offset is found" : "the phase wanders");
+                         reading.offset ? "an offset is found" : "the phase wanders");
         if (long_useless())
             d_loop.set_frequency(d_locked_frequency);
-        if (reading.turn)
-            d_loop.set_frequency(d_locked_frequency = d_block_frequency + reading.turn);
+        if (reading.offset)
+            d_loop.set_frequency(d_locked_frequency = d_block_frequency + reading.offset);
         const bool useful = reading.moves || !(powers.error > useless * powers.desired);
         d_useless = useful || !awake() || d_idle ? 0 : d_useless + tick_length;
         d_awake |= reading.moves;
@@ -156,11 +156,11 @@ public:
         }
     }
 
-    //! The taps have jumped, which is no turn.
+    //! The taps have jumped, which is no rotation.
     void forget_taps()
     {
         if (enabled())
-            d_meter->restart();
+            d_search->restart();
     }
 
     //! For new taps, which hold the phase themselves.
@@ -192,7 +192,7 @@ private:
     static bool locked(const Powers& powers) { return powers.error < 0.1 * powers.desired; }
 
     //! A loop that steers by useless taps wanders, and so keeps them from learning.
-    bool coasting() const { return d_meter->sweeping() || long_useless(); }
+    bool coasting() const { return d_search->sweeping() || long_useless(); }
     bool long_useless() const { return d_useless > memory; }
 
     //! Taps are useless if they leave this share of d.
@@ -206,7 +206,7 @@ private:
     static constexpr double lull = 0.1, memory = 1024;
     static constexpr int settling = 16, first_samples = 4;
 
-    std::unique_ptr<TurnMeter> d_meter;
+    std::unique_ptr<CfoSearch> d_search;
     PhaseLoop d_loop;
     LoopRun<S> d_run;
     bool d_awake = false, d_idle = false;
@@ -214,7 +214,7 @@ private:
     double d_useless = 0;     // samples for which the taps have been useless
     int d_heard = settling;   // samples since a pause
     double d_locked_frequency = 0, d_recent_power = 0, d_usual_power = 0, d_match = 0;
-    double d_block_frequency = 0; // at the end of the meter's last block
+    double d_block_frequency = 0; // at the end of the search's last block
 };
 
 } // namespace sparselms

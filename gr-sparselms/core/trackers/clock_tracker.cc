@@ -14,7 +14,8 @@ constexpr std::size_t longest_span = 64;
 //! It follows a little more than it promises.
 constexpr double most_drift = 600e-6;
 //! In standard deviations: of a drift that x is first resampled for, of a measurement that
-//! is believed only if the next agrees, and of a slide that a shorter span would show too.
+//! is believed only if the next agrees, and of a timing drift that a shorter span would
+//! show too.
 constexpr double waking = 5, likely = 3.5, sure = 10;
 //! The next agrees if it is at least this share as far off.
 constexpr double agreement = 0.4;
@@ -111,23 +112,23 @@ void ClockTracker::measure()
         sums[b] += phases[b];
 }
 
-//! Fits a line to the bands' turns from one half to the other.
-ClockTracker::Slide ClockTracker::slide() const
+//! Fits a line to the bands' phase changes from one half to the other.
+ClockTracker::Shift ClockTracker::find_shift() const
 {
-    Phases turns;
+    Phases changes;
     std::array<double, bands> frequency;
     double total = 0, centre = 0;
     for (std::size_t b = 0; b < bands; ++b) {
-        turns[b] = difference(d_halves[1][b], d_halves[0][b]);
+        changes[b] = difference(d_halves[1][b], d_halves[0][b]);
         frequency[b] = (d_complex ? 2 * pi : pi) * (double(b) + 0.5) / bands;
-        total += std::abs(turns[b]);
-        centre += d_complex ? std::abs(turns[b]) * frequency[b] : 0;
+        total += std::abs(changes[b]);
+        centre += d_complex ? std::abs(changes[b]) * frequency[b] : 0;
     }
     if (!(total > 0))
         return {0, INFINITY};
     double spread = 0;
     for (std::size_t b = 0; b < bands; ++b)
-        spread += std::abs(turns[b]) * power(frequency[b] -= centre / total);
+        spread += std::abs(changes[b]) * power(frequency[b] -= centre / total);
 
     if (!(spread > 1e-6 * total))
         return {0, INFINITY};
@@ -135,7 +136,7 @@ ClockTracker::Slide ClockTracker::slide() const
     const auto match = [&](double samples) {
         std::complex<double> sum;
         for (std::size_t b = 0; b < bands; ++b)
-            sum += turns[b] * std::polar(1.0, -frequency[b] * samples);
+            sum += changes[b] * std::polar(1.0, -frequency[b] * samples);
         return d_complex ? sum : std::max(sum.real(), 0.0);
     };
     const double range = std::min(2 * most_drift * double(d_span * d_block), bands / 4.0);
@@ -151,8 +152,8 @@ ClockTracker::Slide ClockTracker::slide() const
         const double phase = std::arg(match(samples));
         double slope = misfit = scatter = 0;
         for (std::size_t b = 0; b < bands; ++b) {
-            const double weight = std::abs(turns[b]),
-                         error = std::arg(turns[b] *
+            const double weight = std::abs(changes[b]),
+                         error = std::arg(changes[b] *
                                           std::polar(1.0, -phase - frequency[b] * samples));
             slope += weight * frequency[b] * error;
             misfit += weight * power(error);
@@ -165,11 +166,11 @@ ClockTracker::Slide ClockTracker::slide() const
 }
 
 //! A Kalman filter of the drift, which jumps when two spans in a row say so.
-void ClockTracker::judge()
+void ClockTracker::update_drift()
 {
-    const Slide slid = slide();
-    const double time = double(d_span * d_block), variance = slid.variance / power(time),
-                 surprise = d_drift + slid.samples / time - d_estimate,
+    const Shift shift = find_shift();
+    const double time = double(d_span * d_block), variance = shift.variance / power(time),
+                 surprise = d_drift + shift.samples / time - d_estimate,
                  score = std::abs(surprise) / std::sqrt(variance + d_variance);
     const bool suspect = score > likely;
     bool foreseen = !suspect && power(d_estimate) > power(hinted) * d_variance;
@@ -193,7 +194,7 @@ void ClockTracker::judge()
         d_drift = d_estimate;
     d_variance += power(shortfall * (d_drift - before));
 
-    if (power(slid.samples) > power(sure) * slid.variance)
+    if (power(shift.samples) > power(sure) * shift.variance)
         d_span = std::max<std::size_t>(d_span / 2, 1);
     else if (!suspect)
         d_span = std::min(2 * d_span, longest_span);

@@ -6,7 +6,7 @@
 
 namespace sparselms {
 
-//! Measures how fast the channel slides along the taps. docs/hardware.md has the method.
+//! Measures how fast the channel drifts along the taps. docs/hardware.md has the method.
 //!
 //! The held taps need only resemble the channel: their faults are the same at both ends of
 //! a span.
@@ -20,7 +20,7 @@ public:
     double drift() const { return d_drift; }
     void resume(double drift);
 
-    //! The channel has jumped, which is no slide.
+    //! The channel has jumped, which is no timing drift.
     void forget_channel();
 
     HeldEcho& log() { return d_log; }
@@ -40,7 +40,7 @@ public:
                 d_log.hold(taps());
             measure();
             if (d_blocks == 2 * d_span)
-                judge();
+                update_drift();
         }
         d_log.begin_block();
         return d_drift && ++d_age >= 8 && (d_age & (d_age - 1)) == 0;
@@ -51,13 +51,13 @@ private:
     //! The phase of d against the echo in each band, with its precision as the magnitude.
     using Phases = std::array<std::complex<double>, bands>;
 
-    struct Slide {
+    struct Shift {
         double samples, variance;
     };
 
     void measure();
-    Slide slide() const;
-    void judge();
+    Shift find_shift() const;
+    void update_drift();
 
     const std::size_t d_length, d_block;
     const bool d_complex;

@@ -7,7 +7,8 @@ namespace sparselms {
 
 //! Sets d beside the echo of a held copy of the taps, block by block.
 //!
-//! Adapting taps follow a turn or a slide of the channel, and so hide it. A copy does not.
+//! Adapting taps follow a carrier offset or a timing drift, and so hide it. A copy does
+//! not.
 class HeldEcho
 {
 public:

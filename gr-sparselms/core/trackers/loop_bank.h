@@ -8,20 +8,20 @@
 namespace sparselms {
 
 //! Second-order phase loops of several bandwidths, of which the one that has predicted best
-//! turns the output. The others keep their phases relative to it.
+//! rotates the output. The others keep their phases relative to it.
 //!
-//! At first none does, and the output is not turned at all until one has proved better.
+//! At first none does, and the output is not rotated at all until one has proved better.
 class LoopBank
 {
 public:
     LoopBank() = default;
 
     //! For a frequency that was measured on this many symbols.
-    LoopBank(double frequency, double symbols) : d_age(symbols), d_leader(0)
+    LoopBank(double frequency, double symbols) : d_age(symbols), d_selected(0)
     {
         set_frequency(frequency);
-        while (!ripe(d_leader) && d_leader + 1 < still)
-            ++d_leader;
+        while (!ripe(d_selected) && d_selected + 1 < still)
+            ++d_selected;
     }
 
     void set_frequency(double frequency)
@@ -29,22 +29,22 @@ public:
         std::fill_n(d_frequency.begin(), still, float(frequency));
     }
 
-    //! From now on no frequency is larger, and no wider loop leads.
+    //! From now on no frequency is larger, and no wider loop is selected.
     void limit(double frequency, double gain)
     {
         d_fastest = float(frequency);
         for (d_allowed = 1; d_allowed < still && gains[d_allowed] <= gain;)
             ++d_allowed;
-        d_leader = asleep() ? still : std::min(d_leader, d_allowed - 1);
+        d_selected = asleep() ? still : std::min(d_selected, d_allowed - 1);
     }
 
-    bool asleep() const { return d_leader == still; }
-    //! Whether one of the two narrowest loops leads.
-    bool narrow() const { return d_leader < 2; }
-    double frequency() const { return d_frequency[d_leader]; }
+    bool asleep() const { return d_selected == still; }
+    //! Whether one of the two narrowest loops is selected.
+    bool narrow() const { return d_selected < 2; }
+    double frequency() const { return d_frequency[d_selected]; }
 
     //! `error` is Im(symbol conj(output)), and `slope` the output's power, both over the
-    //! symbols' mean power. Returns the angle to turn by.
+    //! symbols' mean power. Returns the angle to rotate by.
     [[gnu::always_inline]] double steer(float error, float slope)
     {
         error = std::clamp(error, -1.0f, 1.0f);
@@ -57,43 +57,43 @@ public:
         });
         if (asleep())
             return 0;
-        const float angle = d_phase[d_leader];
+        const float angle = d_phase[d_selected];
         for_each([&](std::size_t k) { d_phase[k] -= angle; });
         return angle;
     }
 
-    //! For a narrow leader that has coasted, with this sum of errors. Returns the angle to
-    //! turn by.
+    //! For a narrow loop that has coasted, with this sum of errors. Returns the angle to
+    //! rotate by.
     double catch_up(float errors)
     {
-        d_frequency[d_leader] += gains[d_leader] * gains[d_leader] * damping * errors;
-        return gains[d_leader] * errors;
+        d_frequency[d_selected] += gains[d_selected] * gains[d_selected] * damping * errors;
+        return gains[d_selected] * errors;
     }
 
-    //! Chooses the leader after `elapsed` symbols, whose errors had this share of their
+    //! Chooses the loop after `elapsed` symbols, whose errors had this share of their
     //! power.
     void review(double elapsed, double noise)
     {
         const float time = float(elapsed), unit = float(noise), kept = 1 - time / memory,
-                    lead = d_cost[d_leader], lead_gain = gains[d_leader],
+                    selected_cost = d_cost[d_selected], selected_gain = gains[d_selected],
                     fastest = d_fastest;
         d_age += elapsed;
         for_each([&](std::size_t k) {
-            const float cost =
-                (d_cost[k] - lead) * kept + unit * time * price * (gains[k] - lead_gain);
+            const float cost = (d_cost[k] - selected_cost) * kept +
+                               unit * time * slip_bias * (gains[k] - selected_gain);
             d_cost[k] = least_of(cost, most_deficit * unit);
             d_phase[k] = -least_of(-least_of(d_phase[k], 1), 1);
             d_frequency[k] = -least_of(-least_of(d_frequency[k], fastest), fastest);
         });
 
-        std::size_t best = d_leader;
-        float least = -unit * lead_evidence;
+        std::size_t best = d_selected;
+        float least = -unit * switch_evidence;
         for (std::size_t k = 0; k < d_allowed; ++k)
             if (d_cost[k] < least && ripe(k)) {
                 least = d_cost[k];
                 best = k;
             }
-        d_leader = best;
+        d_selected = best;
     }
 
 private:
@@ -105,15 +105,16 @@ private:
     //! The frequency's gain over the square of that. It is half of the critical, which
     //! suits phase noise.
     static constexpr float damping = 0.125f;
-    //! In nats, for another loop to lead.
-    static constexpr float lead_evidence = 2;
+    //! In nats, for another loop to be selected.
+    static constexpr float switch_evidence = 2;
     //! A loop is charged this many times its gain as a share of the noise, for its slips.
-    static constexpr float price = 0.1f;
+    static constexpr float slip_bias = 0.1f;
     //! A loop remembers about this many symbols over its gain.
     static constexpr double ripeness = 6;
     //! Of the costs, in symbols.
     static constexpr float memory = 512;
-    //! No loop falls further behind than this many nats, so that it can soon lead again.
+    //! No loop falls further behind than this many nats, so that it can soon be selected
+    //! again.
     static constexpr float most_deficit = 10;
 
     //! Unrolled, the loop would not be vectorized.
@@ -132,8 +133,8 @@ private:
     Eight d_phase{}, d_frequency{};
     Eight d_cost{}; // the squared error that it would have added
     double d_age = 0;
-    std::size_t d_leader = still, d_allowed = still; // that many loops may lead
-    float d_fastest = 0.5;                           // radians a symbol
+    std::size_t d_selected = still, d_allowed = still; // that many loops may be selected
+    float d_fastest = 0.5;                             // radians a symbol
 };
 
 } // namespace sparselms

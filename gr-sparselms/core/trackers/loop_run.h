@@ -10,7 +10,7 @@ namespace sparselms {
 //! Stands in for a locked PhaseLoop for up to a tick, so that the engine can take it as a
 //! run.
 //!
-//! The targets are turned back at the loop's frequency alone. The outputs also get the
+//! The targets are rotated back at the loop's frequency alone. The outputs also get the
 //! small corrections that the loop would have made from sample to sample.
 template <class S>
 class LoopRun
@@ -27,9 +27,9 @@ public:
                std::complex<double>(1, d_angle);
     }
 
-    //! Begins, or goes on. Only what turn_on() then takes counts.
-    void turn_back(const PhaseLoop& loop, double bandwidth, S* rotations, S* targets,
-                   std::size_t count)
+    //! Begins, or goes on. Only what rerotate() then takes counts.
+    void derotate(const PhaseLoop& loop, double bandwidth, S* rotations, S* targets,
+                  std::size_t count)
     {
         if (d_count == 0) {
             if (!(std::abs(loop.frequency() - d_frequency) < most_slope))
@@ -45,9 +45,9 @@ public:
             targets[i] *= conjugate(rotations[i] = first * steps[i]);
     }
 
-    //! A first-order loop for small angles turns each rotation on, and the engine's
-    //! `echoes` by that.
-    void turn_on(const S* errors, S* rotations, S* echoes, std::size_t count)
+    //! Corrects each rotation by a first-order loop for small angles, and applies it to the
+    //! engine's `echoes`.
+    void rerotate(const S* errors, S* rotations, S* echoes, std::size_t count)
     {
         T powers[tick_length], pulls[tick_length], angles[tick_length];
         for (std::size_t i = 0; i < count; ++i) {

@@ -27,7 +27,7 @@ public:
             target.imag() * prediction.real() - target.real() * prediction.imag();
         const double error = d_power > 0 ? std::clamp(cross / d_power, -2.0, 2.0) : 0;
         d_frequency = std::clamp(d_frequency + bandwidth * bandwidth * error, -0.5, 0.5);
-        turn(d_frequency + gain(bandwidth) * error);
+        rotate(d_frequency + gain(bandwidth) * error);
     }
 
     //! The share of a phase error that a step takes out.
@@ -40,22 +40,22 @@ public:
     void catch_up(double steps, double correction, double level, double bandwidth)
     {
         const double change = bandwidth * bandwidth / gain(bandwidth) * correction;
-        turn(steps * (d_frequency + change / 2) + correction);
+        rotate(steps * (d_frequency + change / 2) + correction);
         d_frequency = std::clamp(d_frequency + change, -0.5, 0.5);
         d_power += steps / (steps + 32) * (level - d_power);
     }
 
     //! Runs on without a measurement.
-    void coast() { turn(d_frequency); }
+    void coast() { rotate(d_frequency); }
 
-    //! The same as turn(), given the angle's phasor. Its rounding adds up until then.
-    void turn(double angle, std::complex<double> phasor)
+    //! The same as rotate(), given the angle's phasor. Its rounding adds up until then.
+    void rotate(double angle, std::complex<double> phasor)
     {
         d_phase += angle;
         d_rotation *= phasor;
     }
 
-    void turn(double angle)
+    void rotate(double angle)
     {
         d_phase += angle;
         if (std::abs(d_phase) > pi)

@@ -7,7 +7,7 @@
 
 namespace sparselms {
 
-//! Turns an equalizer's output onto the constellation: by a loop of a given bandwidth, or
+//! Rotates an equalizer's output onto the constellation: by a loop of a given bandwidth, or
 //! by the best of a bank.
 class SymbolCarrier
 {
@@ -27,13 +27,13 @@ public:
 
     bool automatic() const { return !d_bandwidth; }
     bool enabled() const { return d_bandwidth.value_or(1) > 0; }
-    bool turning() const { return d_bandwidth ? *d_bandwidth > 0 : !d_bank.asleep(); }
+    bool rotating() const { return d_bandwidth ? *d_bandwidth > 0 : !d_bank.asleep(); }
     std::complex<double> rotation() const { return d_loop.rotation(); }
 
     //! In radians a symbol.
     double frequency() const
     {
-        return !turning() ? 0 : d_bandwidth ? d_loop.frequency() : d_bank.frequency();
+        return !rotating() ? 0 : d_bandwidth ? d_loop.frequency() : d_bank.frequency();
     }
 
     //! Starts from no rotation.
@@ -53,7 +53,7 @@ public:
     //! Goes back to an earlier frequency, with the bandwidth that it has now.
     void restore(double frequency)
     {
-        if (automatic() && turning())
+        if (automatic() && rotating())
             d_bank.set_frequency(frequency);
     }
 
@@ -68,7 +68,7 @@ public:
         restore(frequency);
     }
 
-    void turn(double angle) { d_loop.turn(angle); }
+    void rotate(double angle) { d_loop.rotate(angle); }
 
     //! `output` includes rotation(), and `unit` is 1 / the symbols' mean power.
     template <class S>
@@ -79,7 +79,7 @@ public:
                 d_bank.steer(float(unit * std::imag(symbol * conjugate(output))),
                              float(unit * power(output)));
             if (!d_bank.asleep())
-                d_loop.turn(angle);
+                d_loop.rotate(angle);
         } else if (*d_bandwidth > 0) {
             d_loop.steer(output, symbol, *d_bandwidth);
         }
@@ -87,17 +87,17 @@ public:
 
     void coast()
     {
-        if (turning())
-            d_loop.turn(frequency());
+        if (rotating())
+            d_loop.rotate(frequency());
     }
 
     //! Whether it may coast for some hundreds of symbols at a time.
-    bool steady() const { return !turning() || (automatic() && d_bank.narrow()); }
+    bool steady() const { return !rotating() || (automatic() && d_bank.narrow()); }
     //! `phasor` is that of frequency().
-    void coast(std::complex<double> phasor) { d_loop.turn(frequency(), phasor); }
+    void coast(std::complex<double> phasor) { d_loop.rotate(frequency(), phasor); }
     //! After some tens of such symbols, for the sum of the errors that steer() would have
     //! had.
-    void catch_up(double errors) { turn(d_bank.catch_up(float(errors))); }
+    void catch_up(double errors) { rotate(d_bank.catch_up(float(errors))); }
 
     void review(double elapsed, double noise)
     {

@@ -8,13 +8,14 @@
 
 namespace sparselms {
 
-//! Finds the frequency at which several series turn together, each with its own amplitude.
+//! Finds the frequency at which several series rotate together, each with its own
+//! amplitude.
 class ToneSearch
 {
 public:
     struct Tone {
         double frequency; //!< in radians a sample
-        double evidence;  //!< in nats, against no turn at all
+        double evidence;  //!< in nats, against no rotation at all
     };
 
     //! For series of `count` samples, and tones within +-`range`.

@@ -30,8 +30,8 @@ def _from_file(
 ) -> tuple[list[_multipath.Path], int, tuple[Any, ...] | None]:
     """Its paths, its length, and its history if it is one."""
     found = _files.read(path)
-    turns = not isinstance(found, _files.Taps) and found.carrier_offset
-    if not is_complex and (turns or np.any(found.taps.imag)):
+    rotates = not isinstance(found, _files.Taps) and found.carrier_offset
+    if not is_complex and (rotates or np.any(found.taps.imag)):
         raise ValueError(f"the taps in {path} are complex, but the channel is real")
     if isinstance(found, _files.Taps):
         if found.taps.ndim > 1:
@@ -55,7 +55,7 @@ class SparseChannel(Wrapper):
     - ``profile``: one of ``sparselms.channels.PROFILES``, at ``sample_rate``. ``delay_spread``,
       in seconds, scales the TDL profiles.
     - ``paths``: those of ``sparselms.estimate``, or tuples of delay, power_db, doppler and
-      doppler_spread, in samples and cycles a sample. A path with no spread is steady, and turns.
+      doppler_spread, in samples and cycles a sample. A path with no spread is steady, and rotates.
     - ``taps``, or ``taps_file`` for a history, or what ``sparselms.channels.load_taps`` reads.
 
     ``snr_db`` adds white Gaussian noise that far below ``input_power`` times the channel's mean

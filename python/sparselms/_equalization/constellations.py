@@ -49,7 +49,7 @@ def _lie_on(symbols: Array, points: Array) -> bool:
 
 
 def match(training: Array, points: Array) -> tuple[Array, Array, list[str]]:
-    """The training at the points' scale, the points turned as the training has them, and notes.
+    """The training at the points' scale, the points rotated as the training has them, and notes.
 
     The training may be in any unit. One that is not of these points gets their mean power."""
     if len(training) < 8:
@@ -67,9 +67,9 @@ def match(training: Array, points: Array) -> tuple[Array, Array, list[str]]:
     for scale in scales:
         if _lie_on(scale * kinds, points):
             return scale * training, points, []
-    # Two points cannot show a turn: BPSK preambles often lie between the payload's points.
+    # Two points cannot show a rotation: BPSK preambles often lie between the payload's points.
     if np.ptp(radii) < _NEAR and len(kinds) > 2:
-        turned = points * np.exp(1j * np.angle(kinds[0] / points[0]))
-        if _lie_on(kinds, turned):
-            return training, turned, ["the constellation was turned to fit the training"]
+        rotated = points * np.exp(1j * np.angle(kinds[0] / points[0]))
+        if _lie_on(kinds, rotated):
+            return training, rotated, ["the constellation was rotated to fit the training"]
     return training, points, ["the training is not on the constellation, and was given its power"]

@@ -57,9 +57,9 @@ class Finder:
         source, count = self._source, len(self._known)
         apart = max(self._span - source.sps, 1)  # trainings may follow each other at once
         size = scipy.fft.next_fast_len(max(_BLOCK, 8 * self._span // source.sps))
-        turns = np.exp(2j * np.pi * np.outer(self._offsets, np.arange(count)))
+        rotations = np.exp(2j * np.pi * np.outer(self._offsets, np.arange(count)))
         weights = np.sqrt(1 - _TILT * np.abs(self._offsets[:, None]) / LARGEST_OFFSET)
-        spectra = scipy.fft.fft((weights * turns * self._known).astype("c8"), size).conj()
+        spectra = scipy.fft.fft((weights * rotations * self._known).astype("c8"), size).conj()
         stride = (size - count) * source.sps - 2 * apart
         for first in range(0, source.length, stride):
             shares = self._shares(source.read(first - apart, size * source.sps), spectra)

@@ -262,7 +262,7 @@ class Job:
         if slipped := sum(m.lost_lock and r["locked"] for m, r in zip(meters, rows, strict=True)):
             alerts.append(
                 f"{slipped} of {len(rows)} bursts lost their lock for a while; the symbols after "
-                "that may be shifted, or turned by a symmetry of the constellation"
+                "that may be shifted, or rotated by a symmetry of the constellation"
             )
         if request.plot:
             from .plot import draw

@@ -13,7 +13,7 @@ from .._filters.adaptive import FilterWarning
 from .._filters.filter import Filter, InternalFilter
 from .._recordings import Recording
 from .._sounding.least_squares import nearest_taps
-from .._sounding.signals import db, energy, finite, turned
+from .._sounding.signals import db, energy, finite, rotated
 from . import distortion
 from .planning import Plan
 from .probes import read
@@ -42,7 +42,7 @@ class Outcome:
 
 
 class _Pass:
-    """The filter sees x turned with the carrier, so that the channel seems to stand still.
+    """The filter sees x rotated with the carrier, so that the channel seems to stand still.
 
     That holds the phase on narrow signals, on which a loop and the taps would chase each other.
     """
@@ -56,17 +56,17 @@ class _Pass:
         self.held = np.zeros(3)
         self.strengths = np.zeros(len(plan.taps))
 
-    def _turned(self, z: Array, first: int) -> Array:
+    def _rotated(self, z: Array, first: int) -> Array:
         if not self._offset:
             return z
         phase: complex = np.exp(2j * np.pi * self._cycles)
-        return turned(z, self._offset, first - self._since) * phase
+        return rotated(z, self._offset, first - self._since) * phase
 
     def x(self, first: int, stop: int) -> Array:
         """What tap 0 of each row sees at these samples of RECEIVED."""
         x = self._plan.terms.rows(read(self._plan.sent, first - self._plan.first_lag, stop - first))
         with np.errstate(invalid="ignore"):  # an infinity stays a bad sample
-            return self._turned(x if self._plan.gain == 1 else x * self._plan.gain, first)
+            return self._rotated(x if self._plan.gain == 1 else x * self._plan.gain, first)
 
     def d(self, first: int, stop: int) -> Array:
         return read(self._received, first, stop - first) - self._plan.offset
@@ -87,12 +87,12 @@ class _Pass:
         return [distortion.echo(x, taps) for taps in all_taps]
 
     def follow_carrier(self, now: int) -> None:
-        """If the offset drifts, the taps turn. Half of their turn goes into the offset."""
+        """If the offset drifts, the taps rotate. Half of their rotation goes into the offset."""
         taps = self.taps()
-        turn, elapsed = np.sum(taps * self._last_taps.conj()), now - self._since
+        rotation, elapsed = np.sum(taps * self._last_taps.conj()), now - self._since
         self._cycles = (self._cycles + self._offset * elapsed) % 1
-        if abs(turn) > 0.35 * (energy(taps) + energy(self._last_taps)):
-            self._offset += 0.5 * float(np.angle(turn)) / (2 * np.pi * elapsed)
+        if abs(rotation) > 0.35 * (energy(taps) + energy(self._last_taps)):
+            self._offset += 0.5 * float(np.angle(rotation)) / (2 * np.pi * elapsed)
         self._since, self._last_taps = now, taps
 
     def without_dc(self, d: Array) -> Array:
@@ -133,9 +133,9 @@ class _Pass:
         if may_be_fitted and fitted_left <= 1.05 * left and not averaged:
             taps, dc, left = plan.taps * (self._fit_phase if self._offset else 1), 0, fitted_left
         elif may_be_fitted and plan.fades:  # they have wandered where x could not correct them
-            x = turned(plan.probe, self._offset)
+            x = rotated(plan.probe, self._offset)
             taps[0] = nearest_taps(x, taps[0], np.zeros_like(taps[0]), max(noise, _LEAST_FLOOR))[0]
-        taps = self._turned(taps[:, ::-1], now - taps.shape[1])[:, ::-1] * plan.gain
+        taps = self._rotated(taps[:, ::-1], now - taps.shape[1])[:, ::-1] * plan.gain
         dc += plan.offset - (0 if self._offset else plan.terms.constant(taps))
         return plan.terms.plain_taps(taps), complex(dc), float(db(total, left))
 

@@ -13,7 +13,7 @@ from .._filters.adaptive import FilterWarning
 from .._filters.filter import Filter
 from .._recordings import Recording
 from .._sounding.least_squares import Problem
-from .._sounding.signals import energy, piece, turned
+from .._sounding.signals import energy, piece, rotated
 from .fitting import Fit
 from .search import GAIN, search
 
@@ -75,9 +75,9 @@ def _tracked(fit: Fit, start: int) -> tuple[Fit, float]:
     """The fit with the carrier, and the drift, that a filter finds from this sample of d on."""
     x, d = fit.x, fit.d
     count, first = min(len(d) - start, _TRACKED), start - fit.first + _REACH // 2
-    sent = turned(piece(x - x.mean(), first, int(count * (1 + _MOST_DRIFT)) + _REACH), fit.carrier)
-    turning = {"track_carrier": True} if np.iscomplexobj(d) else {}
-    f = Filter("auto", fit.length + _REACH, d.dtype, track_clock=True, **turning)
+    sent = rotated(piece(x - x.mean(), first, int(count * (1 + _MOST_DRIFT)) + _REACH), fit.carrier)
+    tracking = {"track_carrier": True} if np.iscomplexobj(d) else {}
+    f = Filter("auto", fit.length + _REACH, d.dtype, track_clock=True, **tracking)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FilterWarning)
         f.process(sent, d[start : start + count] - d.mean())
@@ -93,18 +93,18 @@ def _step(fit: Fit) -> tuple[float, float, float]:
     time = np.arange(rows) - rows / 2
     slope = time * (_at(echo, 0.01, 0, rows) - _at(echo, -0.01, 0, rows)) / 0.02
     slope[:_REACH] = slope[-_REACH:] = 0
-    turn = 2j * np.pi * time * echo if np.iscomplexobj(echo) else np.zeros(rows)
+    rotation = 2j * np.pi * time * echo if np.iscomplexobj(echo) else np.zeros(rows)
 
     def along(column: Array, z: Array) -> float:
         return float(np.vdot(column, z).real / (energy(column) or 1))
 
-    shared = along(turn, slope)
-    own = slope - shared * turn
+    shared = along(rotation, slope)
+    own = slope - shared * rotation
     if energy(own) <= 1e-4 * energy(slope):
         return 0, 0, 0
     drift = along(own, fit.residual)
     gain = drift**2 * energy(own) / (energy(fit.residual) or 1)
-    return drift, along(turn, fit.residual) - shared * drift, gain
+    return drift, along(rotation, fit.residual) - shared * drift, gain
 
 
 def _other_change(fit: Fit) -> float:
@@ -119,10 +119,12 @@ def _refined(plain: Fit, fit: Fit, drift: float, pivot: float) -> float:
     """The drift that suits the fit best; 0 unless that is clearly better than the plain one."""
     fit = _undone(fit, plain.x, drift, pivot) if drift else fit
     for _ in range(_MOST_REFINEMENTS):
-        change, turn, gain = _step(fit)
+        change, rotation, gain = _step(fit)
         if (not drift and gain < _LEAST_GAIN) or abs(drift + change) > _MOST_DRIFT:
             break
-        moved = _undone(replace(fit, carrier=fit.carrier + turn), plain.x, drift + change, pivot)
+        moved = _undone(
+            replace(fit, carrier=fit.carrier + rotation), plain.x, drift + change, pivot
+        )
         if not moved.left < (1 - _LAST_GAIN) * fit.left:
             break
         fit, drift = moved, drift + change

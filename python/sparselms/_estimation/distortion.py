@@ -10,7 +10,7 @@ import scipy.signal
 from .._base.options import Array
 from .._filters.adaptive import FilterWarning
 from .._filters.filter import Filter
-from .._sounding.signals import db, energy, piece, turned
+from .._sounding.signals import db, energy, piece, rotated
 from .fitting import Fit
 
 _NOTHING_NEW = 1e-8  # of a term's power, beyond the terms before it
@@ -27,8 +27,8 @@ def _plain(x: Array, order: int, image: bool) -> Array:
 @dataclass(frozen=True)
 class Terms:
     """Rows that span the terms. The first is x, and each other is what one term adds to those
-    before it, as strong as x. The filter's own terms would not do: x is turned with the carrier
-    before it sees it, and that would turn the image the wrong way."""
+    before it, as strong as x. The filter's own terms would not do: x is rotated with the carrier
+    before it sees it, and that would rotate the image the wrong way."""
 
     order: int
     image: bool
@@ -53,7 +53,7 @@ class Terms:
             gain = np.sqrt(energy(rows[0]) / new) if new > _NOTHING_NEW * whole else 0
             rows[k] *= gain
             mixing[k] *= gain
-        means *= not fit.carrier  # once turned, they are no constants
+        means *= not fit.carrier  # once rotated, they are no constants
         means[0] = mean if np.iscomplexobj(x) else mean.real
         return cls(order, image, scale, means, mixing)
 
@@ -86,7 +86,7 @@ def _stretch(fit: Fit, terms: Terms) -> tuple[Array, Array]:
     start = fit.rows.start - fit.first - fit.length + 1
     x = terms.scale * piece(fit.x, start, count + fit.length - 1)
     d = fit.received[:count]
-    rows = turned(terms.rows(x) / terms.scale, fit.carrier, start)
+    rows = rotated(terms.rows(x) / terms.scale, fit.carrier, start)
     return rows - rows[:, fit.length // 2 :][:, :count].mean(axis=1, keepdims=True), d - d.mean()
 
 

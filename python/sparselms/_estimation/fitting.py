@@ -10,7 +10,7 @@ import scipy.signal
 
 from .._base.options import Array
 from .._sounding.least_squares import Problem
-from .._sounding.signals import energy, frequency, piece, turned
+from .._sounding.signals import energy, frequency, piece, rotated
 from .correlation import SIGNIFICANT, Repetition, correlate
 
 _FEWEST_TAPS, _MOST_TAPS = 32, 16384
@@ -55,7 +55,7 @@ class Fit:
     def sent(self, rows: range) -> Array:
         """The part of x' that the taps see at these samples of d."""
         start = rows.start - self.first - self.length + 1
-        return turned(piece(self.x, start, len(rows) + self.length - 1), self.carrier, start)
+        return rotated(piece(self.x, start, len(rows) + self.length - 1), self.carrier, start)
 
     @property
     def received(self) -> Array:
@@ -94,8 +94,8 @@ class Fit:
     @cached_property
     def carrier_visibility(self) -> float:
         """The share of a change of carrier that other taps cannot imitate. A chirp's is near 0."""
-        turn = Problem(self.sent(self.rows), self.echo * np.linspace(-1, 1, len(self.rows)))
-        return turn.left(turn.dense()) / turn.total if turn.total else 1
+        rotation = Problem(self.sent(self.rows), self.echo * np.linspace(-1, 1, len(self.rows)))
+        return rotation.left(rotation.dense()) / rotation.total if rotation.total else 1
 
     @property
     def lag(self) -> int:
@@ -140,7 +140,7 @@ def _surroundings(fit: Fit, peak: int, most: int) -> tuple[Array, Array]:
     0 within the window."""
     low, high = (near := within_reach(fit, peak, most)).start, near.stop
     residual, start = fit.residual, fit.rows.start
-    x = turned(piece(fit.x - fit.x.mean(), start - high, len(residual) + high - low), fit.carrier)
+    x = rotated(piece(fit.x - fit.x.mean(), start - high, len(residual) + high - low), fit.carrier)
     response = correlate(x, residual).around(low - high, 0)
     lags = high + response.first + np.arange(len(response.power))
     outside = (lags < fit.first) | (lags >= fit.first + fit.length)
@@ -212,16 +212,16 @@ def _pays(fit: Fit, wider: Fit, least: float, caution: float) -> bool:
 
 
 def refined(fit: Fit) -> Fit:
-    """With the carrier offset by which d still turns against the fit, if that fits better."""
+    """With the carrier offset by which d still rotates against the fit, if that fits better."""
     for _ in range(_MOST_REFINEMENTS):
-        turn = frequency((fit.received - fit.received.mean()) * fit.echo.conj())
-        best = replace(fit, carrier=fit.carrier + turn)
+        rotation = frequency((fit.received - fit.received.mean()) * fit.echo.conj())
+        best = replace(fit, carrier=fit.carrier + rotation)
         if not best.left < fit.left * (1 - 1 / len(fit.rows)):
             break
         hidden = _LEAST_VISIBLE < fit.carrier_visibility < 0.8
         if not hidden:
             return best
-        # The taps have imitated most of the turn.
-        further = replace(fit, carrier=fit.carrier + turn / fit.carrier_visibility)
+        # The taps have imitated most of the rotation.
+        further = replace(fit, carrier=fit.carrier + rotation / fit.carrier_visibility)
         fit = further if further.left < best.left else best
     return fit

@@ -9,7 +9,7 @@ from .._sounding.ambiguity import loudest
 from .._sounding.channel import Channel
 from .._sounding.measure import measure
 from .._sounding.paths import Sounding
-from .._sounding.signals import turned
+from .._sounding.signals import rotated
 from .fitting import Fit, covering, most_taps, within_reach
 from .probes import Probe
 
@@ -30,7 +30,7 @@ class Measurement:
 
 def measure_paths(fit: Fit, x: Probe, d: Probe) -> tuple[Measurement, Fit, int]:
     """Also returns the fit with a window and carrier that suit all paths, and the peak's lag."""
-    sent, shift = turned(fit.x, fit.carrier), d.start - x.start
+    sent, shift = rotated(fit.x, fit.carrier), d.start - x.start
     still = Channel(fit.first, fit.taps[None])
     count = min(len(fit.rows), max(_MEASURED, _LENGTHS * fit.length))
     start = fit.rows.start + loudest(moving.activity(sent, fit.rows, still.lags), count)
@@ -39,7 +39,7 @@ def measure_paths(fit: Fit, x: Probe, d: Probe) -> tuple[Measurement, Fit, int]:
     found, left, notes = measure(sent, fit.d, rows, still, within_reach(fit, lag, most))
     sounding, channel = Sounding(found, shift, fit.carrier, d.scale / x.scale), found.channel()
 
-    own = replace(channel.delayed(shift), shapes=turned(channel.shapes, -fit.carrier))
+    own = replace(channel.delayed(shift), shapes=rotated(channel.shapes, -fit.carrier))
     if fades := bool(channel.hop and left < _FADING):
         if np.iscomplexobj(fit.d) and fit.explained < 0.5:  # its carrier is one ray of many
             mean, spread = sounding.doppler()

@@ -22,7 +22,7 @@ class Plan:
     dtype: DType
     lag: int  # of the strongest path
     first_lag: int  # of tap 0
-    # By least squares, for the terms' rows turned with the carrier from RECEIVED's first sample on.
+    # By least squares, for the terms' rows rotated by the carrier from RECEIVED's first sample on.
     taps: Array
     early_taps: Array  # the same, but where that can be, from the first half alone
     filled: int  # RECEIVED's first sample at which SENT has reached all the fitted taps
@@ -150,14 +150,16 @@ def plan(
     before = (num_taps - fit.length) // 3
     ordinary = all(1e-9 < level < 1e9 for level in (x.scale, d.scale))
     gain = 1 if 1e-9 < d.scale / x.scale < 1e9 else d.scale / x.scale
-    turn = np.exp(-2j * np.pi * fit.carrier * (d.start + fit.first - before)) if fit.carrier else 1
+    rotation = (
+        np.exp(-2j * np.pi * fit.carrier * (d.start + fit.first - before)) if fit.carrier else 1
+    )
     terms = distortion.Terms.of(replace(fit, x=x.samples), x.scale, x_mean, order, image)
     linear = len(terms.means) == 1
 
     def placed(own: Fit) -> Array:
         margins = [(0, 0), (before, num_taps - fit.length - before)]
         rows = np.pad(distortion.fitted_taps(own, x.samples, terms), margins)
-        return np.asarray(rows * (d.scale / x.scale / gain * turn))
+        return np.asarray(rows * (d.scale / x.scale / gain * rotation))
 
     taps = placed(fit)
     offset = d.scale * (fit.problem.constant(fit.taps) if linear else complex(fit.received.mean()))

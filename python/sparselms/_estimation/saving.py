@@ -13,7 +13,7 @@ from .._sounding import moving
 from .._sounding.channel import Channel
 from .._sounding.least_squares import nearest_taps
 from .._sounding.measure import measure
-from .._sounding.signals import finite, turned
+from .._sounding.signals import finite, rotated
 from ..channels import _history
 from .cancelling import Outcome
 from .measuring import Measurement
@@ -67,7 +67,7 @@ class _Follower:
         x = plan.terms.rows(read(plan.sent, first, count + len(lags)))[0] / x_scale
         d = (read(self._received, start, count) - plan.offset) / d_scale
         with np.errstate(invalid="ignore"):
-            d = turned(d.astype(plan.taps.dtype), -plan.carrier_offset, start)
+            d = rotated(d.astype(plan.taps.dtype), -plan.carrier_offset, start)
         d[moving.activity(~np.isfinite(x), range(count), range(-len(lags), 0)) > 0] = np.nan
         d[max(plan.sent.length + self._last.first - start, 0) :] = np.nan
         return finite(x).astype(d.dtype), d

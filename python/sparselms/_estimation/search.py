@@ -6,7 +6,7 @@ import numpy as np
 import scipy.signal
 
 from .._base.options import Array
-from .._sounding.signals import frequency, turned
+from .._sounding.signals import frequency, rotated
 from .correlation import SIGNIFICANT, Repetition, Response, correlate
 from .fitting import Fit, grow, refined
 
@@ -53,12 +53,12 @@ def _peak(x: Array, d: Array, response: Response, repeats: Repetition | None) ->
 
 def _offsets(x: Array, d: Array, plain: Response, repeats: Repetition | None) -> list[float]:
     """Carrier offsets that are worth a try, the smallest first."""
-    # The envelope, and the turn over a few samples, survive any carrier offset.
+    # The envelope, and the rotation over a few samples, survive any carrier offset.
     x, d = x - x.mean(), d - d.mean()
     lags = [plain.peak]
     for step in (0, 1, 8):
-        turns = [z[step:] * z[: len(z) - step].conj() for z in (x, d)]
-        lags.append(correlate(*turns).peak)
+        products = [z[step:] * z[: len(z) - step].conj() for z in (x, d)]
+        lags.append(correlate(*products).peak)
     offsets: list[float] = []
     for lag in dict.fromkeys(lags):
         sent, received = _overlap(x, d, lag)
@@ -124,15 +124,15 @@ def search(x: Array, d: Array, repeats: Repetition | None) -> tuple[Fit, bool]:
     responses = {0.0: correlate(x, d)}
     if np.iscomplexobj(d):
         for offset in _offsets(x, d, responses[0], repeats):
-            responses[offset] = correlate(turned(x, offset), d)
+            responses[offset] = correlate(rotated(x, offset), d)
     strongest = max(response.power.max() for response in responses.values())
     best, prominence = None, 0.0
     for offset, response in responses.items():
         if response.power.max() < 0.5 * strongest:
             continue
-        peak = _peak(turned(x, offset), d, response, repeats)
+        peak = _peak(rotated(x, offset), d, response, repeats)
         fit = _settled(x, d, repeats, peak, offset)
-        if np.iscomplexobj(d) and not offset:  # it may turn by less than a cycle in all
+        if np.iscomplexobj(d) and not offset:  # it may rotate by less than a cycle in all
             slow = refined(fit)
             if slow.left < 0.99 * fit.left:
                 slow = _settled(x, d, repeats, peak, slow.carrier)

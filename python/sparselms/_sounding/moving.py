@@ -126,8 +126,8 @@ class MovingFit:
         powers, axes = np.linalg.eigh((gains * weights) @ gains.conj().T)
         root = axes * np.sqrt(np.maximum(powers, 1e-12 * powers.max() + 1e-30))
         outputs = self._outputs.astype(gains.dtype)
-        energies, turn = np.linalg.eigh(root.conj().T @ (outputs.conj() @ outputs.T) @ root)
-        mixing = (root @ turn[:, ::-1]).T
+        energies, vectors = np.linalg.eigh(root.conj().T @ (outputs.conj() @ outputs.T) @ root)
+        mixing = (root @ vectors[:, ::-1]).T
         count = len(mixing)
         if prune:
             dimensions = np.sqrt(len(self._coefficients)) + np.sqrt(

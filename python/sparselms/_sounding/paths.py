@@ -39,9 +39,9 @@ def _motion(gain: Array, weights: Array, step: int, noise: float, hop: int) -> t
     while True:
         pairs = weights[lag:] * weights[:-lag] + 1e-300
         level = gain * np.exp(-2j * np.pi * mean * times)
-        turn = float(np.angle(np.sum(pairs * level[lag:] * level[:-lag].conj())))
-        mean += turn / (2 * np.pi * lag)
-        change = np.abs(level[lag:] * np.exp(-1j * turn) - level[:-lag]) ** 2
+        rotation = float(np.angle(np.sum(pairs * level[lag:] * level[:-lag].conj())))
+        mean += rotation / (2 * np.pi * lag)
+        change = np.abs(level[lag:] * np.exp(-1j * rotation) - level[:-lag]) ** 2
         change, chance = np.average(change, weights=pairs), 2 * noise * min(lag * step / hop, 1)
         if change > 8 * chance or change > power / 2 or 4 * lag > len(gain):
             share = np.clip((change - chance) / max(power - noise, power / 2), 0, 4)
@@ -151,9 +151,9 @@ class Sounding:
         gains, weights, step = self._gains
         sizes = np.sum(np.abs(self._responses) ** 2 * self._band.weights[:, None], axis=0)
         pairs = weights[1:] * weights[:-1]
-        turn = pairs @ (gains[1:] * gains[:-1].conj()) @ sizes
-        turn /= pairs @ np.abs(gains[1:]) ** 2 @ sizes + 1e-300
-        mean, spread = np.angle(turn), np.sqrt(max(2 - 2 * abs(turn), 0))
+        rotation = pairs @ (gains[1:] * gains[:-1].conj()) @ sizes
+        rotation /= pairs @ np.abs(gains[1:]) ** 2 @ sizes + 1e-300
+        mean, spread = np.angle(rotation), np.sqrt(max(2 - 2 * abs(rotation), 0))
         return float(mean / (2 * np.pi * step) + self._carrier), float(spread / (2 * np.pi * step))
 
     @cached_property

@@ -8,7 +8,7 @@ from .channel import Channel
 from .least_squares import Problem
 from .measure import measure
 from .paths import Sounding
-from .signals import finite, turned
+from .signals import finite, rotated
 
 _LEAST_SAMPLES, _SAMPLES_PER_TAP = 64, 2
 _UNTRACKED = 2e-3  # cycles a sample: a carrier offset that is worth taking out
@@ -36,7 +36,7 @@ def paths(
     # A still fit takes any gaps for zeros, and is then only the start of one that may move.
     hop = len(rows) if known.sum() < len(rows) else 0
     for _attempt in range(2):
-        sent = turned(x, carrier)
+        sent = rotated(x, carrier)
         problem = Problem(sent[rows.start + 1 - num_taps : rows.stop], d[rows.start : rows.stop])
         start = Channel(0, problem.best(problem.dense())[None], hop)
         fit, _, doubts = measure(sent, np.where(known, d, np.nan), rows, start, range(num_taps))

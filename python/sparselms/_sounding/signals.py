@@ -32,8 +32,8 @@ def piece(z: Array, start: int, count: int) -> Array:
     return samples
 
 
-def turned(z: Array, frequency: float, start: int = 0) -> Array:
-    """``z`` moved up by ``frequency`` cycles a sample, with no turn ``start`` samples before it."""
+def rotated(z: Array, frequency: float, start: int = 0) -> Array:
+    """``z`` moved up by ``frequency`` cycles a sample, from phase 0 ``start`` samples earlier."""
     if not frequency:
         return z
     return np.asarray(z * np.exp(2j * np.pi * frequency * np.arange(start, start + z.shape[-1])))
@@ -72,7 +72,7 @@ def frequency(z: Array) -> float:
     lines = np.abs(scipy.fft.fft(z.astype(np.complex64), size))
     coarse = scipy.fft.fftfreq(size)[np.argmax(lines)]
     starts = np.arange(0, len(z), max(len(z) // 256, 1))
-    sums = np.add.reduceat(turned(z, -coarse), starts)
+    sums = np.add.reduceat(rotated(z, -coarse), starts)
     middles = (starts + np.r_[starts[1:], len(z)]) / 2
     fine = scipy.optimize.minimize_scalar(
         lambda bins: -abs(np.sum(sums * np.exp(-2j * np.pi * bins / size * middles))),

@@ -10,7 +10,7 @@ class Profile(NamedTuple):
     delays: tuple[float, ...]
     powers_db: tuple[float, ...]
     unit: float | Literal["delay_spread"]  # of the delays, in seconds
-    line_of_sight: bool = False  # the first path turns, but does not fade
+    line_of_sight: bool = False  # the first path rotates, but does not fade
 
 
 # fmt: off

@@ -19,7 +19,7 @@ public:
     using W = Wide<S>;
 
     explicit ActiveRls(std::size_t num_taps)
-        : d_held(num_taps), d_sizes(num_taps), d_places(num_taps), d_taps(num_taps),
+        : d_held(num_taps), d_powers(num_taps), d_places(num_taps), d_taps(num_taps),
           d_changes(std::min(num_taps, tuning::active_taps)), d_covariance(d_changes.size())
     {
     }
@@ -29,24 +29,24 @@ public:
         double energy = 0;
         for (std::size_t i = 0; i < d_taps.size(); ++i) {
             d_taps[i] = narrow<S>(fit.tap(i));
-            energy += d_sizes[i] = power(fit.tap(i)) + fit.prior.variances()[i];
+            energy += d_powers[i] = power(fit.tap(i)) + fit.prior.variances()[i];
         }
         d_held.assign(d_taps.data());
         std::iota(d_places.begin(), d_places.end(), 0);
         std::partial_sort(d_places.begin(), d_places.begin() + d_changes.size(),
                           d_places.end(), [&](auto a, auto b) {
-                              return std::pair(d_sizes[a], b) > std::pair(d_sizes[b], a);
+                              return std::pair(d_powers[a], b) > std::pair(d_powers[b], a);
                           });
         d_changes.assign(d_changes.size(), d_step = 0);
         d_noise = fit.noise;
         d_variance = energy / double(d_changes.size()) / d_noise;
-        d_age = d_led = 0;
+        d_age = d_last_selected = 0;
         d_settled = false;
         open();
     }
 
-    //! If a fit explains its newest samples far better than the leader did as they came,
-    //! with this error, x must be new all the time.
+    //! If a fit explains its newest samples far better than the selected taps did as they
+    //! came, with this error, x must be new all the time.
     static bool would_help(const Fit& fit, double error)
     {
         return fit.redundancy > tuning::narrow_band &&
@@ -59,14 +59,14 @@ public:
     //! Says whether it should go on. If its error was at the noise and has left it, these
     //! taps cannot fit all the frequencies so far, and so it forgets them. Interference
     //! does that only once.
-    bool review(bool leading, double error)
+    bool review(bool selected, double error)
     {
         if (error < tuning::loud * d_noise)
             d_settled = true;
         else if (error > 2 * tuning::loud * d_noise && std::exchange(d_settled, false))
             open();
-        d_led = leading ? d_age : d_led;
-        return d_age - d_led <= tuning::rls_trial;
+        d_last_selected = selected ? d_age : d_last_selected;
+        return d_age - d_last_selected <= tuning::rls_trial;
     }
 
     //! As PartitionedTaps::next().
@@ -107,13 +107,13 @@ private:
     }
 
     PartitionedTaps<S> d_held;
-    Reals d_sizes;
+    Reals d_powers;
     std::vector<std::size_t> d_places; // the largest first
     std::vector<S> d_taps;
     std::vector<W> d_changes;
     Covariance<S> d_covariance;
     W d_step = 0;
-    double d_noise = 0, d_variance = 0, d_age = 0, d_led = 0;
+    double d_noise = 0, d_variance = 0, d_age = 0, d_last_selected = 0;
     bool d_settled = false;
 };
 

@@ -13,7 +13,7 @@ namespace sparselms {
 
 //! The sets of taps that `auto` runs side by side in an estimator: a tap tracker, a path
 //! tracker, two least-squares fits, RLS, a frequency-domain Kalman filter, and a kept copy.
-//! It filters with those that the judge has entered, and reads their taps. It decides
+//! It filters with those that the selector has entered, and reads their taps. It decides
 //! nothing.
 template <class S>
 class Candidates
@@ -22,7 +22,7 @@ public:
     using T = Real<S>;
 
     Candidates(const Settings& settings, std::vector<Section<S>>& sections,
-               std::size_t width, Background& background, const Judge& judge)
+               std::size_t width, Background& background, const ModelSelector& selector)
         : segments(sections[0].regressor().time_domain() &&
                            settings.total_taps() > tuning::long_filter
                        ? std::make_unique<Segments<S>>(sections[0].regressor().layout(),
@@ -33,7 +33,7 @@ public:
           fits(settings.num_taps(), width, background), rls(settings.total_taps()),
           kalman(settings.num_taps(), width), kept(settings.total_taps()),
           paths(settings.num_taps(), background), d_width(width), d_section(sections[0]),
-          d_judge(judge)
+          d_selector(selector)
     {
         SPARSELMS_ASSERT(sections.size() == 1);
         if (segments)
@@ -87,7 +87,7 @@ public:
             segments->gather(whitened);
         }
         tracker.predict(whitened);
-        d_outputs[Judge::tracker] = tracker.output();
+        d_outputs[ModelSelector::tracker] = tracker.output();
         if (segments)
             segments->mark();
         d_section.regressor().mark();
@@ -96,16 +96,16 @@ public:
         d_frame = frame;
         d_index += d_width;
         for (std::size_t k = 0; k < Fits<S>::count; ++k)
-            if (d_judge.entered(k))
+            if (d_selector.entered(k))
                 d_outputs[k] = fits.output(k, newest(), d_index);
-        if (d_judge.entered(Judge::kept))
-            d_outputs[Judge::kept] = kept.next(newest(), d_index);
-        if (d_judge.entered(Judge::kalman))
-            d_outputs[Judge::kalman] = kalman.filter(newest(), d_index);
-        if (d_judge.entered(Judge::rls))
-            d_outputs[Judge::rls] = rls.filter(newest(), d_index);
-        if (d_judge.entered(Judge::paths))
-            d_outputs[Judge::paths] = paths.gains.filter(newest());
+        if (d_selector.entered(ModelSelector::kept))
+            d_outputs[ModelSelector::kept] = kept.next(newest(), d_index);
+        if (d_selector.entered(ModelSelector::kalman))
+            d_outputs[ModelSelector::kalman] = kalman.filter(newest(), d_index);
+        if (d_selector.entered(ModelSelector::rls))
+            d_outputs[ModelSelector::rls] = rls.filter(newest(), d_index);
+        if (d_selector.entered(ModelSelector::paths))
+            d_outputs[ModelSelector::paths] = paths.gains.filter(newest());
         d_last_taps_kept = false;
     }
     const S& output(std::size_t k) const { return d_outputs[k]; }
@@ -124,13 +124,13 @@ public:
     {
         tracker.learn(tracker_error);
         if (segments)
-            segments->learn(d_frame, desired, desired - d_outputs[Judge::tracker]);
-        if (d_judge.entered(Judge::rls))
-            rls.learn(desired - d_outputs[Judge::rls]);
-        if (d_judge.entered(Judge::paths))
-            paths.gains.learn(desired - d_outputs[Judge::paths]);
-        if (d_judge.entered(Judge::kalman)) {
-            kalman.learn(desired, desired - d_outputs[Judge::kalman]);
+            segments->learn(d_frame, desired, desired - d_outputs[ModelSelector::tracker]);
+        if (d_selector.entered(ModelSelector::rls))
+            rls.learn(desired - d_outputs[ModelSelector::rls]);
+        if (d_selector.entered(ModelSelector::paths))
+            paths.gains.learn(desired - d_outputs[ModelSelector::paths]);
+        if (d_selector.entered(ModelSelector::kalman)) {
+            kalman.learn(desired, desired - d_outputs[ModelSelector::kalman]);
             if (kalman.due())
                 update_kalman();
         }
@@ -159,7 +159,7 @@ public:
         for (std::size_t i = 0; i < fits.taps(k).size(); ++i)
             energy += power(fits.taps(k)[i]);
         if (segments)
-            segments->move(tracker, values(k), tuning::weakest_class * fit.tap_noise);
+            segments->move(tracker, values(k), tuning::weakest_component * fit.tap_noise);
         else
             tracker.move_to(values(k));
         d_seeded = bool(segments);
@@ -182,13 +182,13 @@ public:
     {
         if (std::exchange(d_last_taps_kept, true))
             return;
-        const std::size_t leader = d_judge.leader();
-        read(leader, TapsOf::last_output, d_section.values().data(),
-             std::exchange(d_read_leader, leader) == leader);
+        const std::size_t selected = d_selector.selected();
+        read(selected, TapsOf::last_output, d_section.values().data(),
+             std::exchange(d_read_selected, selected) == selected);
     }
-    void held_taps_changed() { d_read_leader = Judge::count; }
+    void held_taps_changed() { d_read_selected = ModelSelector::count; }
 
-    const Numbers& leading_taps()
+    const Numbers& selected_taps()
     {
         keep_last_taps();
         return d_section.taps(d_section.values().data());
@@ -217,22 +217,22 @@ private:
     //! If `again`, the values already have those of the taps that are held.
     void read(std::size_t k, TapsOf which, T* values, bool again) const
     {
-        if (k == Judge::tracker && !segments)
+        if (k == ModelSelector::tracker && !segments)
             return tracker.read(0, which, values);
-        if (k == Judge::tracker) {
+        if (k == ModelSelector::tracker) {
             if (!again)
                 std::fill_n(values, d_section.layout().size(), T(0));
             return segments->read(tracker, which, values);
         }
-        if (again && Judge::held(k))
+        if (again && ModelSelector::held(k))
             return;
         d_section.pack(
             [&](auto* taps) {
-                if (k == Judge::rls)
+                if (k == ModelSelector::rls)
                     rls.read(which == TapsOf::next_output, taps);
-                else if (k == Judge::paths)
+                else if (k == ModelSelector::paths)
                     paths.gains.read(which == TapsOf::next_output, taps, kept.size());
-                else if (k == Judge::none)
+                else if (k == ModelSelector::none)
                     std::fill_n(taps, kept.size(), 0);
                 else
                     held_taps(k).read(taps);
@@ -242,12 +242,14 @@ private:
 
     const HeldTaps<S>& held_taps(std::size_t k) const
     {
-        return k == Judge::kalman ? kalman.taps() : k == Judge::kept ? kept : fits.taps(k);
+        return k == ModelSelector::kalman ? kalman.taps()
+               : k == ModelSelector::kept ? kept
+                                          : fits.taps(k);
     }
 
     [[gnu::noinline]] void update_kalman()
     {
-        if (d_judge.leader() == Judge::kalman) {
+        if (d_selector.selected() == ModelSelector::kalman) {
             keep_last_taps();
             held_taps_changed();
         }
@@ -256,15 +258,15 @@ private:
 
     const std::size_t d_width;
     Section<S>& d_section;
-    const Judge& d_judge;
+    const ModelSelector& d_selector;
     std::optional<DelayLine<S>> d_whitened;
     const S* d_frame = nullptr;
     std::uint64_t d_index = 0;
-    std::array<S, Judge::count> d_outputs{};
+    std::array<S, ModelSelector::count> d_outputs{};
     mutable Aligned<T> d_preview = d_section.values();
-    bool d_last_taps_kept = true;             // in the section
-    std::size_t d_read_leader = Judge::count; // whose held taps it still has
-    bool d_seeded = false;                    // a long tracker, since the last solve
+    bool d_last_taps_kept = true;                       // in the section
+    std::size_t d_read_selected = ModelSelector::count; // whose held taps it still has
+    bool d_seeded = false; // a long tracker, since the last solve
 };
 
 } // namespace sparselms

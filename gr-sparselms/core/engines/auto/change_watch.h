@@ -11,8 +11,8 @@ template <class S>
 class ChangeWatch
 {
 public:
-    ChangeWatch(const Candidates<S>& candidates, const Judge& judge)
-        : d_candidates(candidates), d_judge(judge), d_detector(candidates.kept.size())
+    ChangeWatch(const Candidates<S>& candidates, const ModelSelector& selector)
+        : d_candidates(candidates), d_selector(selector), d_detector(candidates.kept.size())
     {
     }
 
@@ -22,7 +22,7 @@ public:
     void restart()
     {
         d_detector.clear();
-        d_probe = Judge::kalman;
+        d_probe = ModelSelector::kalman;
         d_loud = false;
     }
 
@@ -33,7 +33,8 @@ public:
         if (!d_detector.running())
             return;
         const S probe = d_detector.filter(d_candidates.newest(), d_candidates.index());
-        d_detector.add(whitened[watched()], noise.whiten(Judge::count, desired - probe));
+        d_detector.add(whitened[watched()],
+                       noise.whiten(ModelSelector::count, desired - probe));
     }
 
     //! Ends a round, and calls `fired` if the detector does. It rests unless it is `needed`
@@ -42,7 +43,7 @@ public:
     void end_round(bool needed, bool loud, double taps_age, F fired)
     {
         d_loud = loud;
-        if (!needed || !Judge::held(watched()))
+        if (!needed || !ModelSelector::held(watched()))
             return d_detector.pause();
         if (d_detector.poll(tolerated())) {
             d_detector.clear();
@@ -56,47 +57,52 @@ private:
     //! Whose error the change detector watches.
     std::size_t watched() const
     {
-        if (d_judge.echo() != Judge::Echo::proven)
-            return Judge::none;
-        return d_loud && d_judge.entered(Judge::kept) ? Judge::kept : d_judge.leader();
+        if (d_selector.echo() != ModelSelector::Echo::proven)
+            return ModelSelector::none;
+        return d_loud && d_selector.entered(ModelSelector::kept) ? ModelSelector::kept
+                                                                 : d_selector.selected();
     }
 
     //! The echo that those taps may leave, as a share of their error.
     double tolerated() const
     {
         const std::size_t k = watched();
-        const double expected = k < Judge::kept
+        const double expected = k < ModelSelector::kept
                                     ? d_candidates.fits.result(k).freedom /
                                           double(d_candidates.fits.result(k).samples + 1)
                                     : d_candidates.tracker.excess();
-        const double share = k == Judge::kept ? tuning::kept_tolerance
-                                              : std::clamp(tuning::tolerance * expected,
-                                                           tuning::calm_excess, 0.5);
-        return k == Judge::none ? 0 : share * d_judge.noise() / d_judge.usual_error(k);
+        const double share =
+            k == ModelSelector::kept
+                ? tuning::kept_tolerance
+                : std::clamp(tuning::tolerance * expected, tuning::calm_excess, 0.5);
+        return k == ModelSelector::none
+                   ? 0
+                   : share * d_selector.noise() / d_selector.usual_error(k);
     }
 
-    //! The learning taps take turns as its probe, those near the leader's error first.
+    //! The learning taps take turns as its probe, those near the selected taps' error
+    //! first.
     void renew_probe()
     {
-        for (std::size_t tries = 0; tries < 2 * Judge::count; ++tries) {
-            const std::size_t k = d_probe = (d_probe + 1) % Judge::count;
+        for (std::size_t tries = 0; tries < 2 * ModelSelector::count; ++tries) {
+            const std::size_t k = d_probe = (d_probe + 1) % ModelSelector::count;
             const bool learning =
-                k < Judge::kept
+                k < ModelSelector::kept
                     ? d_candidates.fits.running(k) && d_candidates.fits.result(k).samples
-                    : k == Judge::kalman || k == Judge::tracker;
-            if (learning && k != watched() && d_judge.entered(k) &&
-                (tries >= Judge::count ||
-                 d_judge.usual_error(k) < tuning::outclassed * d_judge.usual_error()))
+                    : k == ModelSelector::kalman || k == ModelSelector::tracker;
+            if (learning && k != watched() && d_selector.entered(k) &&
+                (tries >= ModelSelector::count ||
+                 d_selector.usual_error(k) < tuning::outclassed * d_selector.usual_error()))
                 break;
         }
-        d_detector.set_probe(
-            d_candidates.taps(d_judge.entered(d_probe) ? d_probe : Judge::tracker));
+        d_detector.set_probe(d_candidates.taps(
+            d_selector.entered(d_probe) ? d_probe : ModelSelector::tracker));
     }
 
     const Candidates<S>& d_candidates;
-    const Judge& d_judge;
+    const ModelSelector& d_selector;
     ChangeDetector<S> d_detector;
-    std::size_t d_probe = Judge::kalman; // whose taps the detector has
+    std::size_t d_probe = ModelSelector::kalman; // whose taps the detector has
     bool d_loud = false;
 };
 

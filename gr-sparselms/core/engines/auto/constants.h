@@ -66,8 +66,8 @@ inline constexpr double doppler_margin = 2;
 //! It is calm while no fit runs, the error is not loud, and the tracker expects to add less
 //! than this share to the noise.
 inline constexpr double calm_excess = 0.01;
-//! After this long a calm, or a `least_window` if held taps lead, it adapts in bursts, of
-//! half the filter's length and at least this.
+//! After this long a calm, or a `least_window` if held taps are selected, it adapts in
+//! bursts, of half the filter's length and at least this.
 inline constexpr double calm_before_rest = 1 << 17, shortest_burst = 1024;
 //! A burst and a rest take this many bursts' time at first, and at most; but at most the
 //! last while only a burst could show a change. Those are prime, so that the bursts see all
@@ -99,8 +99,9 @@ inline constexpr double least_prediction_gain = 1.5, least_whitener_change = 0.0
 
 //! A fit ends with this many filter lengths of samples, or with this many samples.
 inline constexpr double window_lengths = 16, least_window = 32768;
-//! It is solved again when the time since its start, or a surge, has grown by this share;
-//! but not before this share of the filter's length and of the window have passed.
+//! It is solved again when the time since its start, or since a jump in the error, has
+//! grown by this share; but not before this share of the filter's length and of the window
+//! have passed.
 inline constexpr double window_growth = 0.25, least_step = 1.0 / 64;
 //! With this many samples for each degree of freedom there is little left to gain. A fit
 //! then ends with its `least_window`, and with more taps than this the share is 1.
@@ -123,10 +124,10 @@ inline constexpr double coloured = 1.2;
 //! The band leaves out a tap whose prior is below this share of its noise,
 //! over the redundancy.
 inline constexpr double loose_tap = 0.5;
-//! The prior's classes of size, with the one for no tap. The weakest is this many times a
-//! tap's noise, and no tap this many.
-inline constexpr std::size_t size_classes = 9;
-inline constexpr double weakest_class = 3, empty_class = 1e-4;
+//! The components of the Gaussian-mixture prior, with the one for no tap. The weakest is
+//! this many times a tap's noise, and no tap this many.
+inline constexpr std::size_t mixture_components = 9;
+inline constexpr double weakest_component = 3, empty_component = 1e-4;
 //! On coloured input a tap's variance is at least this share of its neighbour's, since a
 //! path's delay is not a whole number of samples.
 inline constexpr double spread = 0.1;
@@ -146,7 +147,7 @@ inline constexpr double most_budget = 4e6;
 inline constexpr double work_reserve = 3200;
 //! On a narrow band the tracker is slow, and the fits must do the more. Their work then
 //! counts for less: by the square of the redundancy over this, up to this many times.
-inline constexpr double full_price = 2, most_discount = 64;
+inline constexpr double narrow_redundancy = 2, most_discount = 64;
 //! A proven fit is solved outside the budget when its window has grown this many times.
 inline constexpr double assured_growth = 1.5;
 //! What the prior and the band cost for each tap, in the work of one step on one sample.
@@ -173,7 +174,7 @@ inline constexpr std::size_t active_taps = 128;
 inline constexpr double narrow_band = 4;
 //! and from a fit that has this many samples for each degree of freedom.
 inline constexpr double sure_samples = 4;
-//! It ends when it has not led for this long.
+//! It ends when it has not been selected for this long.
 inline constexpr double rls_trial = 2048;
 
 // The path tracker
@@ -194,10 +195,10 @@ inline constexpr std::size_t most_shapes = 16, most_segments = 24;
 inline constexpr double profile_memory = 0.95, pulse_tail = 0.003;
 //! Windows between jobs: one more for each so many jobs as it settles, up to so many.
 inline constexpr double settling_jobs = 24, settled_wait = 7;
-//! While it does not lead there are more, by the square of its jobs over the first, and up
-//! to the second.
+//! While it is not selected there are more, by the square of its jobs over the first, and
+//! up to the second.
 inline constexpr double patient_jobs = 8, longest_wait = 512;
-//! The judge hears it if a job's error is less than this many times the tap tracker's.
+//! It becomes a candidate if a job's error is less than this many times the tap tracker's.
 inline constexpr double promising_error = 1.2;
 //! A job runs over its window up to this often, until the error changes by less than this
 //! factor. Each shape takes this many steps of power iteration.
@@ -242,8 +243,8 @@ inline constexpr double coloured_noise = 1.3;
 
 // The change detector
 
-//! Its tests look for these mean scores, in standard deviations, and fire at this many
-//! nats. Chance reaches that once in some millions of blocks.
+//! Its CUSUM tests look for these mean scores, in standard deviations, and fire at this
+//! many nats. Chance reaches that once in some millions of blocks.
 inline constexpr std::array<double, 3> change_shifts{1, 0.3, 0.1};
 inline constexpr double change_evidence = 16;
 //! A block scores at most this, since two vowels can match for a few of them.
@@ -264,15 +265,16 @@ inline constexpr std::size_t short_loop = 40;
 //! real samples that is over 6 standard deviations of chance.
 inline constexpr double loop_correlation = 0.5, loop_blocks = 100;
 
-// The judge
+// Model selection
 
 //! In a fit, an error this many times the noise is an outlier, and counts for less. In the
 //! tracker, a few in a row are outliers at a third of that.
 inline constexpr double outlier = 9, brief_outlier = 3;
-//! A surge is this many nats of evidence that the error's power has risen this many times.
-inline constexpr double surge_evidence = 16, surge_rise = 5;
-//! One sample gives at most this share of the evidence, so that an impulse is no surge.
-inline constexpr double surge_step = 0.6;
+//! A jump in the error is this many nats of evidence that the error's power has risen this
+//! many times.
+inline constexpr double jump_evidence = 16, jump_rise = 5;
+//! One sample gives at most this share of the evidence, so that an impulse is no jump.
+inline constexpr double jump_step = 0.6;
 //! After one, the next starts no fit for this many filter lengths, and this much longer.
 inline constexpr double calm_lengths = 4, calm_time = 512;
 //! Times over which powers are averaged.
@@ -280,7 +282,7 @@ inline constexpr double brief = 8, recent = 16, lasting = 64, usual = 256;
 //! An error is loud when it is this many times the floor.
 inline constexpr double loud = 4;
 //! The evidence, in nats, for a clear win; and the most for a close one, or for no taps.
-inline constexpr double lead_evidence = 5, close_evidence = 20;
+inline constexpr double clear_evidence = 5, close_evidence = 20;
 //! A clear win is by a factor of this on white input, where taps may be lucky. On coloured
 //! input they may be predicting a talker, and it is the root of the loudness, up to this or
 //! the noise's prediction gain.
@@ -291,9 +293,9 @@ inline constexpr double most_worth = 64, whitened_worth = 2, colour_worth = 16;
 //! In coloured noise, taps that adapt at every sample must gain this share of the power by
 //! which they differ from held ones. So must held ones, to beat the Kalman filter.
 inline constexpr double prediction_share = 0.3;
-//! A standing is a mean over at most this long, and a newcomer's is this much worse than
-//! the leader's.
-inline constexpr double standing_time = 4096, newcomer = 1.1;
+//! A long-term error is a mean over at most this long. A new candidate's starts at this
+//! many times the selected one's.
+inline constexpr double long_term = 4096, newcomer = 1.1;
 //! The errors of RLS, which is slow, count this many times. In coloured noise the tracker's
 //! count up to its square: once more if its period is this short, as it then predicts.
 inline constexpr double rls_bias = 2, predicting_period = 48;

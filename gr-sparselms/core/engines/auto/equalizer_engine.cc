@@ -1,7 +1,7 @@
 #include "engines/auto/engines.h"
 #include "engines/auto/opening.h"
+#include "engines/auto/power_cusum.h"
 #include "engines/auto/sparse_rls.h"
-#include "engines/auto/surge_detector.h"
 
 namespace sparselms {
 namespace {
@@ -76,8 +76,8 @@ public:
         d_usual += (power(error) - d_usual) * d_usual_step;
         d_trial.mixed += power(error);
         d_trial.alone += power(own);
-        if (d_surges.add(power(error)) && d_time > d_surge_time + tuning::lasting)
-            meet_surge();
+        if (d_power_test.add(power(error)) && d_time > d_jump_time + tuning::lasting)
+            meet_jump();
         if (d_time % Opening::length == 0)
             end_round();
     }
@@ -91,7 +91,7 @@ public:
     {
         return !d_plain && !d_awake && d_opening.over() &&
                d_tracker.excess() < tuning::calm_excess &&
-               d_time > d_surge_time + tuning::calm_symbols;
+               d_time > d_jump_time + tuning::calm_symbols;
     }
 
     void reset() override { d_filled = 0; }
@@ -150,8 +150,8 @@ private:
     {
         d_tracker.hold();
         d_opening = Opening(this->norm());
-        d_surges = SurgeDetector(nats);
-        d_surge_time = d_time;
+        d_power_test = PowerCusum(nats);
+        d_jump_time = d_time;
     }
 
     void wake()
@@ -192,9 +192,9 @@ private:
             d_mix = std::clamp(mix, 0.0, 1.0);
     }
 
-    [[gnu::noinline]] void meet_surge()
+    [[gnu::noinline]] void meet_jump()
     {
-        trace::event("auto", "restarted: the error has surged");
+        trace::event("auto", "restarted: the error has jumped");
         keep_last_taps();
         restart_tracker();
         wake();
@@ -204,7 +204,7 @@ private:
     {
         d_usual_step =
             1 / std::min(tuning::mixing_share * double(d_time) + 1, tuning::usual);
-        d_surges.expect(d_usual);
+        d_power_test.expect(d_usual);
         if (d_opening.over() && d_tracker.due(false)) {
             keep_last_taps();
             d_tracker.revise(1);
@@ -215,12 +215,12 @@ private:
             wake();
         }
         if (d_awake && d_time >= d_trial.end)
-            judge();
+            review_rls();
         else if (d_time <= d_trial.middle) // the second half of a trial counts
             d_trial.mixed = d_trial.alone = 0;
     }
 
-    void judge()
+    void review_rls()
     {
         keep_last_taps();
         const double age = double(d_time - d_woken), ratio = d_trial.alone / d_trial.mixed;
@@ -260,7 +260,7 @@ private:
 
     Tracker<S> d_tracker;
     Opening d_opening;
-    SurgeDetector d_surges{nats};
+    PowerCusum d_power_test{nats};
     std::optional<SparseRls<S>> d_rls, d_spare_rls; // unless there are too many taps
     const double d_taps;
     const std::size_t d_hop;
@@ -282,7 +282,7 @@ private:
     bool d_awake = false, d_discounted = false;
     bool d_plain = false; // NLMS, while blind
     double d_step = 0, d_energy = 0;
-    std::uint64_t d_time = 0, d_surge_time = 0, d_woken = 0;
+    std::uint64_t d_time = 0, d_jump_time = 0, d_woken = 0;
     double d_filled = 0, d_usual = 0, d_usual_step = 1, d_least = 0;
 };
 

@@ -2,13 +2,13 @@
 #include "engines/auto/engines.h"
 #include "engines/auto/feedback_detector.h"
 #include "engines/auto/opening.h"
+#include "engines/auto/power_cusum.h"
 #include "engines/auto/rest_schedule.h"
-#include "engines/auto/surge_detector.h"
 
 namespace sparselms {
 namespace {
 
-//! `auto` in an estimator, which docs/auto.md explains. The judge picks one of the
+//! `auto` in an estimator, which docs/auto.md explains. The selector picks one of the
 //! candidates for the output. This class decides when each of them starts and ends.
 template <class S>
 class EstimatorEngine final : public Engine<S>
@@ -18,7 +18,7 @@ public:
 
     EstimatorEngine(const Settings& settings, Background& background)
         : Engine<S>(settings), d_background(background),
-          d_sets(settings, d_sections, d_width, background, d_judge),
+          d_sets(settings, d_sections, d_width, background, d_selector),
           d_rest(settings.total_taps()), d_taps(double(settings.total_taps()))
     {
     }
@@ -45,7 +45,7 @@ public:
 
     void adapt(const S& error, double energy, bool adapting) override
     {
-        learn(d_sets.output(d_judge.leader()) + error, energy, adapting);
+        learn(d_sets.output(d_selector.selected()) + error, energy, adapting);
     }
 
     bool resting() const override { return d_rest.resting(); }
@@ -68,8 +68,8 @@ public:
             return count;
         }
         d_sets.fits.add(run.x, run.d, count);
-        if (d_judge.entered(paths)) {
-            double harm = -double(count) * d_judge.usual_error();
+        if (d_selector.entered(paths)) {
+            double harm = -double(count) * d_selector.usual_error();
             for (std::size_t i = 0; i < count; ++i)
                 harm += power(run.e[i]);
             d_sets.paths.credit(-std::max(harm, 0.0));
@@ -96,18 +96,18 @@ public:
     {
         d_sets.fits.tidy();
         const bool steady =
-            d_watching && d_judge.leader() < kalman
+            d_watching && d_selector.selected() < kalman
                 ? d_watch.evidence() < tuning::change_evidence / 2
-                : !d_judge.loud() && d_sets.tracker.excess() < tuning::calm_excess;
+                : !d_selector.loud() && d_sets.tracker.excess() < tuning::calm_excess;
         // Beneath a loud signal a change hardly shows in the error's power.
-        const bool masked = d_judge.loud() && d_judge.echo() == Echo::proven;
+        const bool masked = d_selector.loud() && d_selector.echo() == Echo::proven;
         if (!steady || d_sets.fits.running(0) || d_sets.fits.running(1) ||
-            d_judge.entered(rls))
+            d_selector.entered(rls))
             d_rest.wake();
         else if (adapted)
             d_rest.end_tick(tick.error,
-                            d_judge.leader() < kalman ? tuning::least_window
-                                                      : tuning::calm_before_rest,
+                            d_selector.selected() < kalman ? tuning::least_window
+                                                           : tuning::calm_before_rest,
                             masked       ? tuning::first_cycle
                             : d_watching ? tuning::watchful_cycle
                                          : tuning::longest_cycle);
@@ -128,20 +128,20 @@ public:
     bool agile() const override { return true; }
     std::optional<Verdict> verdict() const override
     {
-        return Verdict{d_judge.leader() == none, d_judge.echo() == Echo::proven};
+        return Verdict{d_selector.selected() == none, d_selector.echo() == Echo::proven};
     }
 
     std::string take_warning() override { return d_feedback.take_warning(); }
 
     void doubt_taps() override
     {
-        if (d_opening.over() && d_sets.fits.youngest() > d_young + tuning::standing_time)
+        if (d_opening.over() && d_sets.fits.youngest() > d_young + tuning::long_term)
             start_fit(spare(), 0, "new fit: the input has changed");
     }
 
     void trace_state() const override
     {
-        d_judge.trace_state();
+        d_selector.trace_state();
         trace::value("change detector", "evidence, nats", d_watch.evidence());
         d_sets.tracker.trace_state();
         d_sets.fits.trace_state();
@@ -154,24 +154,26 @@ public:
         d_shortest_fit =
             max_doppler > 0 ? 1 / (tuning::doppler_margin * 2 * pi * max_doppler) : 0;
         d_watch.detector().set_shortest(d_shortest_fit);
-        if (d_shortest_fit && d_judge.entered(kalman) && d_judge.leader() != kalman)
-            d_judge.withdraw(kalman);
+        if (d_shortest_fit && d_selector.entered(kalman) && d_selector.selected() != kalman)
+            d_selector.withdraw(kalman);
     }
 
     const T* values(std::size_t, TapsOf which) const override
     {
-        std::size_t best = which == TapsOf::learning ? tracker : d_judge.leader();
-        for (std::size_t k = 0; which == TapsOf::learning && k < Judge::count; ++k)
-            if (k != none && d_judge.entered(k) && d_judge.error(k) < d_judge.error(best))
+        std::size_t best = which == TapsOf::learning ? tracker : d_selector.selected();
+        for (std::size_t k = 0; which == TapsOf::learning && k < ModelSelector::count; ++k)
+            if (k != none && d_selector.entered(k) &&
+                d_selector.error(k) < d_selector.error(best))
                 best = k;
         return d_sets.values(best, std::min(which, TapsOf::next_output));
     }
 
-    //! Only the tracker adapts on a whitened error, and it matters only while it leads.
+    //! Only the tracker adapts on a whitened error, and it matters only while it is
+    //! selected.
     std::complex<double> dc_step(const S& error, const S& rotation, double samples) override
     {
         const T gain = T(1 / samples);
-        const S change = d_sets.whitener && d_judge.leader() == tracker && !d_holding
+        const S change = d_sets.whitener && d_selector.selected() == tracker && !d_holding
                              ? d_errors * d_sets.whitener->dc_step(gain)
                              : error * conjugate(rotation) * gain;
         move_dc(change);
@@ -188,25 +190,26 @@ public:
 
 private:
     using Engine<S>::d_sections, Engine<S>::d_width;
-    static constexpr std::size_t tracker = Judge::tracker, rls = Judge::rls,
-                                 kalman = Judge::kalman, kept = Judge::kept,
-                                 none = Judge::none, paths = Judge::paths;
-    using Echo = Judge::Echo;
+    static constexpr std::size_t tracker = ModelSelector::tracker, rls = ModelSelector::rls,
+                                 kalman = ModelSelector::kalman, kept = ModelSelector::kept,
+                                 none = ModelSelector::none, paths = ModelSelector::paths;
+    using Echo = ModelSelector::Echo;
     static constexpr double nats = is_complex<S> ? 1 : 0.5;
 
     void restart() override
     {
         d_sets.restart();
-        d_judge = Judge(nats, d_grace, this->norm() > 0 ? Echo::proven : Echo::presumed);
+        d_selector =
+            ModelSelector(nats, d_grace, this->norm() > 0 ? Echo::proven : Echo::presumed);
         d_noise = {};
         d_watch.restart();
         d_watching = false;
-        d_trial = Judge::count;
+        d_trial = ModelSelector::count;
         d_fitted_noise = 0;
         d_loud_time = d_presumed_time = d_needed_at = d_kept_at = 0;
-        d_surges = SurgeDetector(nats);
+        d_power_test = PowerCusum(nats);
         d_opening = Opening(this->norm());
-        d_time = d_surge_time = d_in_round = 0;
+        d_time = d_jump_time = d_in_round = 0;
         d_rest.wake();
     }
 
@@ -214,7 +217,7 @@ private:
     {
         d_sets.filter(frame);
         d_holding = false;
-        return d_sets.output(d_judge.leader());
+        return d_sets.output(d_selector.selected());
     }
 
     [[gnu::always_inline]] void learn(const S& desired, double energy, bool adapting)
@@ -235,10 +238,10 @@ private:
 
         d_sets.learn(desired, error);
         score(desired);
-        if (d_surges.add(power(desired - d_sets.output(d_judge.leader()))))
-            meet_surge(energy);
+        if (d_power_test.add(power(desired - d_sets.output(d_selector.selected()))))
+            meet_jump(energy);
         ++d_time;
-        if (++d_in_round % Judge::round == 0)
+        if (++d_in_round % ModelSelector::round == 0)
             end_round(energy);
     }
 
@@ -248,24 +251,24 @@ private:
             d_sets.segments->skip(1, false);
     }
 
-    //! Gives the errors to the judge and the detectors.
+    //! Gives the errors to the selector and the detectors.
     [[gnu::always_inline]] void score(const S& desired)
     {
-        const std::size_t leader = d_judge.leader();
-        const S error = desired - d_sets.output(leader);
-        Wide<S> whitened[Judge::count]{};
-        for (std::size_t k = 0; k < Judge::count; ++k)
-            if (d_judge.entered(k))
+        const std::size_t selected = d_selector.selected();
+        const S error = desired - d_sets.output(selected);
+        Wide<S> whitened[ModelSelector::count]{};
+        for (std::size_t k = 0; k < ModelSelector::count; ++k)
+            if (d_selector.entered(k))
                 whitened[k] = d_noise.whiten(k, desired - d_sets.output(k));
-        for (std::size_t k = 0; k < Judge::count; ++k)
-            if (d_judge.entered(k))
-                d_judge.add(k, desired - d_sets.output(k), error, whitened[k],
-                            whitened[leader]);
+        for (std::size_t k = 0; k < ModelSelector::count; ++k)
+            if (d_selector.entered(k))
+                d_selector.add(k, desired - d_sets.output(k), error, whitened[k],
+                               whitened[selected]);
         d_watch.add(desired, whitened, d_noise);
-        if (d_noise.coloured() && leader != none)
+        if (d_noise.coloured() && selected != none)
             d_feedback.add(*d_sets.frame(), error);
         // A faint echo would pass for noise, and be whitened away.
-        d_noise.add(leader == none ? desired - d_sets.output(tracker) : error);
+        d_noise.add(selected == none ? desired - d_sets.output(tracker) : error);
     }
 
     [[gnu::noinline]] void begin(const S& desired, double energy)
@@ -278,46 +281,47 @@ private:
 
     void enter(std::size_t k)
     {
-        d_judge.enter(k);
-        d_noise.copy(d_judge.leader(), k);
+        d_selector.enter(k);
+        d_noise.copy(d_selector.selected(), k);
     }
 
     //! The fit that a new one replaces.
     std::size_t spare() const
     {
-        if (d_judge.leader() < kept)
-            return 1 - d_judge.leader();
-        if (!d_judge.entered(0) || !d_judge.entered(1))
-            return d_judge.entered(0);
-        return d_judge.standing(1) > d_judge.standing(0);
+        if (d_selector.selected() < kept)
+            return 1 - d_selector.selected();
+        if (!d_selector.entered(0) || !d_selector.entered(1))
+            return d_selector.entered(0);
+        return d_selector.long_error(1) > d_selector.long_error(0);
     }
 
     //! The error has grown loud. On a still channel, adapting could now only spoil the
     //! taps.
     void keep_taps()
     {
-        const std::size_t leader = d_judge.leader();
-        if (leader == kept || leader == none ||
-            (d_judge.entered(kept) && double(d_time - d_kept_at) < d_grace / 4))
+        const std::size_t selected = d_selector.selected();
+        if (selected == kept || selected == none ||
+            (d_selector.entered(kept) && double(d_time - d_kept_at) < d_grace / 4))
             return;
-        d_sets.kept.assign(d_sets.leading_taps().data());
+        d_sets.kept.assign(d_sets.selected_taps().data());
         d_kept_at = d_time;
         d_sets.held_taps_changed();
         enter(kept);
-        if (leader == tracker && !d_noise.coloured() &&
+        if (selected == tracker && !d_noise.coloured() &&
             d_sets.tracker.excess() < tuning::still_excess)
-            d_judge.promote(kept);
+            d_selector.switch_to(kept);
     }
 
-    //! The one event: the judge frees the lead, and the fits get a new start and budget.
+    //! The change detector has fired: the selector drops its bias towards the old taps, and
+    //! the fits get a new start and budget.
     void meet_change(double energy)
     {
-        const bool expected = d_judge.echo() == Echo::presumed;
-        d_judge.believe(Echo::proven);
+        const bool expected = d_selector.echo() == Echo::presumed;
+        d_selector.believe(Echo::proven);
         if (expected)
             return;
         trace::event("auto", "change detected");
-        if (d_sets.fits.youngest() > d_young + tuning::standing_time)
+        if (d_sets.fits.youngest() > d_young + tuning::long_term)
             suspect_change(0, energy, "new fit: the error correlates with x");
         back_fits();
     }
@@ -326,40 +330,43 @@ private:
     void back_fits()
     {
         d_sets.fits.refill();
-        d_surge_energy = largest<double>;
+        d_jump_energy = largest<double>;
     }
 
     //! An echo that is only presumed must show itself soon, or no taps make the output.
     void review_presumption()
     {
-        d_presumed_time =
-            d_judge.echo() == Echo::presumed ? d_presumed_time + Judge::round : 0;
+        d_presumed_time = d_selector.echo() == Echo::presumed
+                              ? d_presumed_time + ModelSelector::round
+                              : 0;
         const double late = d_presumed_time - d_grace;
         if (late <= 0)
             return;
-        const std::size_t held = d_judge.best_held();
-        const double gain =
-            Judge::held(held) ? d_judge.standing(none) / d_judge.standing(held) : 1;
-        if (gain > tuning::most_margin && held < kept) { // copies inherit their standing
-            d_judge.believe(Echo::proven);
+        const std::size_t held = d_selector.best_held();
+        const double gain = ModelSelector::held(held)
+                                ? d_selector.long_error(none) / d_selector.long_error(held)
+                                : 1;
+        if (gain > tuning::most_margin && held < kept) { // copies inherit their errors
+            d_selector.believe(Echo::proven);
             d_watch.detector().clear();
         } else if (gain < tuning::newcomer &&
-                   tuning::most_margin * d_judge.usual_error() >
-                       d_judge.usual_error(none) &&
+                   tuning::most_margin * d_selector.usual_error() >
+                       d_selector.usual_error(none) &&
                    d_watch.evidence() < late / tuning::calm_time) {
-            d_judge.believe(Echo::absent);
-            promote(none);
+            d_selector.believe(Echo::absent);
+            switch_to(none);
         }
     }
 
-    //! Taps that were fitted to a faint x are useless when it rises, and make no taps lead.
+    //! Taps that were fitted to a faint x are useless when it rises, and so no taps are
+    //! selected.
     bool input_has_risen(double input)
     {
         if (!(input > tuning::loud * d_loudest_input))
             return false;
-        const bool risen = d_judge.leader() == none && d_loudest_input > 0;
-        if (risen || !d_loudest_input || d_judge.echo() == Echo::proven ||
-            d_judge.error(d_judge.leader()) < d_judge.error(none))
+        const bool risen = d_selector.selected() == none && d_loudest_input > 0;
+        if (risen || !d_loudest_input || d_selector.echo() == Echo::proven ||
+            d_selector.error(d_selector.selected()) < d_selector.error(none))
             d_loudest_input = input;
         return risen;
     }
@@ -367,25 +374,25 @@ private:
     void start_fit(std::size_t k, double age, const char* cause)
     {
         trace::event("auto", cause);
-        d_sets.fits.start(k, d_sets.leading_taps(), age);
+        d_sets.fits.start(k, d_sets.selected_taps(), age);
         d_sets.held_taps_changed();
         enter(k);
-        d_surge_energy = largest<double>;
-        d_trial = d_time > 0 ? k : Judge::count;
+        d_jump_energy = largest<double>;
+        d_trial = d_time > 0 ? k : ModelSelector::count;
         if (d_time > 0)
             d_sets.fits.postpone(k, d_shortest_fit);
     }
 
-    [[gnu::noinline]] void meet_surge(double energy)
+    [[gnu::noinline]] void meet_jump(double energy)
     {
-        const double calm = double(d_time - d_surge_time);
+        const double calm = double(d_time - d_jump_time);
         if (calm > d_taps / 2 + tuning::lasting)
             d_sets.fits.hasten();
-        // A fit that is on its way to the lead is not given up for a mere surge.
-        const std::size_t leader = d_judge.leader(), k = spare();
-        if (calm > d_young && !(leader < kept && d_judge.entered(k) &&
-                                d_judge.standing(k) < d_judge.standing(leader)))
-            suspect_change(d_surges.samples(), energy, "new fit: the error has surged");
+        // A fit that is doing better than the selected one is not given up for a mere jump.
+        const std::size_t selected = d_selector.selected(), k = spare();
+        if (calm > d_young && !(selected < kept && d_selector.entered(k) &&
+                                d_selector.long_error(k) < d_selector.long_error(selected)))
+            suspect_change(d_power_test.samples(), energy, "new fit: the error has jumped");
     }
 
     //! The channel may have changed, this many samples ago. A young fit that a worker is
@@ -396,35 +403,35 @@ private:
         if (d_sets.fits.solving(k) && double(d_sets.fits.result(k).samples) < d_young)
             return;
         start_fit(k, age, cause);
-        d_surge_time = d_time;
-        d_surge_energy = energy;
+        d_jump_time = d_time;
+        d_jump_energy = energy;
     }
 
-    void promote(std::size_t best)
+    void switch_to(std::size_t best)
     {
         d_sets.keep_last_taps();
-        if (best == none && d_judge.echo() == Echo::proven)
+        if (best == none && d_selector.echo() == Echo::proven)
             back_fits();
-        d_judge.promote(best);
-        d_fit_has_led |= best < kept;
+        d_selector.switch_to(best);
+        d_fit_was_selected |= best < kept;
         if (best == none)
             d_sets.held_taps_changed();
     }
 
     [[gnu::noinline]] void end_round(double energy)
     {
-        if (const std::size_t best = d_judge.judge(d_redundancy, d_noise.gain());
-            best != d_judge.leader())
-            promote(best);
-        if (const double age = d_judge.harm_time();
-            age && d_judge.echo() == Echo::proven &&
+        if (const std::size_t best = d_selector.select(d_redundancy, d_noise.gain());
+            best != d_selector.selected())
+            switch_to(best);
+        if (const double age = d_selector.harm_time();
+            age && d_selector.echo() == Echo::proven &&
             d_sets.fits.youngest() > age + d_young) {
             d_sets.fits.refill();
             suspect_change(age, energy, "new fit: no taps would do better");
         }
-        d_surges.expect(d_judge.usual_error());
-        d_loud_time = d_judge.loud() ? d_loud_time + Judge::round : 0;
-        if (d_loud_time == Judge::round)
+        d_power_test.expect(d_selector.usual_error());
+        d_loud_time = d_selector.loud() ? d_loud_time + ModelSelector::round : 0;
+        if (d_loud_time == ModelSelector::round)
             keep_taps();
         review_presumption();
         d_watch.end_round(d_watching, d_loud_time > 0,
@@ -447,90 +454,92 @@ private:
 
     bool cancelling() const
     {
-        return tuning::outclassed * d_judge.error(d_judge.leader()) < d_judge.error(none);
+        return tuning::outclassed * d_selector.error(d_selector.selected()) <
+               d_selector.error(none);
     }
 
     //! Takes the result of a solve that has ended, and begins any that is due.
     void tend_fits()
     {
-        const bool absent = d_judge.echo() == Echo::absent;
+        const bool absent = d_selector.echo() == Echo::absent;
         while (true) {
             if (const auto k = d_sets.fits.collect(!absent))
                 take_fit(*k);
             const auto k = d_sets.fits.due();
             if (!k)
                 return;
-            // With no echo, one young fit after another leads without proving anything.
-            const bool helping = k == d_judge.leader() && cancelling();
+            // With no echo, one young fit after another is selected without proving
+            // anything.
+            const bool helping = k == d_selector.selected() && cancelling();
             d_sets.fits.begin_solve(
                 *k, helping || (k != d_trial && !absent), helping ? 0 : d_taps,
-                d_judge.error(*k) > tuning::outclassed * d_judge.error(none));
+                d_selector.error(*k) > tuning::outclassed * d_selector.error(none));
         }
     }
 
     void take_fit(std::size_t k)
     {
         const Fit& fit = d_sets.adopt_fit();
-        this->d_revision += k == d_judge.leader();
+        this->d_revision += k == d_selector.selected();
         if (double(fit.samples) >= std::min(double(d_time) / 2, tuning::longest_period))
             d_redundancy = fit.redundancy;
         d_fitted_noise = fit.noise;
         trace::event("auto", k ? "fit 1 solved" : "fit 0 solved");
-        trace::level("auto: noise estimate", Judge::names[k], fit.noise);
-        trace::value("auto: taps in use", Judge::names[k], fit.freedom);
+        trace::level("auto: noise estimate", ModelSelector::names[k], fit.noise);
+        trace::value("auto: taps in use", ModelSelector::names[k], fit.freedom);
         // A new fit may only have matched a talker for a moment. With an echo below the
         // noise, RLS could gain only by predicting that.
-        const bool running = d_judge.entered(rls);
+        const bool running = d_selector.entered(rls);
         if (!d_shortest_fit && cancelling() &&
             (running ? d_sets.rls.tried() : k != d_trial) &&
-            ActiveRls<S>::would_help(fit,
-                                     d_judge.error(running ? rls : d_judge.leader()))) {
+            ActiveRls<S>::would_help(
+                fit, d_selector.error(running ? rls : d_selector.selected()))) {
             if (!running)
                 enter(rls);
-            this->d_revision += d_judge.leader() == rls;
-            d_judge.set_bias(rls, tuning::rls_bias);
+            this->d_revision += d_selector.selected() == rls;
+            d_selector.set_bias(rls, tuning::rls_bias);
             d_sets.rls.start(fit);
             trace::event("auto", "RLS started from a fit");
         }
     }
 
-    //! The path tracker learns while the tap tracker leads and adds to the noise. Neither
-    //! it nor RLS knows a bound on its speed, so max_doppler keeps both out.
+    //! The path tracker learns while the tap tracker is selected and adds to the noise.
+    //! Neither it nor RLS knows a bound on its speed, so max_doppler keeps both out.
     void tend_paths()
     {
         using News = typename PathTracker<S>::News;
         PathTracker<S>& own = d_sets.paths;
-        const bool leading = d_judge.leader() == paths,
-                   moving = leading || (d_judge.leader() == tracker && cancelling() &&
-                                        d_sets.tracker.excess() > tuning::moving_excess);
-        own.watch(Judge::round, d_judge.error(tracker),
-                  moving && d_width == 1 && !d_shortest_fit, leading);
-        if (leading)
-            own.credit(Judge::round *
-                       std::max(d_judge.error(tracker) - d_judge.error(paths), 0.0));
+        const bool selected = d_selector.selected() == paths,
+                   moving = selected || (d_selector.selected() == tracker && cancelling() &&
+                                         d_sets.tracker.excess() > tuning::moving_excess);
+        own.watch(ModelSelector::round, d_selector.error(tracker),
+                  moving && d_width == 1 && !d_shortest_fit, selected);
+        if (selected)
+            own.credit(ModelSelector::round *
+                       std::max(d_selector.error(tracker) - d_selector.error(paths), 0.0));
         const News news =
             own.tend(d_sets.fits, [&]() -> const Numbers& { return d_sets.taps(tracker); });
         if (news == News::promising) {
             d_sets.keep_last_taps();
-            own.adopt(d_judge.entered(paths));
+            own.adopt(d_selector.entered(paths));
             trace::value("auto: taps in use", "path tracker", double(own.gains.shapes()));
-            if (!d_judge.entered(paths))
+            if (!d_selector.entered(paths))
                 enter(paths);
-        } else if (news == News::too_slow || (news == News::hopeless && !leading)) {
-            if (leading)
-                promote(tracker);
-            d_judge.withdraw(paths);
+        } else if (news == News::too_slow || (news == News::hopeless && !selected)) {
+            if (selected)
+                switch_to(tracker);
+            d_selector.withdraw(paths);
         }
     }
 
     void revise_tracker()
     {
         d_sets.keep_last_taps();
-        const std::size_t leader = d_judge.leader();
-        if (leader < kept &&
-            d_judge.error(tracker) > tuning::outclassed * d_judge.error(leader) &&
-            d_sets.seed_tracker(leader)) {
-            trace::event("auto", "tracker restarted from the leading fit");
+        const std::size_t selected = d_selector.selected();
+        if (selected < kept &&
+            d_selector.error(tracker) > tuning::outclassed * d_selector.error(selected) &&
+            d_sets.seed_tracker(selected)) {
+            trace::event("auto", "tracker restarted from the selected fit");
             enter(tracker);
         } else {
             d_sets.tracker.revise(d_redundancy);
@@ -544,65 +553,67 @@ private:
                                 : 1 + d_noise.coloured() * tuning::predicting_period /
                                           d_sets.tracker.period();
         for (const std::size_t k : {tracker, paths})
-            d_judge.set_bias(k, std::clamp(bias, 1.0, power(tuning::rls_bias)));
+            d_selector.set_bias(k, std::clamp(bias, 1.0, power(tuning::rls_bias)));
     }
 
     //! Runs the Kalman filter and the change detector only while the tracker's error is no
     //! fair test of the channel, and retires the candidates that have had their chance.
     void review_candidates(double energy)
     {
-        const std::size_t leader = d_judge.leader();
-        if (d_judge.entered(rls) && !d_sets.rls.review(leader == rls, d_judge.error(rls)))
-            d_judge.withdraw(rls);
-        if (d_judge.loud() || d_noise.coloured() || d_judge.echo() != Echo::proven ||
-            leader == kalman)
+        const std::size_t selected = d_selector.selected();
+        if (d_selector.entered(rls) &&
+            !d_sets.rls.review(selected == rls, d_selector.error(rls)))
+            d_selector.withdraw(rls);
+        if (d_selector.loud() || d_noise.coloured() || d_selector.echo() != Echo::proven ||
+            selected == kalman)
             d_needed_at = d_time;
         d_watching = double(d_time - d_needed_at) < tuning::watch_time;
         // Live, it would take time from a tracker that follows fading far better.
         const bool wanted =
-            d_watching &&
-            !(d_background.governor && !Judge::held(leader) &&
-              (!d_judge.entered(kalman) ||
-               d_judge.standing(kalman) > tuning::loud * d_judge.standing(leader)));
-        if (!wanted && d_judge.entered(kalman)) {
-            d_judge.withdraw(kalman);
-        } else if (wanted && !d_judge.entered(kalman) && !d_shortest_fit &&
+            d_watching && !(d_background.governor && !ModelSelector::held(selected) &&
+                            (!d_selector.entered(kalman) ||
+                             d_selector.long_error(kalman) >
+                                 tuning::loud * d_selector.long_error(selected)));
+        if (!wanted && d_selector.entered(kalman)) {
+            d_selector.withdraw(kalman);
+        } else if (wanted && !d_selector.entered(kalman) && !d_shortest_fit &&
                    double(d_time) > d_taps) {
-            d_sets.kalman.start(d_sets.leading_taps());
+            d_sets.kalman.start(d_sets.selected_taps());
             enter(kalman);
         }
-        if (d_judge.loud())
+        if (d_selector.loud())
             return;
-        d_trial = d_trial == leader ? Judge::count : d_trial;
-        // The surge is over, unless it is only that x has paused. If the older fit still
+        d_trial = d_trial == selected ? ModelSelector::count : d_trial;
+        // The jump is over, unless it is only that x has paused. If the older fit still
         // errs, it was a small change.
-        if (d_trial < kept && 2 * energy > d_surge_energy &&
+        if (d_trial < kept && 2 * energy > d_jump_energy &&
             d_sets.fits.age(d_trial) > tuning::usual) {
             const double older =
-                d_judge.entered(1 - d_trial) ? d_judge.usual_error(1 - d_trial) : 0;
-            if (older > tuning::outclassed * d_judge.usual_error()) {
-                if (std::exchange(d_fit_has_led, false))
+                d_selector.entered(1 - d_trial) ? d_selector.usual_error(1 - d_trial) : 0;
+            if (older > tuning::outclassed * d_selector.usual_error()) {
+                if (std::exchange(d_fit_was_selected, false))
                     back_fits();
-            } else if (older < tuning::outclassed * d_judge.floor())
+            } else if (older < tuning::outclassed * d_selector.floor())
                 d_sets.fits.stop(d_trial);
         }
         for (std::size_t k = 0; k <= kept; ++k)
-            if (k != leader && (k == kept || !d_sets.fits.running(k)) &&
+            if (k != selected && (k == kept || !d_sets.fits.running(k)) &&
                 (!d_watching || k == d_trial ||
-                 d_judge.standing(k) > tuning::outclassed * d_judge.standing(leader)))
-                d_judge.withdraw(k);
+                 d_selector.long_error(k) >
+                     tuning::outclassed * d_selector.long_error(selected)))
+                d_selector.withdraw(k);
         if (!d_sets.fits.running(0) && !d_sets.fits.running(1) &&
-            tuning::loud * d_judge.usual_error() < d_fitted_noise)
+            tuning::loud * d_selector.usual_error() < d_fitted_noise)
             start_fit(spare(), 0, "new fit: the noise has fallen");
     }
 
     Background& d_background;
-    Judge d_judge{nats, 1, Echo::presumed};
+    ModelSelector d_selector{nats, 1, Echo::presumed};
     Candidates<S> d_sets;
-    ChangeWatch<S> d_watch{d_sets, d_judge};
+    ChangeWatch<S> d_watch{d_sets, d_selector};
     Opening d_opening;
     NoiseModel<S> d_noise;
-    SurgeDetector d_surges{nats};
+    PowerCusum d_power_test{nats};
     FeedbackDetector<S> d_feedback;
     RestSchedule d_rest;
     const double d_taps, d_grace = d_taps + tuning::calm_time,
@@ -610,15 +621,17 @@ private:
 
     S d_errors = 0; // the tracker's, whitened, since the DC last moved
     bool d_holding = false;
-    bool d_fit_has_led = false; // since a surge last earned the fits a new budget
-    std::uint64_t d_time = 0, d_surge_time = 0, d_in_round = 0;
+    bool d_fit_was_selected =
+        false; // since a jump in the error last earned the fits a new budget
+    std::uint64_t d_time = 0, d_jump_time = 0, d_in_round = 0;
     double d_filled = 0, d_redundancy = 1;
-    double d_fitted_noise = 0, d_surge_energy = 0;
+    double d_fitted_noise = 0, d_jump_energy = 0;
     double d_loud_time = 0, d_presumed_time = 0, d_loudest_input = 0;
     std::uint64_t d_needed_at = 0, d_kept_at = 0;
-    bool d_watching = false;            // the change detector and the Kalman filter run
-    std::size_t d_trial = Judge::count; // a later fit that has yet to lead near the floor
-    double d_shortest_fit = 0;          // that cannot follow a target beyond max_doppler
+    bool d_watching = false; // the change detector and the Kalman filter run
+    std::size_t d_trial =
+        ModelSelector::count;  // a later fit not yet selected on a quiet error
+    double d_shortest_fit = 0; // that cannot follow a target beyond max_doppler
 };
 
 } // namespace

@@ -192,8 +192,9 @@ public:
         if (ended && d_finite) {
             slot.result = *d_fits[d_solving];
             const double cost =
-                d_work / std::clamp(power(slot.result.redundancy / tuning::full_price), 1.0,
-                                    echo ? tuning::most_discount : 1);
+                d_work /
+                std::clamp(power(slot.result.redundancy / tuning::narrow_redundancy), 1.0,
+                           echo ? tuning::most_discount : 1);
             d_budget = std::max(d_budget - (d_assured ? 0 : cost), 0.0);
             plan(slot);
             return d_work > 0 ? std::optional(d_solving) : std::nullopt;

@@ -32,7 +32,7 @@ public:
         d_taps.assign(d_values.data());
         d_prior = d_error_energy = d_input_energy = d_harm = 0;
         d_lags = {};
-        d_turn = 0;
+        d_next_part = 0;
         pause();
     }
 
@@ -216,7 +216,7 @@ private:
                 value(k, i) += narrow<Wide<S>>(steps[i]);
         }
         for (std::size_t lane = 0; lane < d_width; ++lane) // they change slowly
-            find_gains(d_turn = (d_turn + 1) % d_parts.size());
+            find_gains(d_next_part = (d_next_part + 1) % d_parts.size());
         d_taps.assign(d_values.data());
     }
 
@@ -231,7 +231,7 @@ private:
     std::vector<Partition> d_parts;
     const S* d_newest = nullptr;
     std::size_t d_at = 0, d_known = 0; // samples in this block: all, and with a target
-    std::size_t d_stale = d_count, d_turn = 0;
+    std::size_t d_stale = d_count, d_next_part = 0;
     double d_prior = 0, d_error_energy = 0, d_input_energy = 0;
     double d_harm = 0; // a fading sum, which is positive if the taps do much harm
     std::array<std::complex<double>, 2> d_lags{};

@@ -42,7 +42,7 @@ public:
         const std::size_t frames = x.size() / d_width, padded = (frames + 7) / 8 * 8;
         using Lane = Aligned<std::complex<double>>;
         std::vector<Lane> plain(d_width, Lane(padded + d_reach)),
-            turned(d_width, Lane(padded));
+            quadrature(d_width, Lane(padded));
         double sum = 0;
         for (std::size_t s = 0; s < frames; ++s) {
             sum += (s < weights.size() ? weights[s] : 0) -
@@ -50,7 +50,7 @@ public:
             for (std::size_t lane = 0; lane < d_width; ++lane) {
                 const auto z = plain[lane][s] =
                     x[in_lane(s, lane, d_width)] * std::sqrt(std::max(sum, 0.0));
-                turned[lane][s] = {-z.imag(), z.real()};
+                quadrature[lane][s] = {-z.imag(), z.real()};
             }
         }
         const auto dot = [&](const Lane& a, const Lane& b, std::size_t lag) {
@@ -73,7 +73,7 @@ public:
                     continue;
                 const auto value =
                     std::complex<double>(dot(plain[other], plain[lane], lag),
-                                         dot(turned[other], plain[lane], lag)) /
+                                         dot(quadrature[other], plain[lane], lag)) /
                     energy;
                 squares += 2 * power(value) - 4 / samples; // less twice what chance gives
                 column[i - lane] = value * d_window[lag];

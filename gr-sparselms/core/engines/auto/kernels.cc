@@ -4,14 +4,14 @@
 #include <hwy/foreach_target.h>
 
 #include "engines/auto/band-inl.h"
-#include "engines/auto/beliefs-inl.h"
+#include "engines/auto/kalman_bank-inl.h"
 #include "engines/auto/prior-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace sparselms::HWY_NAMESPACE {
 namespace {
 
-template <class S, class B = BeliefMath<S>>
+template <class S, class B = KalmanBankMath<S>>
 constexpr AutoKernels<S> table{{&B::forecast, &B::measure, &B::open, &B::revise},
                                {BandMath<tuning::band>::kernels,
                                 BandMath<2 * tuning::band>::kernels,

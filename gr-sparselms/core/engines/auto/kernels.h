@@ -8,10 +8,11 @@ namespace sparselms {
 template <class T>
 using PerHypothesis = std::array<T, tuning::hypotheses.size()>;
 
-//! What the tracker believes of each tap, as arrays of vectors. At a time t after the last
-//! revision a tap is anchor + t rate + variance gradient. Variances are in some unit.
+//! The state of the tracker's multiple-model Kalman filter for each tap, as arrays of
+//! vectors. At a time t after the last revision a tap is anchor + t rate + variance
+//! gradient. Variances are in some unit.
 template <class T>
-struct Beliefs {
+struct KalmanBank {
     std::size_t vectors;
     T *anchor, *rate, *variance;
     //! Sums since the last revision. measure() turns them into a measurement of each tap,
@@ -72,16 +73,16 @@ struct Revised {
 };
 
 template <class T>
-struct BeliefKernels {
+struct KalmanBankKernels {
     //! Applies the correction for the regressor `before`, and then filters u and x, which
     //! may be the same.
-    void (*forecast)(const Beliefs<T>&, const Correction<T>&, const T* before, T time,
+    void (*forecast)(const KalmanBank<T>&, const Correction<T>&, const T* before, T time,
                      const T* u, const T* x, Forecast<T>&);
     //! Ends a period. `u` is a regressor that the last revision did not see.
-    Measured<T> (*measure)(const Beliefs<T>&, T period, T per_unit, const T* u);
+    Measured<T> (*measure)(const KalmanBank<T>&, T period, T per_unit, const T* u);
     //! Starts each hypothesis from its prior.
-    void (*open)(const Beliefs<T>&);
-    Revised<T> (*revise)(const Beliefs<T>&, const Revision<T>&);
+    void (*open)(const KalmanBank<T>&);
+    Revised<T> (*revise)(const KalmanBank<T>&, const Revision<T>&);
 };
 
 //! A column of a Hermitian band matrix, from the diagonal down, and zeros for whole
@@ -104,16 +105,16 @@ struct BandKernels {
 };
 
 template <class T>
-using PerClass = std::array<T, tuning::size_classes>;
+using PerComponent = std::array<T, tuning::mixture_components>;
 
-//! A fit's taps as draws from a mixture of sizes. Arrays go on to whole vectors.
+//! A fit's taps as draws from a Gaussian mixture. Arrays go on to whole vectors.
 struct Mixture {
     std::size_t taps;
     const double *measured,
         *noise; //!< each tap's power by the data alone, and its variance
-    PerClass<double> sizes, shares;
+    PerComponent<double> variances, shares;
     double *likelihoods,
-        *chances; //!< a row for each class; of chances, with zeros around it
+        *chances; //!< a row for each component; of chances, with zeros around it
     std::size_t row;
 };
 
@@ -121,7 +122,7 @@ struct PriorKernels {
     //! Finds the likelihoods. `nats` is 1 for complex samples and 1/2 for real.
     void (*weigh)(const Mixture&, double nats);
     //! Finds the chances, and adds them up.
-    PerClass<double> (*count_members)(const Mixture&);
+    PerComponent<double> (*count_members)(const Mixture&);
     //! The variance that shrinks each tap as the mixture does. Half of the mixture's prior
     //! comes from what the taps `neighbour` away suggest by themselves.
     void (*match)(const Mixture&, std::size_t neighbour, double* wanted);
@@ -132,7 +133,7 @@ class AutoKernels
 {
 public:
     static const AutoKernels& best();
-    BeliefKernels<Real<S>> beliefs;
+    KalmanBankKernels<Real<S>> kalman_bank;
     std::array<BandKernels, 3> bands; //!< of 1, 2 and 4 times tuning::band
     PriorKernels prior;
 };

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "engines/auto/judge.h"
 #include "engines/auto/linear_prediction.h"
+#include "engines/auto/model_selector.h"
 
 namespace sparselms {
 
@@ -39,7 +39,7 @@ public:
     //! For a candidate that enters with the same taps as another.
     void copy(std::size_t from, std::size_t to) { d_past[to] = d_past[from]; }
 
-    //! Takes the leader's error.
+    //! Takes the selected taps' error.
     [[gnu::always_inline]] void add(const S& error)
     {
         d_errors[d_count] = error;
@@ -70,7 +70,7 @@ private:
         d_coloured = d_correlation[0].real() > tuning::coloured_noise * d_predictor.left;
     }
 
-    std::array<std::array<Wide<S>, length - 1>, Judge::count + 1> d_past{};
+    std::array<std::array<Wide<S>, length - 1>, ModelSelector::count + 1> d_past{};
     std::array<Wide<S>, tuning::whitener_block> d_errors;
     std::size_t d_count = 0;
     Lags<length> d_correlation{};

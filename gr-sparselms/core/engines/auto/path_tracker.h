@@ -14,7 +14,7 @@ class PathTracker
 {
 public:
     //! Whether `gains` should run. After `promising`, adopt() gives it the new subspace.
-    //! After `too_slow` it must stop even if it leads.
+    //! After `too_slow` it must stop even if it is selected.
     enum class News { none, promising, hopeless, too_slow };
 
     PathTracker(std::size_t num_taps, Background& background)
@@ -34,12 +34,12 @@ public:
     }
 
     //! Takes `count` samples, with the tap tracker's error power.
-    void watch(double count, double error, bool moving, bool leading)
+    void watch(double count, double error, bool moving, bool selected)
     {
         d_window.samples += count;
         d_window.moving += moving ? count : 0;
         d_window.error += moving ? count * error : 0;
-        d_window.leading += leading ? count : 0;
+        d_window.selected += selected ? count : 0;
     }
 
     //! While the gains run: the energy by which they have lowered the error, or less than
@@ -71,21 +71,21 @@ public:
             return News::none;
 
         const Window window = std::exchange(d_window, {});
-        const bool led = 2 * window.leading > window.moving;
+        const bool in_use = 2 * window.selected > window.moving;
         d_credit *= tuning::profile_memory;
-        d_pause *= led ? tuning::profile_memory : 1;
-        if (led)
+        d_pause *= in_use ? tuning::profile_memory : 1;
+        if (in_use)
             d_misses = 0;
-        else if (!d_misses) // it has just lost the lead
+        else if (!d_misses) // it has just ceased to be selected
             d_wait = d_age = 0;
         d_wait -= d_wait > 0;
         if (window.hints < tuning::hints)
-            return led ? News::none : News::hopeless;
+            return in_use ? News::none : News::hopeless;
         d_dc = fits.copy_newest(d_snapshot, tuning::subspace_window);
         d_hints.swap(d_coming);
-        d_rival = window.error / window.moving;
+        d_tracker_error = window.error / window.moving;
         d_forget = std::exchange(d_afresh, false);
-        d_misses += !led;
+        d_misses += !in_use;
         ++d_jobs_missed;
         d_job.start();
         return collect();
@@ -96,7 +96,7 @@ public:
     {
         const Subspace& subspace = d_fit->subspace();
         if (!running) // to begin with
-            d_credit = d_rival * tuning::subspace_window;
+            d_credit = d_tracker_error * tuning::subspace_window;
         if (std::exchange(d_jobs_missed, 0) == 1 && running && !d_forget)
             gains.change(subspace);
         else
@@ -107,8 +107,8 @@ public:
 
 private:
     struct Window {
-        double samples = 0, moving = 0, leading = 0; // counts
-        double error = 0;                            // a sum over the second
+        double samples = 0, moving = 0, selected = 0; // counts
+        double error = 0;                             // a sum over the second
         std::size_t hints = 0;
     };
 
@@ -120,11 +120,11 @@ private:
             std::min(2 * d_pause + tuning::patient_jobs, tuning::longest_wait);
         d_misses = 1;
         d_credit = 0;
-        d_window.leading = 0;
+        d_window.selected = 0;
         return News::too_slow;
     }
 
-    //! Jobs come less often as the subspace settles, and far less if it never leads.
+    //! Jobs come less often as the subspace settles, and far less if it is never selected.
     News collect()
     {
         if (!d_job.collect()) {
@@ -134,7 +134,8 @@ private:
         const std::size_t shapes = d_fit->subspace().shapes.size();
         const double before = std::exchange(d_last_error, d_error);
         const bool gaining = d_forget || d_error < before / tuning::settled_error;
-        d_afresh = !(gaining || d_error < tuning::outclassed * d_rival) || !shapes ||
+        d_afresh = !(gaining || d_error < tuning::outclassed * d_tracker_error) ||
+                   !shapes ||
                    (shapes == tuning::most_shapes && d_misses > tuning::patient_jobs);
         d_misses += d_afresh ? tuning::patient_jobs : 0;
         d_age = d_afresh ? 0 : d_age + 1;
@@ -143,7 +144,8 @@ private:
         d_wait = std::floor(
             std::min(d_age / tuning::settling_jobs, tuning::settled_wait) +
             std::min(power(d_misses / tuning::patient_jobs), tuning::longest_wait));
-        return !d_afresh && (d_error < tuning::promising_error * d_rival || !d_misses)
+        return !d_afresh &&
+                       (d_error < tuning::promising_error * d_tracker_error || !d_misses)
                    ? News::promising
                    : News::hopeless;
     }
@@ -163,7 +165,7 @@ private:
             targets[t] -= d_dc;
         d_error =
             d_fit->learn({d_snapshot.x(first), targets + first, d_snapshot.known() + first,
-                          end - first, strongest_segments(), d_hints, d_rival});
+                          end - first, strongest_segments(), d_hints, d_tracker_error});
     }
 
     //! Those in which the tap tracker has had the most energy, and those beside them.
@@ -192,9 +194,10 @@ private:
 
     const std::size_t d_length;
     Window d_window;
-    std::vector<Numbers> d_coming;   // the hints of this window
-    double d_wait = 0;               // in windows
-    double d_age = 0, d_misses = 0;  // in jobs: since it began, and since it last led
+    std::vector<Numbers> d_coming; // the hints of this window
+    double d_wait = 0;             // in windows
+    double d_age = 0,
+           d_misses = 0; // in jobs: since it began, and since it was last selected
     std::uint64_t d_jobs_missed = 0; // since the last adopt()
     bool d_afresh = true;
     double d_credit = 0;
@@ -208,7 +211,7 @@ private:
     bool d_forget = true;
     std::optional<SubspaceFit<S>> d_fit;
     Reals d_profile;
-    double d_error = 0, d_rival = 0; // its own, and the tap tracker's
+    double d_error = 0, d_tracker_error = 0; // its own, and the tap tracker's
     Job d_job;
 };
 

@@ -18,11 +18,11 @@ namespace sparselms::HWY_NAMESPACE {
 struct PriorMath {
     using M = Vectors<double>;
     using V = M::V;
-    static constexpr std::size_t count = tuning::size_classes;
+    static constexpr std::size_t count = tuning::mixture_components;
 
     static HWY_INLINE V precision(const Mixture& m, std::size_t k, std::size_t at)
     {
-        return hn::Div(M::all(1), hn::Add(M::all(m.sizes[k]), M::get(m.noise + at)));
+        return hn::Div(M::all(1), hn::Add(M::all(m.variances[k]), M::get(m.noise + at)));
     }
 
     static void weigh(const Mixture& m, double nats)
@@ -40,7 +40,7 @@ struct PriorMath {
         }
     }
 
-    static PerClass<double> count_members(const Mixture& m)
+    static PerComponent<double> count_members(const Mixture& m)
     {
         V members[count];
         std::fill_n(members, count, M::zero());
@@ -59,7 +59,7 @@ struct PriorMath {
                 members[k] = hn::Add(members[k], own[k]);
             }
         }
-        PerClass<double> sums;
+        PerComponent<double> sums;
         for (std::size_t k = 0; k < count; ++k)
             sums[k] = M::sum(members[k]);
         return sums;
@@ -77,7 +77,7 @@ struct PriorMath {
                             hn::Mul(hn::Mul(M::get(m.likelihoods + k * m.row + at),
                                             precision(m, k, at)),
                                     hn::MulAdd(nearby, M::all(0.5), M::all(m.shares[k])));
-                sum = hn::MulAdd(weight, M::all(m.sizes[k]), sum);
+                sum = hn::MulAdd(weight, M::all(m.variances[k]), sum);
                 total = hn::Add(total, weight);
             }
             M::put(hn::Div(sum, total), wanted + at);

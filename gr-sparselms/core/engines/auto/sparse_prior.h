@@ -9,13 +9,13 @@
 
 namespace sparselms {
 
-//! A variance for each tap, learnt from a mixture of a few sizes.
+//! A variance for each tap, from a Gaussian-mixture prior, by sparse Bayesian learning.
 class SparsePrior
 {
 public:
     SparsePrior() = default;
 
-    //! It begins dense, with this energy in all, and expects two taps of each size.
+    //! It begins dense, with this energy in all, and expects two taps of each component.
     SparsePrior(std::size_t num_taps, double energy)
         : d_variances(num_taps, energy / double(num_taps))
     {
@@ -53,11 +53,12 @@ public:
                         variances + row,
                         variances + (1 + count) * row,
                         row};
-        noise = std::min(noise, largest / (10 * tuning::weakest_class));
-        mixture.sizes[0] = tuning::empty_class * noise;
+        noise = std::min(noise, largest / (10 * tuning::weakest_component));
+        mixture.variances[0] = tuning::empty_component * noise;
         for (std::size_t k = 1; k < count; ++k)
-            mixture.sizes[k] = largest * std::pow(tuning::weakest_class * noise / largest,
-                                                  double(count - 1 - k) / (count - 2));
+            mixture.variances[k] =
+                largest * std::pow(tuning::weakest_component * noise / largest,
+                                   double(count - 1 - k) / (count - 2));
 
         // What the data say of each tap, with its own prior taken out.
         double freedom = 0;
@@ -87,10 +88,10 @@ public:
     }
 
 private:
-    static constexpr std::size_t count = tuning::size_classes;
+    static constexpr std::size_t count = tuning::mixture_components;
 
     std::vector<double> d_variances;
-    PerClass<double> d_shares{};
+    PerComponent<double> d_shares{};
 };
 
 } // namespace sparselms

@@ -53,8 +53,8 @@ void Tracker<S>::add_part(const Section<S>& section, std::size_t first, std::siz
         Part{&section,
              first * layout.stride(),
              weight,
-             section.complex() ? &AutoKernels<std::complex<T>>::best().beliefs
-                               : &AutoKernels<T>::best().beliefs,
+             section.complex() ? &AutoKernels<std::complex<T>>::best().kalman_bank
+                               : &AutoKernels<T>::best().kalman_bank,
              {},
              {}});
     if (const std::size_t room = section.values().size(); room > layout.size())
@@ -112,7 +112,7 @@ void Tracker<S>::read(std::size_t section, TapsOf which, T* values) const
     for (const Part& part : d_parts) {
         if (part.section != &d_sections[section])
             continue;
-        const Beliefs<T>& b = part.view;
+        const KalmanBank<T>& b = part.view;
         const std::size_t lanes = part.section->layout().lanes,
                           planes = part.section->layout().planes;
         const T* u = input(part).before() + part.offset;
@@ -167,7 +167,7 @@ void Tracker<S>::rearrange(const std::vector<std::uint32_t>& before,
     SPARSELMS_ASSERT(d_parts.size() == 1 && std::is_sorted(now.begin(), now.end()));
     Part& part = d_parts[0];
     const Layout& layout = part.section->layout();
-    const Beliefs<T> a = part.view, &b = part.view;
+    const KalmanBank<T> a = part.view, &b = part.view;
     part.numbers.swap(d_spare);
     lay_out(part, 0, layout.vectors);
     d_taps = double(part.section->regressor().length());
@@ -212,7 +212,7 @@ void Tracker<S>::seed(double energy, double variance, double noise)
     for (std::size_t k = 0; k < count; ++k)
         d_shares[k] = (d_shares[k] + first[k]) / 2;
     for (Part& part : d_parts) {
-        const Beliefs<T>& b = part.view;
+        const KalmanBank<T>& b = part.view;
         part.kernels->open(b);
         std::copy(b.anchor, b.rate, b.gradient);
         std::fill(b.information, b.move, T(std::min(variance / d_unit, 1e10)));

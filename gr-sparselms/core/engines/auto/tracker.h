@@ -116,9 +116,9 @@ private:
         const Section<S>* section;
         std::size_t offset;
         T weight;
-        const BeliefKernels<T>* kernels;
+        const KalmanBankKernels<T>* kernels;
         Aligned<T> numbers;
-        Beliefs<T> view;
+        KalmanBank<T> view;
     };
 
     struct Period {

@@ -158,7 +158,7 @@ private:
         d_converged = steps < limit;
         d_budget = std::max(d_budget - (setup_steps + steps) * step_work(), 0.0);
         d_progress = std::clamp(noise() / before, most_progress, 1.0);
-        trace::event("block_ls", surprised ? "solved: the error has surged" : "solved");
+        trace::event("block_ls", surprised ? "solved: the error has jumped" : "solved");
         trace::level("block_ls: noise estimate", "residual", noise());
         trace::value("block_ls: conjugate gradients", "steps", steps);
         if (!std::isfinite(real_dot(change, change) + noise()))

@@ -63,8 +63,8 @@ void Equalizer<S>::enter_training(bool in_lock)
 template <class S>
 void Equalizer<S>::follow_training(const S* period, const S& error)
 {
-    if (d_state == State::retraining && d_lock.surge())
-        handle(Event::error_surges);
+    if (d_state == State::retraining && d_lock.error_jump())
+        handle(Event::error_jumps);
     if (d_frozen)
         d_training_job->stop();
     d_training_job->add(period, power(error), d_state == State::training);

@@ -7,7 +7,7 @@
 namespace sparselms::equalizer {
 
 //! Finds the carrier without decisions, from the tone in a power of the output. That leaves
-//! the constellation's symmetry open; it takes the nearest of the turns.
+//! the constellation's symmetry open; it takes the nearest of the rotations.
 class BlindPhase
 {
 public:
@@ -67,7 +67,7 @@ private:
         }
         if (power(sum) < least_evidence * energy || present > 0.9 * std::abs(sum))
             return;
-        carrier.turn(-std::arg(sum) / order);
+        carrier.rotate(-std::arg(sum) / order);
         if (carrier.automatic())
             carrier.set_frequency(frequency, length);
     }

@@ -9,7 +9,7 @@ namespace {
 
 //! A phase error of this many standard deviations, in one block or in about `memory`, may
 //! call for a phase loop. The loops then get this many symbols to prove it.
-constexpr double turning = 4, memory = 8;
+constexpr double phase_deviations = 4, memory = 8;
 constexpr std::uint64_t trial = 1024;
 //! A block with this many times the usual error is judged round by round.
 constexpr double unusual = 2;
@@ -46,9 +46,9 @@ std::size_t Equalizer<S>::run_block(Frames<S>& input, S* outputs, S* errors,
 {
     if (input.count == 0)
         return 0;
-    const bool unturned = !d_carrier.turning() && d_carrier.rotation() == 1.0;
+    const bool unrotated = !d_carrier.rotating() && d_carrier.rotation() == 1.0;
     std::size_t count =
-        input.samples && unturned ? block_length(std::min(room, input.count)) : 0;
+        input.samples && unrotated ? block_length(std::min(room, input.count)) : 0;
     S *const symbols = d_block.symbols + d_block.count, *const misses =
                                                             d_block.errors + d_block.count;
     SPARSELMS_ASSERT(d_block.count + count <= tick_length);
@@ -143,10 +143,10 @@ void Equalizer<S>::end_block()
         const double score = sums.across * std::sqrt(2 * d_unit / sums.error);
         d_block.phase_error += (score - d_block.phase_error) / memory;
         if (!(std::max(power(score), (2 * memory - 1) * power(d_block.phase_error)) <
-              power(turning))) {
+              power(phase_deviations))) {
             d_block.barred_until = d_symbol + trial;
             d_block.phase_error = 0;
-        } else if (d_carrier.turning() && usual) {
+        } else if (d_carrier.rotating() && usual) {
             d_carrier.catch_up(d_unit * sums.across);
             d_rest.phasor = std::polar(1.0, d_carrier.frequency());
         }

@@ -62,7 +62,7 @@ public:
             if (round >= least_rounds && d_noise > (1 - settled) * before)
                 break;
         }
-        measure_turn();
+        measure_offset();
         d_owner.d_freedom = std::max(d_owner.d_freedom, d_freedom);
         return {d_taps, d_noise / (1 - d_freedom)};
     }
@@ -161,17 +161,17 @@ private:
                                    d_noise / ((1 - d_freedom) * d_energies[i] * unit()));
     }
 
-    void measure_turn()
+    void measure_offset()
     {
         double centre = 0;
         for (std::size_t t = 0; t < d_rows; ++t)
             centre += d_solver.weights[t] * double(t) / d_weight;
         for (std::size_t t = 0; t < d_rows; ++t) {
-            const Complex turn =
+            const Complex derivative =
                 (d_input[t] - d_errors[t]) * Complex(0, double(t) - centre);
             const double weight = d_solver.weights[t] / d_noise;
-            d_owner.d_slope += weight * std::real(d_errors[t] * std::conj(turn));
-            d_owner.d_curvature += weight * (1 - d_freedom) * power(turn);
+            d_owner.d_slope += weight * std::real(d_errors[t] * std::conj(derivative));
+            d_owner.d_curvature += weight * (1 - d_freedom) * power(derivative);
         }
     }
 

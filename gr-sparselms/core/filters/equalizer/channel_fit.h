@@ -24,7 +24,7 @@ public:
     //! The channel that makes the samples of these symbols. False if there is none.
     bool estimate(const Numbers& symbols);
 
-    //! How much faster the samples turn than the symbols, in radians a symbol, and the
+    //! How much faster the samples rotate than the symbols, in radians a symbol, and the
     //! evidence for that in nats.
     struct Offset {
         double frequency, evidence;

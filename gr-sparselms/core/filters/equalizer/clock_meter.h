@@ -33,7 +33,7 @@ public:
     {
         // A sample's product with the last one stands for the power between the two.
         for (std::size_t half = 0; half < 2 * sps; ++half)
-            d_turns.push_back(std::polar(1.0, -pi * (double(half) - 1) / double(sps)));
+            d_phasors.push_back(std::polar(1.0, -pi * (double(half) - 1) / double(sps)));
         d_search.begin(length, range); // plans its FFT
     }
 
@@ -105,15 +105,15 @@ private:
                     own += powers[i];
                     between += products[i];
                 }
-            line +=
-                double(between) * d_turns[2 * frame] + double(own) * d_turns[2 * frame + 1];
+            line += double(between) * d_phasors[2 * frame] +
+                    double(own) * d_phasors[2 * frame + 1];
             total += own;
         }
         return total > 0 && is_finite(line) ? line / total : 0;
     }
 
     //! By this many radians a value. Returns the power of their sum.
-    static double turn(Series& series, double frequency)
+    static double rotate(Series& series, double frequency)
     {
         const std::complex<double> step = std::polar(1.0, frequency);
         std::complex<double> rotation = 1, sum;
@@ -126,14 +126,14 @@ private:
     //! the tone's power over the stronger of those two.
     static double dominance(Series series, double frequency)
     {
-        const double own = turn(series, -frequency), still = turn(series, frequency),
-                     mirror = turn(series, frequency);
+        const double own = rotate(series, -frequency), still = rotate(series, frequency),
+                     mirror = rotate(series, frequency);
         return own / std::max(still, mirror);
     }
 
     std::optional<Reading> search(Series& series, double symbols, double assumed)
     {
-        turn(series, 2 * pi * assumed * symbols);
+        rotate(series, 2 * pi * assumed * symbols);
         d_search.begin(length, range);
         d_search.add([&](std::size_t k) { return series.values[k]; });
         const auto tone = d_search.best();
@@ -152,7 +152,7 @@ private:
 
     const std::size_t d_frame, d_period; // in real numbers
     Aligned<T> d_powers, d_products;
-    std::vector<std::complex<double>> d_turns;
+    std::vector<std::complex<double>> d_phasors;
     std::array<Series, scales> d_series{};
     ToneSearch d_search;
 };

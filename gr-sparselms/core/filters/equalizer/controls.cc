@@ -141,7 +141,7 @@ template <class S>
 Stored Equalizer<S>::proven_snapshot() const
 {
     Stored stored = this->snapshot();
-    const bool sound = d_state == State::idle || (locked() && !d_lock.surge());
+    const bool sound = d_state == State::idle || (locked() && !d_lock.error_jump());
     if (!sound && !d_good.proven().empty() && !d_frozen)
         stored.settings["taps"] = d_settings.by_row(d_good.proven().taps);
     return stored;

@@ -6,7 +6,7 @@
 
 namespace sparselms::equalizer {
 
-//! Measures how far the channel has slid along the forward taps since it was first seen.
+//! Measures how far the channel has drifted along the forward taps since it was first seen.
 //!
 //! The timing loop and the taps can each make up for a shift of the other, so nothing else
 //! holds the two in place. The input is correlated with the decisions, and the resulting

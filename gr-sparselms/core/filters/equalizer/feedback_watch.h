@@ -22,7 +22,7 @@ public:
     //! A recent copy of the feedback section's values is enough.
     void set_taps(const T* values) { d_taps.set_taps(values); }
 
-    //! `symbol` is the decision less the points' centre, turned as the engine sees it. It
+    //! `symbol` is the decision less the points' centre, rotated as the engine sees it. It
     //! is yet to be fed back. `dense` says that each symbol is probed.
     void probe(const S& symbol, bool dense)
     {

@@ -41,7 +41,7 @@ public:
     //! No error is unusual until the next accept().
     void distrust()
     {
-        d_usual = d_surge = no_limit;
+        d_usual = d_jump_limit = no_limit;
         d_dropped = false;
     }
 
@@ -87,7 +87,7 @@ public:
         return {total(0), total(1), total(2), total(3), total(4)};
     }
 
-    //! For this many symbols with no surge among them. review() is then due.
+    //! For this many symbols with no jump among them. review() is then due.
     void add_rounds(const Sums& sums, std::size_t count)
     {
         d_sums.error += d_unit * sums.error;
@@ -157,7 +157,7 @@ public:
     //! Whether the lock has been accepted, and wrong decisions are rare.
     bool sure() const
     {
-        return d_locked && accepted() && !surge() && error() < sure_error();
+        return d_locked && accepted() && !error_jump() && error() < sure_error();
     }
     double sure_error() const { return sure_lock * d_dimensions * d_even; }
 
@@ -168,7 +168,7 @@ public:
     //! Whether the errors are small enough for a lock to hold.
     bool near_points() const
     {
-        return !surge() && d_clipped < unlock * d_dimensions * d_even;
+        return !error_jump() && d_clipped < unlock * d_dimensions * d_even;
     }
 
     //! Whether the output is near enough to its symbols for loops to steer by.
@@ -195,7 +195,7 @@ public:
     }
 
     //! Whether the last few errors were too large for decisions, and far above the usual.
-    bool surge() const { return d_brief_error > d_surge; }
+    bool error_jump() const { return d_brief_error > d_jump_limit; }
     //! Whether it has no lock, and far more error than was accepted. A marginal link comes
     //! and goes, and does best to adapt on.
     bool worse() const { return !d_locked && (d_dropped || error() > 2 * d_usual); }
@@ -256,7 +256,7 @@ private:
     void set_usual(double error)
     {
         d_usual = error;
-        d_surge = std::max(unlock * d_dimensions * d_even, 3 * d_usual);
+        d_jump_limit = std::max(unlock * d_dimensions * d_even, 3 * d_usual);
     }
 
     [[gnu::always_inline]] bool add(double error, double across, double size)
@@ -265,7 +265,8 @@ private:
         d_sums.tangential += across * across;
         d_sums.power += size;
         d_sums.fourth += size * size;
-        d_brief_error += (std::min(error, 4 * d_surge) - d_brief_error) * (1.0 / round);
+        d_brief_error +=
+            (std::min(error, 4 * d_jump_limit) - d_brief_error) * (1.0 / round);
         d_brief_power += (std::min(size, clip_power) - d_brief_power) * (1.0 / round);
         return ++d_count == round;
     }
@@ -290,7 +291,7 @@ private:
     Moments d_sums{}, d_means{};
     int d_count = 0;
     double d_clipped = 0, d_age = 0, d_brief_error = 0, d_brief_power = 1;
-    double d_usual = no_limit, d_surge = no_limit;
+    double d_usual = no_limit, d_jump_limit = no_limit;
     Errors d_errors = Errors::decisions;
     bool d_locked = false, d_dropped = false, d_like_noise = false;
 };

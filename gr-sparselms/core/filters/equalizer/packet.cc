@@ -108,7 +108,7 @@ std::size_t Equalizer<S>::train_on_packet(Packet& packet, std::size_t start)
                      begins = packet.position(*this) - double(trained) * period;
         const auto head = std::size_t(std::max(std::round(begins / period), 0.0));
         lead = std::min(head, reach * lead + first_lead);
-        d_carrier.turn(-d_carrier.frequency() * double(lead + trained));
+        d_carrier.rotate(-d_carrier.frequency() * double(lead + trained));
         if (d_timing)
             d_timing->restart(d_timing->offset());
         d_count.trainings = trainings;
@@ -122,7 +122,7 @@ std::size_t Equalizer<S>::train_on_packet(Packet& packet, std::size_t start)
     }
 }
 
-//! Turns the `head` symbols before the training as the training's first outputs ask.
+//! Rotates the `head` symbols before the training as the training's first outputs ask.
 template <class S>
 void Equalizer<S>::undo_slip(Packet& packet, std::size_t head) const
 {
@@ -130,10 +130,10 @@ void Equalizer<S>::undo_slip(Packet& packet, std::size_t head) const
     for (std::size_t k = head; k < std::min(packet.made, head + d_training.size()); ++k)
         product += Wide<S>(d_training[k - head] * conjugate(packet.outputs[k]));
     const double angle = std::arg(product), step = 2 * pi / std::max(d_points.symmetry, 1);
-    const S turn = narrow<S>(std::polar(1.0, angle - std::remainder(angle, step)));
+    const S phasor = narrow<S>(std::polar(1.0, angle - std::remainder(angle, step)));
     for (S* values : {packet.outputs, packet.errors})
         for (std::size_t k = 0; values && k < std::min(head, packet.made); ++k)
-            values[k] *= turn;
+            values[k] *= phasor;
 }
 
 template <class S>

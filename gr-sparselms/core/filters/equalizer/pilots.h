@@ -51,11 +51,11 @@ public:
         d_power += (power(pilot) + power(output) - d_power) / brief;
         const double angle = std::arg(d_product),
                      slip = angle - std::remainder(angle, d_step);
-        const auto turned = d_product * std::polar(1.0, -slip);
+        const auto rotated = d_product * std::polar(1.0, -slip);
         if (!(slip &&
-              d_power - 2 * d_product.real() > clearly * (d_power - 2 * turned.real())))
+              d_power - 2 * d_product.real() > clearly * (d_power - 2 * rotated.real())))
             return 0;
-        d_product = turned;
+        d_product = rotated;
         return slip;
     }
 

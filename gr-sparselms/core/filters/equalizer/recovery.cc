@@ -59,7 +59,7 @@ void Equalizer<S>::end_round(std::size_t rounds)
         lose_lock();
     } else if (d_state == State::tracking && began_repeating) {
         restore_good_taps(); // they have begun to learn the pattern
-    } else if (d_state == State::lost && !failing && !d_lock.surge()) {
+    } else if (d_state == State::lost && !failing && !d_lock.error_jump()) {
         handle(Event::lock_found);
     }
     if ((d_count.rounds += rounds) % review_rounds < rounds)
@@ -81,7 +81,7 @@ void Equalizer<S>::keep_good_taps()
 {
     share_taps();
     const bool well =
-        d_level.signal() && !d_lock.surge() && !d_lock.worse() &&
+        d_level.signal() && !d_lock.error_jump() && !d_lock.worse() &&
         !d_lock.feedback.suspect() && !d_lock.repeating() &&
         (d_state == State::tracking || (d_state == State::blind && d_lock.locked()));
     if (!well)
@@ -170,8 +170,8 @@ void Equalizer<S>::follow_standby(const S* period, const S& own)
         take_standby(product);
 }
 
-//! `product` is of this one's output and the standby's. Of the turns that leave the points
-//! alike it takes the nearest to that; or to the training, if that gave no lock.
+//! `product` is of this one's output and the standby's. Of the rotations that leave the
+//! points alike it takes the nearest to that; or to the training, if that gave no lock.
 template <class S>
 void Equalizer<S>::take_standby(std::complex<double> product)
 {
@@ -180,15 +180,17 @@ void Equalizer<S>::take_standby(std::complex<double> product)
     const Snapshot& found = standby.snapshot_taps();
     if (d_training_job && d_count.trainings &&
         (std::exchange(d_training_failed, false) || !d_lock.accepted()))
-        product = d_training_job
-                      ->turn_of(found, double(d_symbol + 1 - d_training_job->first_symbol))
-                      .value_or(product);
+        product =
+            d_training_job
+                ->rotation_of(found, double(d_symbol + 1 - d_training_job->first_symbol))
+                .value_or(product);
     d_carrier = standby.d_carrier;
     scale_from(found, found.level);
     d_taps.load_feedback([&](std::size_t i) { return standby.d_taps.fed_back(i); });
     if (const int order =
             d_lock.phases.any() ? d_lock.phases.symmetry() : d_points.symmetry)
-        turn_output(std::arg(product) - std::remainder(std::arg(product), 2 * pi / order));
+        rotate_output(std::arg(product) -
+                      std::remainder(std::arg(product), 2 * pi / order));
     d_good.drop_candidate();
     d_good.offer(snapshot_taps());
     d_count.rounds = 0;

@@ -18,7 +18,7 @@ enum class Event {
     reset_blind,
     training_begins,
     training_begins_in_lock,
-    error_surges,
+    error_jumps,
     payload_begins,
     lock_found, //!< or taps given, which are trusted as much
     lock_lost,
@@ -49,7 +49,7 @@ constexpr State next_state(State state, Event event, bool constant_modulus)
         return State::training;
     case Event::training_begins_in_lock:
         return State::retraining;
-    case Event::error_surges:
+    case Event::error_jumps:
         state = state == State::retraining ? State::training : state;
         break;
     case Event::payload_begins:

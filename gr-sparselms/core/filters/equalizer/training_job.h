@@ -55,11 +55,12 @@ public:
 
     //! Which way these forward taps' output lies from the recorded training, if clearly.
     //! The taps are for `elapsed` symbols after it began.
-    std::optional<std::complex<double>> turn_of(const Snapshot& taps, double elapsed) const
+    std::optional<std::complex<double>> rotation_of(const Snapshot& taps,
+                                                    double elapsed) const
     {
         std::complex<double> product;
         double outputs = 0, symbols = 0;
-        const std::size_t count = std::min(d_count, turn_symbols);
+        const std::size_t count = std::min(d_count, rotation_symbols);
         for (std::size_t t = d_count - count; t < d_count; ++t) {
             std::complex<double> output;
             for (std::size_t i = 0; i < d_forward; ++i)
@@ -71,7 +72,7 @@ public:
             outputs += power(output);
             symbols += power(d_training[t]);
         }
-        if (!(double(count) * power(product) > turn_evidence * outputs * symbols))
+        if (!(double(count) * power(product) > rotation_evidence * outputs * symbols))
             return {};
         return product;
     }
@@ -178,9 +179,9 @@ private:
     //! An engine may converge late, so it is judged on the record's last symbols. They tell
     //! its error to within this share, over the root of their count.
     static constexpr double last_doubt = 3.4;
-    //! A turn is measured on so many symbols, and needs this many nats.
-    static constexpr std::size_t turn_symbols = 128;
-    static constexpr double turn_evidence = 12;
+    //! A rotation is measured on so many symbols, and needs this many nats.
+    static constexpr std::size_t rotation_symbols = 128;
+    static constexpr double rotation_evidence = 12;
 
     bool solves() const { return d_searches || !d_tuned; }
 

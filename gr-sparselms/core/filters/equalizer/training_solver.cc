@@ -53,7 +53,7 @@ constexpr int channel_refinements = 3;
 } // namespace
 
 //! One solve. The solver's frames hold the last symbol and then a period of samples, so
-//! that each has a lane of taps. The symbols are turned by the carrier, and not the input.
+//! that each has a lane of taps. The symbols are rotated by the carrier, and not the input.
 class TrainingSolver::Fit
 {
 public:
@@ -314,14 +314,14 @@ private:
     //! MacKay's update of sparse Bayesian learning, as if the taps' inputs were orthogonal.
     void revise_prior()
     {
-        Reals sizes(d_total), known(d_total);
+        Reals powers(d_total), known(d_total);
         double cost = error_energy();
         d_freedom = 0;
         for (std::size_t i = 0; i < d_total; ++i) {
             const std::size_t k = unknown(i);
-            sizes[i] = power(d_taps[k]);
+            powers[i] = power(d_taps[k]);
             d_freedom += known[i] = d_energies[i] * d_jacobi[k];
-            cost += d_solver->loads[k] * sizes[i];
+            cost += d_solver->loads[k] * powers[i];
         }
         d_noise = std::max(cost, least_noise * d_symbol_energy) / d_weight;
         for (std::size_t i = 0; i < d_total; ++i) {
@@ -336,7 +336,7 @@ private:
                                                                          : 0));
             };
             if (d_energies[i] > 0)
-                d_variances[i] = smooth(sizes) / (smooth(known) + tiny) +
+                d_variances[i] = smooth(powers) / (smooth(known) + tiny) +
                                  least_variance * d_noise / d_energies[i];
         }
     }
@@ -345,14 +345,15 @@ private:
     //! search, but not to this.
     void refine_frequency()
     {
-        // What a turn by a radian over the record adds to the outputs, and the part of it
-        // that a change of the taps could not take back.
-        Numbers turn = forward_outputs(), change(d_taps.size());
+        // What a rotation by a radian over the record adds to the outputs, and the part of
+        // it that a change of the taps could not take back.
+        Numbers derivative = forward_outputs(), change(d_taps.size());
         double slope = 0, curvature = tiny;
         for (std::size_t t = 0; t < d_count; ++t) {
-            turn[t] *= Complex(0, centred(t) / double(d_count));
-            slope += d_record.weights[t] * std::real(d_errors[t] * std::conj(turn[t]));
-            curvature += d_record.weights[t] * power(turn[t]);
+            derivative[t] *= Complex(0, centred(t) / double(d_count));
+            slope +=
+                d_record.weights[t] * std::real(d_errors[t] * std::conj(derivative[t]));
+            curvature += d_record.weights[t] * power(derivative[t]);
         }
         const double least = least_curvature * curvature,
                      needed =
@@ -360,10 +361,11 @@ private:
                                                                       : least_refinement);
         if (!(slope * slope > needed * least))
             return;
-        explain(turn, [](std::size_t) { return Complex(); }, change);
+        explain(derivative, [](std::size_t) { return Complex(); }, change);
         d_solver->multiply(change.data(), d_outputs);
         for (std::size_t t = 0; t < d_count; ++t)
-            curvature -= d_record.weights[t] * std::real(turn[t] * std::conj(d_outputs[t]));
+            curvature -=
+                d_record.weights[t] * std::real(derivative[t] * std::conj(d_outputs[t]));
         const double step = slope / std::max(curvature, least);
         if (!(step * slope > needed))
             return;

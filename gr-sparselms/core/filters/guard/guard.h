@@ -9,7 +9,7 @@ namespace sparselms {
 
 enum class GuardMode {
     guarding,
-    limiting, //!< the engine has its own judge, and only the 3 dB limit is kept
+    limiting, //!< the engine selects its own taps, so only the 3 dB limit is kept
     frozen,   //!< the output stays with the taps that make it now
     watching  //!< the output stays with the adapting taps
 };
@@ -57,7 +57,7 @@ public:
     Requests end_tick(const Powers& tick, double received, bool adapted, bool solving,
                       bool held);
 
-    //! For the status, after a tick of an engine that has its own judge.
+    //! For the status, after a tick of an engine that selects its own taps.
     void note(bool withheld, bool proven)
     {
         d_ticks_withheld = withheld ? d_ticks_withheld + 1 : 0;
@@ -103,7 +103,7 @@ private:
     bool d_adapted = false;    // in the last tick
     bool d_has_helped = false; // since the last fallback
     bool d_has_good = false;
-    std::uint64_t d_ticks_withheld = 0; // by the engine's judge
+    std::uint64_t d_ticks_withheld = 0; // by the engine
     double d_trust = 0, d_good_trust = 0;
     SequentialTest d_held, d_held_since_jump;
 

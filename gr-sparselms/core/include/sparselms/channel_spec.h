@@ -21,7 +21,7 @@ struct TapHistory {
     std::vector<std::complex<float>> taps; //!< row by row, with one for each delay
     std::vector<std::size_t> delays;
     std::uint64_t interval; //!< samples between rows
-    double carrier = 0;     //!< by which all taps turn, in cycles a sample
+    double carrier = 0;     //!< by which all taps rotate, in cycles a sample
     std::int64_t start = 0; //!< its sample that makes the first output
 
     std::size_t rows() const { return taps.size() / delays.size(); }

@@ -1,4 +1,4 @@
-#include "trackers/turn_meter.h"
+#include "trackers/cfo_search.h"
 
 #include <array>
 #include <utility>
@@ -22,10 +22,10 @@ constexpr double least_evidence = 25;
 //! this, in square radians. Only a block of this length shows that there is no echo.
 constexpr double most_scatter = 0.3;
 constexpr std::size_t long_block = 2048;
-//! A steady turn is believed at this many standard deviations.
+//! A steady rotation is believed at this many standard deviations.
 constexpr double least_score = 6;
-//! The phase wanders if a phase for each part leaves this share of the error that no turn
-//! leaves, and at most this many times the filter's own.
+//! The phase wanders if a phase for each part leaves this share of the error that no
+//! rotation leaves, and at most this many times the filter's own.
 constexpr double wandering = 0.6, most_error = 2;
 //! It rests for this many of its longest blocks, or until the error's share has risen this
 //! many times.
@@ -36,14 +36,14 @@ constexpr double least_error = 1e-12;
 
 } // namespace
 
-TurnMeter::TurnMeter(std::size_t length, std::size_t width, Background& background)
+CfoSearch::CfoSearch(std::size_t length, std::size_t width, Background& background)
     : d_log(length, width, std::max(longest_block, length + tick_length)),
       d_snapshot(length, width, longest_block), d_matrix(length, width),
-      d_job(background, [this] { d_reading = d_range > 0 ? find_turn() : Reading{}; })
+      d_job(background, [this] { d_reading = d_range > 0 ? find_offset() : Reading{}; })
 {
 }
 
-void TurnMeter::restart()
+void CfoSearch::restart()
 {
     d_job.cancel();
     d_block = shortest_block;
@@ -52,7 +52,7 @@ void TurnMeter::restart()
 }
 
 //! It listens for a filter length before it begins again.
-void TurnMeter::rest(double error_share)
+void CfoSearch::rest(double error_share)
 {
     d_rest -= std::min(d_rest, tick_length);
     if (d_rest == 0 || !(error_share < disturbance * d_error_share))
@@ -61,7 +61,7 @@ void TurnMeter::rest(double error_share)
         d_log.begin_block();
 }
 
-TurnMeter::Event TurnMeter::review()
+CfoSearch::Event CfoSearch::review()
 {
     const std::size_t size = d_log.size(), earlier = size - std::min(size, tick_length);
     double input = 0;
@@ -79,7 +79,7 @@ TurnMeter::Event TurnMeter::review()
     return paused || size >= d_block ? Event::end : Event::none;
 }
 
-void TurnMeter::begin_search(double error_share)
+void CfoSearch::begin_search(double error_share)
 {
     const bool swept = sweeps();
     d_sweeping = std::exchange(d_swept, swept) && swept
@@ -98,7 +98,7 @@ void TurnMeter::begin_search(double error_share)
     d_job.start();
 }
 
-TurnMeter::Reading TurnMeter::collect()
+CfoSearch::Reading CfoSearch::collect()
 {
     if (!d_job.collect())
         return {};
@@ -108,7 +108,7 @@ TurnMeter::Reading TurnMeter::collect()
     return d_reading;
 }
 
-bool TurnMeter::sweeps() const
+bool CfoSearch::sweeps() const
 {
     const std::size_t each = d_log.size() / parts;
     std::complex<double> last;
@@ -129,7 +129,7 @@ bool TurnMeter::sweeps() const
 }
 
 //! In the background.
-TurnMeter::Reading TurnMeter::find_turn()
+CfoSearch::Reading CfoSearch::find_offset()
 {
     // Sums of a few samples lose nothing within the range.
     constexpr std::size_t group = tick_length / parts;
@@ -186,13 +186,13 @@ TurnMeter::Reading TurnMeter::find_turn()
     }
     const double freedom = 1 / effective - 2, slope = product / spread,
                  scatter = std::max(squares - slope * product, least_error),
-                 turn = spacing * double(top) * double(each * group) + slope,
-                 score = std::abs(turn) * std::sqrt(spread * freedom / scatter);
+                 advance = spacing * double(top) * double(each * group) + slope,
+                 score = std::abs(advance) * std::sqrt(spread * freedom / scatter);
     const double left = std::max(all - power(explained), least_error * all);
     const bool fitting = left < most_error * d_snapshot_share * all;
     const bool steady = freedom > 3 && scatter < most_scatter * freedom * effective;
     if (steady && score > least_score)
-        return {true, false, turn / double(each * group)};
+        return {true, false, advance / double(each * group)};
     if (fitting && left < wandering * still)
         return {true};
     return steady ? Reading{} : unseen;

@@ -7,31 +7,31 @@
 
 namespace sparselms {
 
-//! Finds out whether the channel turns against held taps, and how fast.
+//! Finds out whether the channel rotates against held taps, and how fast.
 //!
-//! Its blocks grow, since a fast turn needs a short one and a slow turn a long one, and
-//! then begin short again. None spans a pause, across which a turn is ambiguous. After
-//! the longest it rests, as long as the error stays as it is. A job searches each block,
-//! and the next begins when that has ended.
-class TurnMeter
+//! Its blocks grow, since a fast rotation needs a short one and a slow rotation a long one,
+//! and then begin short again. None spans a pause, across which a rotation is ambiguous.
+//! After the longest it rests, as long as the error stays as it is. A job searches each
+//! block, and the next begins when that has ended.
+class CfoSearch
 {
 public:
     struct Reading {
-        bool moves = false;   //!< the phase wanders or turns
+        bool moves = false;   //!< the phase wanders or rotates
         bool no_echo = false; //!< in a long block
-        double turn = 0;      //!< the steady part, in radians a sample
+        double offset = 0;    //!< the steady part, in radians a sample
     };
 
-    TurnMeter(std::size_t length, std::size_t width, Background& background);
+    CfoSearch(std::size_t length, std::size_t width, Background& background);
 
     //! The log takes samples only while it is listening.
     HeldEcho& log() { return d_log; }
     bool listening() const { return d_rest < d_log.length() + tick_length; }
 
-    //! The channel or the taps have jumped, which is no turn.
+    //! The channel or the taps have jumped, which is no rotation.
     void restart();
 
-    //! Whether x sweeps. A turn then looks like a delay, and a loop and the taps would
+    //! Whether x sweeps. A rotation then looks like a delay, and a loop and the taps would
     //! chase each other.
     bool sweeping() const { return d_sweeping > 0; }
 
@@ -72,7 +72,7 @@ private:
     void begin_search(double error_share);
     Reading collect();
     bool sweeps() const;
-    Reading find_turn();
+    Reading find_offset();
 
     HeldEcho d_log;
     std::size_t d_block = shortest_block;

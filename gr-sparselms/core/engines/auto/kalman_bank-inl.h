@@ -1,10 +1,10 @@
-// BeliefKernels. Included once for each SIMD target.
+// KalmanBankKernels. Included once for each SIMD target.
 
-#if defined(SPARSELMS_BELIEFS_INL_H) == defined(HWY_TARGET_TOGGLE)
-#ifdef SPARSELMS_BELIEFS_INL_H
-#undef SPARSELMS_BELIEFS_INL_H
+#if defined(SPARSELMS_KALMAN_BANK_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef SPARSELMS_KALMAN_BANK_INL_H
+#undef SPARSELMS_KALMAN_BANK_INL_H
 #else
-#define SPARSELMS_BELIEFS_INL_H
+#define SPARSELMS_KALMAN_BANK_INL_H
 #endif
 
 #include "base/vectors-inl.h"
@@ -16,14 +16,14 @@ HWY_BEFORE_NAMESPACE();
 namespace sparselms::HWY_NAMESPACE {
 
 template <class S>
-struct BeliefMath {
+struct KalmanBankMath {
     using M = Vectors<S>;
     using T = Real<S>;
     using V = typename M::V;
     using Z = typename M::Z;
 
     template <bool whitened, bool ramping>
-    static HWY_INLINE void sweep(const Beliefs<T> b, const Correction<T>& correction,
+    static HWY_INLINE void sweep(const KalmanBank<T> b, const Correction<T>& correction,
                                  const T* before, T time, const T* u, const T* x,
                                  Forecast<T>& result)
     {
@@ -53,7 +53,7 @@ struct BeliefMath {
         result = {own.first, own.second, plain.first, plain.second, M::sum(uncertainty)};
     }
 
-    static void forecast(const Beliefs<T>& b, const Correction<T>& correction,
+    static void forecast(const KalmanBank<T>& b, const Correction<T>& correction,
                          const T* before, T time, const T* u, const T* x,
                          Forecast<T>& result)
     {
@@ -67,7 +67,7 @@ struct BeliefMath {
             sweep<true, true>(b, correction, before, time, u, x, result);
     }
 
-    static Measured<T> measure(const Beliefs<T>& b, T period, T per_unit, const T* u)
+    static Measured<T> measure(const KalmanBank<T>& b, T period, T per_unit, const T* u)
     {
         const V one = M::all(1), half = M::all(T(0.5));
         V all_information = M::zero(), all_variance = M::zero(), gain = M::zero(),
@@ -114,7 +114,7 @@ struct BeliefMath {
                 M::sum(input)};
     }
 
-    static void open(const Beliefs<T>& b)
+    static void open(const KalmanBank<T>& b)
     {
         std::fill_n(b.bank, b.vectors * bank_stride, T(0));
         for (std::size_t j = 0; j < b.vectors; ++j)
@@ -125,7 +125,7 @@ struct BeliefMath {
             }
     }
 
-    static Revised<T> revise(const Beliefs<T>& b, const Revision<T>& r)
+    static Revised<T> revise(const KalmanBank<T>& b, const Revision<T>& r)
     {
         const V one = M::all(1), per_unit = M::all(r.per_unit);
         V energy = M::zero(), moved = energy, rates = energy, variances = energy,
@@ -206,7 +206,7 @@ private:
 
     //! One hypothesis's Kalman filter. Only a ramp has the last three.
     struct Filter {
-        HWY_INLINE Filter(const Beliefs<T>& b, std::size_t j, std::size_t k)
+        HWY_INLINE Filter(const KalmanBank<T>& b, std::size_t j, std::size_t k)
             : mean(b.bank + j * bank_stride + k * entry), variance(mean + M::stride),
               likelihood(variance + M::lanes),
               rate(mean + (count - tuning::first_ramp) * entry),
@@ -269,7 +269,7 @@ private:
         return hn::Add(hn::Min(size, M::all(T(1e30))), hn::Log(typename M::D(), total));
     }
 
-    //! Mixes in the tap's overall belief, by the share that switching has in the
+    //! Mixes in the mixture's mean and variance, by the share that switching has in the
     //! likelihood.
     static HWY_INLINE void renew(const Filter& filter, std::size_t k, Z mean, Z rate,
                                  V variance, V per_unit)
