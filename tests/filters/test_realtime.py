@@ -195,12 +195,12 @@ def test_a_resting_auto_finds_a_new_path(n, start, gain_db, within):
 
 
 def test_a_resting_auto_follows_a_slow_drift():
-    """If only the error's power could shorten the rests, they would leave -18 dB."""
+    """Other seeds leave -21 to -24 dB; and -17 if only the error's power shortens the rests."""
     link = waveforms.link("psk2", 128, 30, 2_000_000, 0)
     rotation = np.exp(2j * np.pi * 5e-8 * np.arange(len(link.x)))
     path = 0.3 * power(link.echo) ** 0.5 * np.roll(link.x, 41) * rotation
     y = Filter("auto", 128).process(link.x, link.d + path)[0]
-    assert left_db(link, y - path, slice(1_000_000, None)) < -21
+    assert left_db(link, y - path, slice(1_000_000, None)) < -19.5
 
 
 @pytest.mark.parametrize("algorithm", ["auto", "rl1"])

@@ -39,20 +39,24 @@ public:
         const bool jumped = error > tuning::outclassed * s.usual;
         s.samples += tick_length;
         s.elapsed += tick_length;
-        if (int(level_moves(error)) | drifts())
+        const bool moved = level_moves(error), drifted = drifts();
+        s.drifted |= drifted;
+        if (moved || drifted)
             s.cycle = tuning::first_cycle;
         if (s.resting ? !jumped && s.elapsed < (s.cycle - 1) * d_burst
                       : s.elapsed < d_burst || s.samples < least_calm)
             return;
-        if (s.resting)
-            s.cycle = jumped ? tuning::first_cycle : std::min(4 * s.cycle, longest_cycle);
+        if (s.resting) // a path that has drifted is likely to go on
+            s.cycle = jumped
+                          ? tuning::first_cycle
+                          : std::min(s.drifted ? s.cycle + 1 : 4 * s.cycle, longest_cycle);
         s.resting = !s.resting;
         s.elapsed = 0;
     }
 
 private:
     struct State {
-        bool resting = false;
+        bool resting = false, drifted = false;
         double samples = 0, elapsed = 0;    // since it woke, and in this burst or rest
         double cycle = tuning::first_cycle; // a burst and a rest, in bursts
         double recent = 0, usual = 0;       // means of the error's power
