@@ -1,6 +1,7 @@
 """Channels as lists of paths: stretches of taps that fade together."""
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,11 +37,14 @@ def from_taps(taps: Array) -> list[Path]:
     return [Path(int(i), taps[i : i + 1]) for i in np.flatnonzero(taps)]
 
 
+@lru_cache(1024)  # each draw of a profile has the same ones
 def pulse(fraction: float) -> Array:
     """The taps of a delay of ``LEAD`` samples and this fraction of one."""
     offsets = np.arange(2 * LEAD + 1) - LEAD - fraction
     window = np.i0(_KAISER_BETA * np.sqrt(1 - (offsets / (LEAD + 1)) ** 2))
-    return np.asarray(np.sinc(offsets) * window / np.i0(_KAISER_BETA) if fraction else offsets == 0)
+    taps = np.asarray(np.sinc(offsets) * window / np.i0(_KAISER_BETA) if fraction else offsets == 0)
+    taps.flags.writeable = False
+    return taps
 
 
 def draw_coefficients(
@@ -111,8 +115,8 @@ def profile(
     if delays.max() + 2 * LEAD >= _core.MAX_TAPS:
         raise ValueError(f"{name} at {sample_rate:g} S/s needs more than {_core.MAX_TAPS} taps")
     powers = 10 ** (np.array(table.powers_db) / 10)
-    turns = rng.random(len(delays))
-    phases = np.exp(2j * np.pi * turns) if is_complex else np.where(turns < 0.5, 1.0, -1.0)
+    cycles = rng.random(len(delays))
+    phases = np.exp(2j * np.pi * cycles) if is_complex else np.where(cycles < 0.5, 1.0, -1.0)
     gains = np.sqrt(powers / powers.sum()) * phases
     paths = []
     for i, delay in enumerate(np.round(delays, 9)):
