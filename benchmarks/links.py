@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.fft
 import scipy.signal
 from numpy.random import Generator
 
@@ -59,12 +60,11 @@ def receive(
     lead, is_complex = 256, np.iscomplexobj(sent)
     pulse = rrc(sps) if sps > 1 else np.ones(1)
     shaped = scipy.signal.upfirdn(pulse, np.r_[rng.choice(sent, lead), sent, np.zeros(lead)], sps)
-    time, turns = np.arange(len(shaped)) / sps, -2j * np.pi * np.fft.fftfreq(len(shaped), 1 / sps)
+    time, slope = np.arange(len(shaped)) / sps, -2j * np.pi * np.fft.fftfreq(len(shaped), 1 / sps)
     x: Array = np.zeros(len(shaped), complex)
+    spectrum = scipy.fft.fft(shaped)
     for delay, gain in paths.items():
-        path = np.fft.ifft(
-            np.fft.fft(shaped) * np.exp(turns * (delay if sps > 1 else round(delay)))
-        )
+        path = scipy.fft.ifft(spectrum * np.exp(slope * (delay if sps > 1 else round(delay))))
         if doppler and delay:
             rays = np.outer(doppler * np.cos(rng.uniform(0, np.pi, 8)), time) + rng.random((8, 1))
             path *= np.exp(2j * np.pi * rays).sum(axis=0) / np.sqrt(8)

@@ -181,6 +181,14 @@ def test_a_resting_auto_stays_at_the_noise_however_the_stream_is_cut(n):
     assert left_db(link, y, slice(250_000, None)) < -20
 
 
+def test_silences_in_a_rest_do_not_make_the_cuts_matter():
+    link = waveforms.link("psk2", 16, 30, 300_000, 0)
+    x = link.x * ((np.arange(len(link.x)) % 1001 > 100) | (np.arange(len(link.x)) < 180_000))
+    d = waveforms.convolve(x, np.array([0, 0.5, 0.2j])) + (link.d - link.echo)
+    y = in_pieces(Filter("auto", 16), x, d, 0)
+    np.testing.assert_array_equal(y, Filter("auto", 16).process(x, d)[0])
+
+
 # A path 3 dB below the noise is no jump in the error, so only the tracker's bursts can find it.
 @pytest.mark.parametrize(("gain_db", "within"), [(-33, 25_000), (-6, 3000)])
 @pytest.mark.parametrize(

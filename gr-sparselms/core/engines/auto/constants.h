@@ -131,6 +131,8 @@ inline constexpr double weakest_component = 3, empty_component = 1e-4;
 //! On coloured input a tap's variance is at least this share of its neighbour's, since a
 //! path's delay is not a whole number of samples.
 inline constexpr double spread = 0.1;
+//! A block of 64 taps is set to zero if its energy is below this share of one tap's noise.
+inline constexpr double negligible_taps = 0.1;
 //! How far a variance moves towards its new value, in its logarithm.
 inline constexpr double prior_step = 0.7;
 //! Passes of weights, taps and prior in a solve. They stop early when one gains less than

@@ -54,7 +54,7 @@ public:
     {
         // A run is cut where x falls silent or returns, since silence teaches nothing.
         const bool heard = run.window[0].energy() > 0;
-        std::size_t count = resting() ? run.count : 1;
+        std::size_t count = 1;
         while (count < run.count && (run.window[count].energy() > 0) == heard)
             ++count;
         const bool learning = run.adapting && heard && d_opening.over();

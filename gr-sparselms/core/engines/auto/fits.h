@@ -272,7 +272,7 @@ private:
         // The FFT filter skips partitions of zeros.
         for (std::size_t i = 0; i + tick_length <= d_base.size(); i += tick_length)
             if (real_dot(&d_base[i], &d_base[i], tick_length) <
-                tuning::least_noise_share * fit.tap_noise)
+                tuning::negligible_taps * fit.tap_noise)
                 std::fill_n(&d_base[i], tick_length, 0);
     }
 
