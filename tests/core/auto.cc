@@ -26,9 +26,9 @@ int samples_to_switch(ModelSelector& selector, double tracker, double fit, int c
                       double redundancy = 1)
 {
     for (int t = 0; t < count; t += ModelSelector::round) {
-        for (const auto& [k, error] : {std::pair(ModelSelector::tracker, tracker),
-                                       {ModelSelector::fit0, fit},
-                                       {ModelSelector::none, 1e4}})
+        for (const auto& [k, error] : {std::pair(Candidate::tracker, tracker),
+                                       {Candidate::fit0, fit},
+                                       {Candidate::none, 1e4}})
             add_round(selector, k, error);
         if (selector.select(redundancy, 1) != selector.selected())
             return t;
@@ -40,7 +40,7 @@ int samples_to_switch(ModelSelector& selector, double tracker, double fit, int c
 ModelSelector settled()
 {
     ModelSelector selector(1, 512, ModelSelector::Echo::proven);
-    selector.enter(ModelSelector::fit0);
+    selector.enter(Candidate::fit0);
     REQUIRE(samples_to_switch(selector, 1, 1, 8000) == 8000);
     return selector;
 }
@@ -77,7 +77,7 @@ struct StillCandidates {
             sections, 1, background, selector);
         sets->restart();
         sets->kept.assign(kept.data());
-        selector.enter(ModelSelector::kept);
+        selector.enter(Candidate::kept);
     }
 
     void filter(const S& x)
@@ -194,9 +194,9 @@ TEST_CASE("Candidates filters with each set of taps, and reads out the selected 
     Random random;
     const Numbers tracked = random.gaussian(20), kept = random.gaussian(20),
                   x = random.gaussian(300), zeros(20);
-    for (const auto& [k, taps] : {std::pair(ModelSelector::tracker, tracked),
-                                  {ModelSelector::kept, kept},
-                                  {ModelSelector::none, zeros}}) {
+    for (const auto& [k, taps] : {std::pair(Candidate::tracker, tracked),
+                                  {Candidate::kept, kept},
+                                  {Candidate::none, zeros}}) {
         StillCandidates still(tracked, kept);
         still.selector.switch_to(k);
         Numbers y;
@@ -217,9 +217,9 @@ TEST_CASE("ChangeWatch fires if the channel has left the held taps for the probe
                   x = random.gaussian(8000), station = random.gaussian(8000);
     const auto fires = [&](const Numbers& channel, bool needed) {
         StillCandidates still(tracked, kept);
-        add_round(still.selector, ModelSelector::kept, 100);
+        add_round(still.selector, Candidate::kept, 100);
         still.selector.select(1, 1);
-        still.selector.switch_to(ModelSelector::kept);
+        still.selector.switch_to(Candidate::kept);
         ChangeWatch<S> watch(*still.sets, still.selector);
         NoiseModel<S> white;
         const Numbers echo = convolve(x, channel);
@@ -227,8 +227,8 @@ TEST_CASE("ChangeWatch fires if the channel has left the held taps for the probe
         for (std::size_t t = 0; t < x.size(); ++t) {
             still.filter(S(x[t]));
             const S d(echo[t] + 10.0 * station[t]);
-            Complex errors[ModelSelector::count];
-            errors[ModelSelector::kept] = d - still.sets->output(ModelSelector::kept);
+            Complex errors[Candidate::count];
+            errors[Candidate::kept] = d - still.sets->output(Candidate::kept);
             watch.add(d, errors, white);
             watch.end_round(needed, true, largest<double>, [&] { fired = true; });
         }

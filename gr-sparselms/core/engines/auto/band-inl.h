@@ -76,9 +76,8 @@ struct BandMath {
                       double* re, double* im)
     {
         const auto* columns = reinterpret_cast<const Column*>(values);
-        // A load that straddles recent stores stalls. So z is taken in whole vectors,
-        // against which
-        // the column is shifted; and on the way back its nearest entries are taken one by
+        // A load that straddles recent stores stalls. So the column is shifted against
+        // whole vectors of z; and on the way back, z's nearest entries are taken one by
         // one.
         for (std::size_t j = 0; j < count; ++j) {
             const Z known{M::all(-re[j]), M::all(-im[j])};

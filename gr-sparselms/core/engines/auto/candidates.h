@@ -87,7 +87,7 @@ public:
             segments->gather(whitened);
         }
         tracker.predict(whitened);
-        d_outputs[ModelSelector::tracker] = tracker.output();
+        d_outputs[Candidate::tracker] = tracker.output();
         if (segments)
             segments->mark();
         d_section.regressor().mark();
@@ -98,14 +98,14 @@ public:
         for (std::size_t k = 0; k < Fits<S>::count; ++k)
             if (d_selector.entered(k))
                 d_outputs[k] = fits.output(k, newest(), d_index);
-        if (d_selector.entered(ModelSelector::kept))
-            d_outputs[ModelSelector::kept] = kept.next(newest(), d_index);
-        if (d_selector.entered(ModelSelector::kalman))
-            d_outputs[ModelSelector::kalman] = kalman.filter(newest(), d_index);
-        if (d_selector.entered(ModelSelector::rls))
-            d_outputs[ModelSelector::rls] = rls.filter(newest(), d_index);
-        if (d_selector.entered(ModelSelector::paths))
-            d_outputs[ModelSelector::paths] = paths.gains.filter(newest());
+        if (d_selector.entered(Candidate::kept))
+            d_outputs[Candidate::kept] = kept.next(newest(), d_index);
+        if (d_selector.entered(Candidate::kalman))
+            d_outputs[Candidate::kalman] = kalman.filter(newest(), d_index);
+        if (d_selector.entered(Candidate::rls))
+            d_outputs[Candidate::rls] = rls.filter(newest(), d_index);
+        if (d_selector.entered(Candidate::paths))
+            d_outputs[Candidate::paths] = paths.gains.filter(newest());
         d_last_taps_kept = false;
     }
     const S& output(std::size_t k) const { return d_outputs[k]; }
@@ -124,13 +124,13 @@ public:
     {
         tracker.learn(tracker_error);
         if (segments)
-            segments->learn(d_frame, desired, desired - d_outputs[ModelSelector::tracker]);
-        if (d_selector.entered(ModelSelector::rls))
-            rls.learn(desired - d_outputs[ModelSelector::rls]);
-        if (d_selector.entered(ModelSelector::paths))
-            paths.gains.learn(desired - d_outputs[ModelSelector::paths]);
-        if (d_selector.entered(ModelSelector::kalman)) {
-            kalman.learn(desired, desired - d_outputs[ModelSelector::kalman]);
+            segments->learn(d_frame, desired, desired - d_outputs[Candidate::tracker]);
+        if (d_selector.entered(Candidate::rls))
+            rls.learn(desired - d_outputs[Candidate::rls]);
+        if (d_selector.entered(Candidate::paths))
+            paths.gains.learn(desired - d_outputs[Candidate::paths]);
+        if (d_selector.entered(Candidate::kalman)) {
+            kalman.learn(desired, desired - d_outputs[Candidate::kalman]);
             if (kalman.due())
                 update_kalman();
         }
@@ -186,7 +186,7 @@ public:
         read(selected, TapsOf::last_output, d_section.values().data(),
              std::exchange(d_read_selected, selected) == selected);
     }
-    void held_taps_changed() { d_read_selected = ModelSelector::count; }
+    void held_taps_changed() { d_read_selected = Candidate::count; }
 
     const Numbers& selected_taps()
     {
@@ -217,22 +217,22 @@ private:
     //! If `again`, the values already have those of the taps that are held.
     void read(std::size_t k, TapsOf which, T* values, bool again) const
     {
-        if (k == ModelSelector::tracker && !segments)
+        if (k == Candidate::tracker && !segments)
             return tracker.read(0, which, values);
-        if (k == ModelSelector::tracker) {
+        if (k == Candidate::tracker) {
             if (!again)
                 std::fill_n(values, d_section.layout().size(), T(0));
             return segments->read(tracker, which, values);
         }
-        if (again && ModelSelector::held(k))
+        if (again && Candidate::held(k))
             return;
         d_section.pack(
             [&](auto* taps) {
-                if (k == ModelSelector::rls)
+                if (k == Candidate::rls)
                     rls.read(which == TapsOf::next_output, taps);
-                else if (k == ModelSelector::paths)
+                else if (k == Candidate::paths)
                     paths.gains.read(which == TapsOf::next_output, taps, kept.size());
-                else if (k == ModelSelector::none)
+                else if (k == Candidate::none)
                     std::fill_n(taps, kept.size(), 0);
                 else
                     held_taps(k).read(taps);
@@ -242,14 +242,14 @@ private:
 
     const HeldTaps<S>& held_taps(std::size_t k) const
     {
-        return k == ModelSelector::kalman ? kalman.taps()
-               : k == ModelSelector::kept ? kept
-                                          : fits.taps(k);
+        return k == Candidate::kalman ? kalman.taps()
+               : k == Candidate::kept ? kept
+                                      : fits.taps(k);
     }
 
     [[gnu::noinline]] void update_kalman()
     {
-        if (d_selector.selected() == ModelSelector::kalman) {
+        if (d_selector.selected() == Candidate::kalman) {
             keep_last_taps();
             held_taps_changed();
         }
@@ -262,11 +262,11 @@ private:
     std::optional<DelayLine<S>> d_whitened;
     const S* d_frame = nullptr;
     std::uint64_t d_index = 0;
-    std::array<S, ModelSelector::count> d_outputs{};
+    std::array<S, Candidate::count> d_outputs{};
     mutable Aligned<T> d_preview = d_section.values();
-    bool d_last_taps_kept = true;                       // in the section
-    std::size_t d_read_selected = ModelSelector::count; // whose held taps it still has
-    bool d_seeded = false; // a long tracker, since the last solve
+    bool d_last_taps_kept = true;                   // in the section
+    std::size_t d_read_selected = Candidate::count; // whose held taps it still has
+    bool d_seeded = false;                          // a long tracker, since the last solve
 };
 
 } // namespace sparselms

@@ -22,7 +22,7 @@ public:
     void restart()
     {
         d_detector.clear();
-        d_probe = ModelSelector::kalman;
+        d_probe = Candidate::kalman;
         d_loud = false;
     }
 
@@ -34,7 +34,7 @@ public:
             return;
         const S probe = d_detector.filter(d_candidates.newest(), d_candidates.index());
         d_detector.add(whitened[watched()],
-                       noise.whiten(ModelSelector::count, desired - probe));
+                       noise.whiten(Candidate::count, desired - probe));
     }
 
     //! Ends a round, and calls `fired` if the detector does. It rests unless it is `needed`
@@ -43,7 +43,7 @@ public:
     void end_round(bool needed, bool loud, double taps_age, F fired)
     {
         d_loud = loud;
-        if (!needed || !ModelSelector::held(watched()))
+        if (!needed || !Candidate::held(watched()))
             return d_detector.pause();
         if (d_detector.poll(tolerated())) {
             d_detector.clear();
@@ -58,24 +58,23 @@ private:
     std::size_t watched() const
     {
         if (d_selector.echo() != ModelSelector::Echo::proven)
-            return ModelSelector::none;
-        return d_loud && d_selector.entered(ModelSelector::kept) ? ModelSelector::kept
-                                                                 : d_selector.selected();
+            return Candidate::none;
+        return d_loud && d_selector.entered(Candidate::kept) ? Candidate::kept
+                                                             : d_selector.selected();
     }
 
     //! The echo that those taps may leave, as a share of their error.
     double tolerated() const
     {
         const std::size_t k = watched();
-        const double expected = k < ModelSelector::kept
+        const double expected = k < Candidate::kept
                                     ? d_candidates.fits.result(k).freedom /
                                           double(d_candidates.fits.result(k).samples + 1)
                                     : d_candidates.tracker.excess();
-        const double share =
-            k == ModelSelector::kept
-                ? tuning::kept_tolerance
-                : std::clamp(tuning::tolerance * expected, tuning::calm_excess, 0.5);
-        return k == ModelSelector::none
+        const double share = k == Candidate::kept ? tuning::kept_tolerance
+                                                  : std::clamp(tuning::tolerance * expected,
+                                                               tuning::calm_excess, 0.5);
+        return k == Candidate::none
                    ? 0
                    : share * d_selector.noise() / d_selector.usual_error(k);
     }
@@ -84,25 +83,25 @@ private:
     //! first.
     void renew_probe()
     {
-        for (std::size_t tries = 0; tries < 2 * ModelSelector::count; ++tries) {
-            const std::size_t k = d_probe = (d_probe + 1) % ModelSelector::count;
+        for (std::size_t tries = 0; tries < 2 * Candidate::count; ++tries) {
+            const std::size_t k = d_probe = (d_probe + 1) % Candidate::count;
             const bool learning =
-                k < ModelSelector::kept
+                k < Candidate::kept
                     ? d_candidates.fits.running(k) && d_candidates.fits.result(k).samples
-                    : k == ModelSelector::kalman || k == ModelSelector::tracker;
+                    : k == Candidate::kalman || k == Candidate::tracker;
             if (learning && k != watched() && d_selector.entered(k) &&
-                (tries >= ModelSelector::count ||
+                (tries >= Candidate::count ||
                  d_selector.usual_error(k) < tuning::outclassed * d_selector.usual_error()))
                 break;
         }
-        d_detector.set_probe(d_candidates.taps(
-            d_selector.entered(d_probe) ? d_probe : ModelSelector::tracker));
+        d_detector.set_probe(
+            d_candidates.taps(d_selector.entered(d_probe) ? d_probe : Candidate::tracker));
     }
 
     const Candidates<S>& d_candidates;
     const ModelSelector& d_selector;
     ChangeDetector<S> d_detector;
-    std::size_t d_probe = ModelSelector::kalman; // whose taps the detector has
+    std::size_t d_probe = Candidate::kalman; // whose taps the detector has
     bool d_loud = false;
 };
 

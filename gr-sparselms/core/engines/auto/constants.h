@@ -147,6 +147,8 @@ inline constexpr double most_budget = 4e6;
 //! A solve must leave enough for this many of its own windows, or half of the bucket, so
 //! that a new fit can always begin.
 inline constexpr double work_reserve = 3200;
+//! As a fit's work nears this, the step between its solves nears the whole window.
+inline constexpr double fit_work = 5e6;
 //! On a narrow band the tracker is slow, and the fits must do the more. Their work then
 //! counts for less: by the square of the redundancy over this, up to this many times.
 inline constexpr double narrow_redundancy = 2, most_discount = 64;

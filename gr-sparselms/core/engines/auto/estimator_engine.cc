@@ -11,7 +11,7 @@ namespace {
 //! `auto` in an estimator, which docs/auto.md explains. The selector picks one of the
 //! candidates for the output. This class decides when each of them starts and ends.
 template <class S>
-class EstimatorEngine final : public Engine<S>
+class EstimatorEngine final : public Engine<S>, private Candidate
 {
 public:
     using T = Real<S>;
@@ -161,7 +161,7 @@ public:
     const T* values(std::size_t, TapsOf which) const override
     {
         std::size_t best = which == TapsOf::learning ? tracker : d_selector.selected();
-        for (std::size_t k = 0; which == TapsOf::learning && k < ModelSelector::count; ++k)
+        for (std::size_t k = 0; which == TapsOf::learning && k < Candidate::count; ++k)
             if (k != none && d_selector.entered(k) &&
                 d_selector.error(k) < d_selector.error(best))
                 best = k;
@@ -190,9 +190,6 @@ public:
 
 private:
     using Engine<S>::d_sections, Engine<S>::d_width;
-    static constexpr std::size_t tracker = ModelSelector::tracker, rls = ModelSelector::rls,
-                                 kalman = ModelSelector::kalman, kept = ModelSelector::kept,
-                                 none = ModelSelector::none, paths = ModelSelector::paths;
     using Echo = ModelSelector::Echo;
     static constexpr double nats = is_complex<S> ? 1 : 0.5;
 
@@ -204,7 +201,7 @@ private:
         d_noise = {};
         d_watch.restart();
         d_watching = false;
-        d_trial = ModelSelector::count;
+        d_trial = Candidate::count;
         d_fitted_noise = 0;
         d_loud_time = d_presumed_time = d_needed_at = d_kept_at = 0;
         d_power_test = PowerCusum(nats);
@@ -256,11 +253,11 @@ private:
     {
         const std::size_t selected = d_selector.selected();
         const S error = desired - d_sets.output(selected);
-        Wide<S> whitened[ModelSelector::count]{};
-        for (std::size_t k = 0; k < ModelSelector::count; ++k)
+        Wide<S> whitened[Candidate::count]{};
+        for (std::size_t k = 0; k < Candidate::count; ++k)
             if (d_selector.entered(k))
                 whitened[k] = d_noise.whiten(k, desired - d_sets.output(k));
-        for (std::size_t k = 0; k < ModelSelector::count; ++k)
+        for (std::size_t k = 0; k < Candidate::count; ++k)
             if (d_selector.entered(k))
                 d_selector.add(k, desired - d_sets.output(k), error, whitened[k],
                                whitened[selected]);
@@ -343,7 +340,7 @@ private:
         if (late <= 0)
             return;
         const std::size_t held = d_selector.best_held();
-        const double gain = ModelSelector::held(held)
+        const double gain = Candidate::held(held)
                                 ? d_selector.long_error(none) / d_selector.long_error(held)
                                 : 1;
         if (gain > tuning::most_margin && held < kept) { // copies inherit their errors
@@ -378,7 +375,7 @@ private:
         d_sets.held_taps_changed();
         enter(k);
         d_jump_energy = largest<double>;
-        d_trial = d_time > 0 ? k : ModelSelector::count;
+        d_trial = d_time > 0 ? k : Candidate::count;
         if (d_time > 0)
             d_sets.fits.postpone(k, d_shortest_fit);
     }
@@ -485,8 +482,8 @@ private:
             d_redundancy = fit.redundancy;
         d_fitted_noise = fit.noise;
         trace::event("auto", k ? "fit 1 solved" : "fit 0 solved");
-        trace::level("auto: noise estimate", ModelSelector::names[k], fit.noise);
-        trace::value("auto: taps in use", ModelSelector::names[k], fit.freedom);
+        trace::level("auto: noise estimate", Candidate::names[k], fit.noise);
+        trace::value("auto: taps in use", Candidate::names[k], fit.freedom);
         // A new fit may only have matched a talker for a moment. With an echo below the
         // noise, RLS could gain only by predicting that.
         const bool running = d_selector.entered(rls);
@@ -570,7 +567,7 @@ private:
         d_watching = double(d_time - d_needed_at) < tuning::watch_time;
         // Live, it would take time from a tracker that follows fading far better.
         const bool wanted =
-            d_watching && !(d_background.governor && !ModelSelector::held(selected) &&
+            d_watching && !(d_background.governor && !Candidate::held(selected) &&
                             (!d_selector.entered(kalman) ||
                              d_selector.long_error(kalman) >
                                  tuning::loud * d_selector.long_error(selected)));
@@ -583,7 +580,7 @@ private:
         }
         if (d_selector.loud())
             return;
-        d_trial = d_trial == selected ? ModelSelector::count : d_trial;
+        d_trial = d_trial == selected ? Candidate::count : d_trial;
         // The jump is over, unless it is only that x has paused. If the older fit still
         // errs, it was a small change.
         if (d_trial < kept && 2 * energy > d_jump_energy &&
@@ -628,9 +625,8 @@ private:
     double d_fitted_noise = 0, d_jump_energy = 0;
     double d_loud_time = 0, d_presumed_time = 0, d_loudest_input = 0;
     std::uint64_t d_needed_at = 0, d_kept_at = 0;
-    bool d_watching = false; // the change detector and the Kalman filter run
-    std::size_t d_trial =
-        ModelSelector::count;  // a later fit not yet selected on a quiet error
+    bool d_watching = false;                // the change detector and the Kalman filter run
+    std::size_t d_trial = Candidate::count; // a later fit not yet selected on a quiet error
     double d_shortest_fit = 0; // that cannot follow a target beyond max_doppler
 };
 

@@ -73,6 +73,7 @@ public:
         slot.result = {};
         slot.afresh = true;
         slot.fruitless = false;
+        slot.spent = 0;
         slot.planned = never;
         slot.first = slot.clock =
             now() - std::min({age, tuning::usual, double(d_log.rows())});
@@ -195,6 +196,7 @@ public:
                 d_work /
                 std::clamp(power(slot.result.redundancy / tuning::narrow_redundancy), 1.0,
                            echo ? tuning::most_discount : 1);
+            slot.spent += cost;
             d_budget = std::max(d_budget - (d_assured ? 0 : cost), 0.0);
             plan(slot);
             return d_work > 0 ? std::optional(d_solving) : std::nullopt;
@@ -246,6 +248,7 @@ private:
         double first = 0, due = never;
         double planned = never; // when a solve that was put off had been due
         double clock = 0;       // from which the intervals grow
+        double spent = 0;       // work
     };
 
     double now() const { return d_dropped + double(d_log.size()); }
@@ -286,10 +289,11 @@ private:
     double least_step(const Slot& slot, double time) const
     {
         const double age = time - slot.first,
+                     share = std::clamp(power(slot.spent / tuning::fit_work),
+                                        tuning::least_step, 1.0),
                      lengths = (d_taps - double(tuning::long_filter)) / tuning::step_taps;
-        return std::floor(
-            std::max({tuning::brief, tuning::least_step * std::max(age, d_taps),
-                      std::min(lengths, 1.0) * d_taps}));
+        return std::floor(std::max({tuning::brief, share * std::max(age, d_taps),
+                                    std::min(lengths, 1.0) * d_taps}));
     }
 
     //! After a solve up to d_end. Most is learnt just after x has reached the last tap.

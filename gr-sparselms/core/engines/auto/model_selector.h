@@ -8,30 +8,24 @@
 
 namespace sparselms {
 
+//! The sets of taps that can make the output of `auto`.
+struct Candidate {
+    //! Those up to `kalman` are held for a block or more. The rest adapt at every sample,
+    //! and so can lower their error by predicting a wanted signal.
+    enum : std::size_t { fit0, fit1, kept, none, kalman, tracker, rls, paths, count };
+    static constexpr const char* names[count]{"fit 0",  "fit 1",   "kept taps", "no taps",
+                                              "Kalman", "tracker", "RLS",       "paths"};
+    static constexpr bool held(std::size_t k) { return k <= kalman; }
+};
+
 //! Chooses whose taps make the output of `auto`, by their errors on samples that they have
 //! not seen. No taps at all are a candidate too, so the guard has nothing left to choose.
 //!
 //! A candidate has two CUSUM tests against the selected taps: a quick one for a clear win
 //! by some margin, and a slow one for a close win. docs/auto.md has the rules.
-class ModelSelector
+class ModelSelector : private Candidate
 {
 public:
-    //! Those up to `kalman` are held for a block or more. The rest adapt at every sample,
-    //! and so can lower their error by predicting a wanted signal.
-    enum Candidate : std::size_t {
-        fit0,
-        fit1,
-        kept,
-        none,
-        kalman,
-        tracker,
-        rls,
-        paths,
-        count
-    };
-    static constexpr const char* names[count]{"fit 0",  "fit 1",   "kept taps", "no taps",
-                                              "Kalman", "tracker", "RLS",       "paths"};
-    static constexpr bool held(std::size_t k) { return k <= kalman; }
     static constexpr int round = 4; // samples
 
     //! Whether d holds an echo of x. It is presumed at a start, and when no taps win.

@@ -70,7 +70,7 @@ private:
         d_coloured = d_correlation[0].real() > tuning::coloured_noise * d_predictor.left;
     }
 
-    std::array<std::array<Wide<S>, length - 1>, ModelSelector::count + 1> d_past{};
+    std::array<std::array<Wide<S>, length - 1>, Candidate::count + 1> d_past{};
     std::array<Wide<S>, tuning::whitener_block> d_errors;
     std::size_t d_count = 0;
     Lags<length> d_correlation{};
