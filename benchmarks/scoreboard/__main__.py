@@ -1,6 +1,6 @@
 """Runs seeded scenes, and prints accuracy, time to converge and cost beside a saved run.
 
-docs/scoreboard.md explains the columns, and how large a change chance can make.
+docs/testing.md explains the columns, and how large a change chance can make.
 """
 
 import argparse
