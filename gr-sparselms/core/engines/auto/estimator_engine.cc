@@ -200,7 +200,7 @@ private:
             ModelSelector(nats, d_grace, this->norm() > 0 ? Echo::proven : Echo::presumed);
         d_noise = {};
         d_watch.restart();
-        d_watching = false;
+        d_watching = d_fit_was_selected = false;
         d_trial = Candidate::count;
         d_fitted_noise = 0;
         d_loud_time = d_presumed_time = d_needed_at = d_kept_at = 0;
@@ -618,8 +618,7 @@ private:
 
     S d_errors = 0; // the tracker's, whitened, since the DC last moved
     bool d_holding = false;
-    bool d_fit_was_selected =
-        false; // since a jump in the error last earned the fits a new budget
+    bool d_fit_was_selected = false; // since a jump last refilled the work budget
     std::uint64_t d_time = 0, d_jump_time = 0, d_in_round = 0;
     double d_filled = 0, d_redundancy = 1;
     double d_fitted_noise = 0, d_jump_energy = 0;

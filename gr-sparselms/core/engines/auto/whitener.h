@@ -48,10 +48,10 @@ public:
     //! Takes d while the taps are held, and leaves the filter as it is.
     void observe(const S* d, std::size_t count)
     {
-        if (count >= length)
-            std::copy_n(d + count - length, length, d_targets.begin());
-        for (std::size_t i = 0; count < length && i < count; ++i)
-            target(d[i]);
+        const std::size_t fresh = std::min(count, length);
+        std::copy_n(
+            d + count - fresh, fresh,
+            std::move(d_targets.begin() + fresh, d_targets.end(), d_targets.begin()));
     }
     //! Brings this many of the last frames into the regressor.
     void catch_up(const S* end, std::size_t frames)
