@@ -207,6 +207,13 @@ def no_echo(x: str, wanted: str, n: int, count: int, rng: Generator, **fields: A
     return Echo(n, sent, floor, rest - floor, scored=scored, event=None, reference=1, **fields)
 
 
+def pulses(rng: Generator) -> Echo:
+    """Most of the guard's trials fall between them."""
+    x = gaussian(rng, 30_000) * (np.arange(30_000) % 1000 < 20)
+    echo = convolve(x, waveforms.paths(rng, 32)[0])
+    return Echo(32, x, echo, 0.08 * gaussian(rng, 30_000), "rls")
+
+
 def late_reference(rng: Generator, **fields: Any) -> Echo:
     x = np.r_[1e-4 * gaussian(rng, 7000), waveforms.psk(2, rng, 3000)]
     rest = gaussian(rng, 10_000) * np.repeat([1, 0.03], [7000, 3000])
@@ -375,6 +382,7 @@ def _still() -> Iterator[Scene]:
     yield Scene("still/4096 taps, block_ls", -60, long, 8)
     yield Scene("still/psk2, rl1", -30, partial(paths, "psk2", 128, 30, 20_000, algorithm="rl1"))
     yield Scene("still/sweep, lms", -30, partial(paths, "sweep", 64, 40, 20_000, algorithm="lms"))
+    yield Scene("still/pulses, rls", -28, pulses)
 
 
 def _moving() -> Iterator[Scene]:

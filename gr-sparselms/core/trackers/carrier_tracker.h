@@ -48,7 +48,7 @@ public:
     //! derotate(), listen() and rerotate(). end_run() must come before update().
     bool steady() const
     {
-        return !awake() || (!d_idle && d_heard > settling && !coasting() && d_run_slight &&
+        return !awake() || (!d_idle && d_heard > settling && !coasting() &&
                             d_recent_power > lull * d_usual_power && d_loop.level() > 0);
     }
     void derotate(S* rotations, S* targets, std::size_t count)
@@ -71,7 +71,6 @@ public:
         const double count = double(d_run.count());
         if (!count)
             return;
-        d_run_slight = d_run.slight();
         d_recent_power +=
             count / tick_length * (d_run.end(d_loop, bandwidth) - d_recent_power);
         d_usual_power += count / memory * (d_recent_power - d_usual_power);
@@ -120,7 +119,6 @@ public:
     void end_tick(const Powers& powers, F taps)
     {
         using Reading = CfoSearch::Reading;
-        d_run_slight |= d_run.count() == 0;
         end_run(powers);
         if (enabled() && !d_search->searching())
             d_block_frequency = long_useless() ? d_locked_frequency : frequency();
@@ -210,9 +208,8 @@ private:
     PhaseLoop d_loop;
     LoopRun<S> d_run;
     bool d_awake = false, d_idle = false;
-    bool d_run_slight = true; // or the next tick is taken sample by sample
-    double d_useless = 0;     // samples for which the taps have been useless
-    int d_heard = settling;   // samples since a pause
+    double d_useless = 0;   // samples for which the taps have been useless
+    int d_heard = settling; // samples since a pause
     double d_locked_frequency = 0, d_recent_power = 0, d_usual_power = 0, d_match = 0;
     double d_block_frequency = 0; // at the end of the search's last block
 };

@@ -17,14 +17,9 @@ constexpr double most_drift = 600e-6;
 //! is believed only if the next agrees, and of a timing drift that a shorter span would
 //! show too.
 constexpr double waking = 5, likely = 3.5, sure = 10;
-//! The next agrees if it is at least this share as far off.
-constexpr double agreement = 0.4;
 //! The drift's variance grows by this share at each span, and a correction may fall short
 //! by this share.
 constexpr double wander = 0.1, shortfall = 0.15;
-//! One span alone may show a new channel, so the drift must have stood out by this many
-//! before it.
-constexpr double hinted = 2.5;
 //! No band counts as clearer than this share of the whole echo, or of the whole error.
 constexpr double least_of_echo = 1e-9, least_of_error = 0.03;
 //! Overlapping bins and the window leave this share of a band's bins independent.
@@ -147,22 +142,21 @@ ClockTracker::Shift ClockTracker::find_shift() const
                 best = size;
                 samples = own;
             }
-    double misfit = 0, scatter = 0;
+    double scatter = 0;
     for (int step = 0; step < 3; ++step) {
         const double phase = std::arg(match(samples));
-        double slope = misfit = scatter = 0;
+        double slope = scatter = 0;
         for (std::size_t b = 0; b < bands; ++b) {
             const double weight = std::abs(changes[b]),
                          error = std::arg(changes[b] *
                                           std::polar(1.0, -phase - frequency[b] * samples));
             slope += weight * frequency[b] * error;
-            misfit += weight * power(error);
             scatter += power(weight * frequency[b] * error);
         }
         samples += slope / spread;
     }
     // Bands that disagree show a channel that changes in other ways.
-    return {samples, std::max({1.0, misfit / bands, scatter / spread}) / spread};
+    return {samples, std::max(1.0, scatter / spread) / spread};
 }
 
 //! A Kalman filter of the drift, which jumps when two spans in a row say so.
@@ -173,13 +167,13 @@ void ClockTracker::update_drift()
                  surprise = d_drift + shift.samples / time - d_estimate,
                  score = std::abs(surprise) / std::sqrt(variance + d_variance);
     const bool suspect = score > likely;
-    bool foreseen = !suspect && power(d_estimate) > power(hinted) * d_variance;
+    // One span alone may show a new channel, so it takes two to start the resampler.
+    bool foreseen = !suspect && d_estimate != 0;
     if (!suspect && std::isfinite(variance)) {
         const double gain = d_variance / (d_variance + variance);
         d_estimate += gain * surprise;
         d_variance *= (1 - gain) * (d_drift ? 1 + wander : 1);
-    } else if (suspect && surprise * d_doubt > 0 &&
-               std::abs(surprise) > agreement * std::abs(d_doubt)) {
+    } else if (suspect && surprise * d_doubt > 0) {
         trace::event("clock", "the drift has jumped");
         d_estimate += surprise;
         d_variance = variance;

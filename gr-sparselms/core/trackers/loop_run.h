@@ -66,9 +66,6 @@ public:
         d_count += count;
     }
 
-    //! Whether its correction was small enough for its approximations.
-    bool slight() const { return std::abs(d_angle) < most_angle; }
-
     //! Brings the loop up to date, and returns the echo's mean power.
     double end(PhaseLoop& loop, double bandwidth)
     {
@@ -80,8 +77,7 @@ public:
     }
 
 private:
-    //! In radians a sample, and in radians.
-    static constexpr double most_slope = 1e-4, most_angle = 0.1;
+    static constexpr double most_slope = 1e-4; // radians a sample
 
     void tabulate(double frequency)
     {

@@ -43,13 +43,8 @@ public:
     }
 
     bool proven() const { return d_proven; }
-    bool positive() const { return d_sum > 0; }
-    //! Proven, or on the way to it by large benefits or by steady ones, as from a small
-    //! step.
-    bool favourable() const
-    {
-        return d_proven || d_sum >= least || d_sum > std::sqrt(d_squares);
-    }
+    //! Proven, or on the way to it.
+    bool favourable() const { return d_proven || d_sum >= least; }
 
     void add(double benefit)
     {

@@ -9,8 +9,6 @@ namespace {
 
 //! Three ticks at twice d's power use it up, so a short filter rides out a new channel.
 constexpr double most_trust = 1;
-//! What taps that start from zero have, so that a small step's jitter does not count.
-constexpr double first_trust = 0.05;
 //! What withdrawn taps must make up, and what taps have when they take their place.
 constexpr double hysteresis = 0.25;
 //! Lost besides in each tick that does not help, down to that, so slight harm ends soon.
@@ -25,8 +23,8 @@ constexpr double deep_cancellation = 10;
 //! Withdrawn taps that are this much worse than the fallback start again
 //! from it.
 constexpr double hopeless = 4;
-//! A copy becomes the last good taps if it cancels this much, and beats them by this much.
-constexpr double good_cancellation = 1.5, improvement = 1.25;
+//! A copy becomes the last good taps if it cancels this much, and beats them.
+constexpr double good_cancellation = 1.5;
 //! A rise of this much in the input begins a new grace.
 constexpr double input_rise = 4;
 
@@ -67,7 +65,7 @@ void Guard<S>::restart(const S* taps)
 {
     open();
     d_has_helped = d_has_good = taps;
-    d_trust = taps ? most_trust : first_trust;
+    d_trust = taps ? most_trust : 0;
     d_loudest_input = 0;
     d_ticks_withheld = 0;
     d_held = d_held_since_jump = SequentialTest(taps);
@@ -195,9 +193,7 @@ template <class S>
         d_trust = std::min(d_trust, most_trust);
     }
     d_has_helped |= d_held.proven();
-    // Trials can miss an echo that comes in pulses.
-    const bool likely = d_held.favourable() || (d_held.positive() && d_meter.helping());
-    if (!d_adapted || (d_trust >= 0 && (likely || credible())))
+    if (!d_adapted || (d_trust >= 0 && (d_held.favourable() || credible())))
         return;
     trace::event("guard", d_trust < 0 ? "taps withdrawn: e louder than d"
                                       : "taps withdrawn: held copies do not help");
@@ -248,7 +244,7 @@ void Guard<S>::judge_copy(const typename Holdout<S>::Score& score)
     d_held.add(gain);
     d_held_since_jump.add(gain);
     const bool cancels = d_held.proven() && good_cancellation * score.held < score.target;
-    if (cancels && improvement * score.held < score.good) {
+    if (cancels && score.held < score.good) {
         trace::event("guard", "last good taps replaced by a better copy");
         std::swap(d_good, d_holdout.copy());
         d_has_good = true;
@@ -259,8 +255,7 @@ void Guard<S>::judge_copy(const typename Holdout<S>::Score& score)
     const bool promising = d_mode == GuardMode::watching
                                ? d_meter.adapting() < d_meter.target()
                                : d_trust >= 0;
-    if (promising && score.held != score.target && !d_held.proven() &&
-        (gain > -slight_harm || d_meter.helping()))
+    if (promising && score.held != score.target && !d_held.proven() && gain > -slight_harm)
         d_holdout.hurry();
 }
 
