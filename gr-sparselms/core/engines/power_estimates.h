@@ -70,8 +70,9 @@ public:
     //! The regressor's usual energy. It does not follow the input into the noise.
     double input() const { return d_input; }
 
-    //! Up to this energy now, the input has lain far below that for a tick. Filters that
-    //! forget must then wait, or they would come to fit the noise.
+    //! If the input was 20 dB below its usual energy in the last tick, that threshold; or
+    //! else 0. Below it, filters that forget must wait, or they would come to fit the
+    //! noise.
     double faded_energy() const
     {
         return d_last_energy < d_input / 100 ? d_input / 100 : 0;

@@ -29,9 +29,8 @@ public:
     S* append(const S* x, std::size_t count)
     {
         S* const start = d_samples.data();
-        if (d_end + count + tick_length >
-            d_samples.size()) // kernels read up to a tick ahead
-
+        // Kernels read up to a tick ahead.
+        if (d_end + count + tick_length > d_samples.size())
             d_end = std::size_t(std::copy_n(start + d_end - d_kept, d_kept, start) - start);
         if (count == tick_length) // a known size needs no call
             std::memcpy(start + d_end, x, tick_length * sizeof(S));

@@ -144,7 +144,7 @@ public:
         if (learning)
             paths.hold(count);
         if (segments)
-            segments->skip(count, true);
+            segments->rest(count);
         if (whitener)
             whitener->observe(d, count);
     }

@@ -69,9 +69,9 @@ inline constexpr double calm_excess = 0.01;
 //! After this long a calm, or a `least_window` if held taps are selected, it adapts in
 //! bursts, of half the filter's length and at least this.
 inline constexpr double calm_before_rest = 1 << 17, shortest_burst = 1024;
-//! A burst and a rest take this many bursts' time at first, and at most; but at most the
-//! last while only a burst could show a change. Those are prime, so that the bursts see all
-//! of a signal that repeats.
+//! From one burst to the next, in bursts' lengths: at first; at most; and at most while
+//! only a burst could show a change. The last two are prime numbers, so that the bursts do
+//! not keep falling on the same part of a signal that repeats.
 inline constexpr double first_cycle = 8, longest_cycle = 251, watchful_cycle = 31;
 //! The rests are short again if the error's mean powers over these times differ by this
 //! share. On white noise that is 3.6 standard deviations or more.

@@ -245,7 +245,7 @@ private:
     void skip_search()
     {
         if (d_sets.segments)
-            d_sets.segments->skip(1, false);
+            d_sets.segments->skip(1);
     }
 
     //! Gives the errors to the selector and the detectors.

@@ -50,10 +50,12 @@ public:
             d_line->shift(frame[i]);
     }
     //! For frames that it does not learn from.
-    void skip(std::size_t count, bool held)
+    void skip(std::size_t count) { d_search.skip(count); }
+    //! For frames that held taps have filtered, during which awake segments grow older.
+    void rest(std::size_t count)
     {
-        d_search.skip(count);
-        d_time += held ? double(count) : 0;
+        skip(count);
+        d_time += double(count);
     }
     void catch_up(const S* x, std::size_t count) { d_line->pass_over(x, count * d_width); }
 
