@@ -117,6 +117,26 @@ def bursts(
     return Symbols(link, algorithm)
 
 
+def short_preambles(rng: Generator) -> Symbols:
+    """Bursts over one dense channel. A preamble has fewer symbols than there are taps."""
+    sent, time = rng.choice(qam(16), (12, 400)), np.arange(12 * 460)
+    sent[:, :32] = sent[0, :32]
+    sent, echoes = np.pad(sent, ((0, 0), (0, 60))), 0.12 * np.exp(2j * np.pi * rng.random(12))
+    paths: Paths = {0: 1, **dict(zip(rng.uniform(0.5, 20, 12), echoes, strict=True))}
+    pieces = [receive(rng, np.r_[np.zeros(30), own], 30, paths)[60:980] for own in sent]
+    payload = (time > 1500) & (time % 460 >= 32) & (time % 460 < 390)
+    x, starts = np.pad(np.concatenate(pieces), (0, 64)), range(0, len(time), 460)
+    link = Link([x], sent.ravel(), qam(16), 32, 16, 24, 2, starts, payload)
+    return Symbols(link, "rl1", {"burst_length": 400})
+
+
+def false_tags(rng: Generator) -> Symbols:
+    """Two in the payload, a few symbols apart."""
+    own = trained(qam(16), 2400, 64, (16, 8), 28, rng, "rl1", offset=1e-3)
+    link = own.link._replace(starts=(0, 2000, 2000 + int(rng.integers(8, 15))))
+    return scored_from(replace(own, link=link), 2000, 2110)
+
+
 def hf_fading(rng: Generator) -> Symbols:
     """Two equal paths, of which each fades."""
     own = trained(psk(8), 4000, 288, (24, 8), 200, rng, paths={0: 1})
@@ -377,6 +397,8 @@ def _carriers() -> Iterator[Scene]:
         "phase/bursts, new channels", -22, partial(bursts, 60, algorithm="rl1", spread=0.4), 16
     )
     yield Scene("phase/stray tags", -22, partial(bursts, 40, algorithm="rl1", stray=True), 16)
+    yield Scene("phase/false tags", -22, false_tags, 16)
+    yield Scene("phase/short preambles", -20, short_preambles, 16)
     chirps = np.tile(np.exp(-1j * np.pi * np.arange(16) ** 2 / 16), 5)
     make = partial(trained, QPSK, 400, chirps, (24, 20), 18, paths={0: 1, 1.3: 0.2j})
     yield Scene("phase/repeated chirps", -16, make, 16)

@@ -80,6 +80,16 @@ def test_the_taps_stay_in_place_for_a_million_symbols(algorithm, settings):
     assert len(y) + link.delay + 3 == pytest.approx(len(link.bursts[0]) / 2 * 1.0007, abs=1)
 
 
+def test_an_echo_that_rotates_does_not_walk_the_taps_along():
+    """Without the delay lock they reach the end of the delay line, and the SNR does not show it."""
+    link = made_up(QPSK, 600_000, 256, (16, 4), 20, paths={0: 1})
+    x = link.bursts[0]
+    x = x + 0.5 * np.roll(x, 3) * np.exp(5e-4j * np.pi * np.arange(len(x)))
+    equalizer = link.equalizer(track_clock=True)
+    equalizer.process(x)
+    assert abs(np.argmax(np.abs(equalizer.taps[:16])) - 9) <= 2  # the main tap's place
+
+
 @pytest.mark.parametrize("trouble", ["pause", "jam", "idle", "nan"])
 def test_the_count_holds_through_trouble(trouble):
     rng = np.random.default_rng(0)

@@ -93,3 +93,12 @@ def test_a_false_tag_costs_only_the_symbols_of_its_training(algorithm):
     link = made_up(QPSK, 4000, 200, (16, 4), 22, offset=2e-3)
     link = link._replace(starts=(0, 2000), payload=np.arange(4200) > 2220)
     assert link.score(link.equalize(algorithm))[1] == 0
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "rls", "rl1"])
+@pytest.mark.parametrize("tags", [(2000,), (2000, 2010)], ids=["one", "two"])
+@pytest.mark.parametrize("known", [32, 64, 128])
+def test_so_it_does_if_the_training_is_short_enough_to_fit_any_input(algorithm, tags, known):
+    link = made_up(QPSK, 3000, known, (16, 8), 24, bursts=4, offset=1e-3)
+    link = link._replace(starts=(0, *tags), payload=np.arange(3000 + known) > 2040 + known)
+    assert link.score(link.equalize(algorithm))[1] == 0

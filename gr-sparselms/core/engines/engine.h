@@ -12,9 +12,10 @@ namespace sparselms {
 //! `learning` is for an engine whose Verdict is withheld: its best taps even so.
 enum class TapsOf { last_output, next_output, learning };
 
-//! What an equalizer adapts towards. `misleading` symbols should count for little. While
+//! What an equalizer adapts towards. `misleading` symbols count for little. While
 //! `blind` the error only points downhill, and least squares on it can go anywhere.
 enum class Targets { symbols, misleading, blind };
+inline constexpr double misleading_weight = 0.05;
 
 //! Of an engine's own model selection: whether no taps make the output, and whether an echo
 //! is proven.

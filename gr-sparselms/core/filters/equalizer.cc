@@ -3,10 +3,6 @@
 
 namespace sparselms::equalizer {
 
-//! Blind taps hold while the output's power is off by this factor, until their gain is
-//! reset.
-constexpr double blind_slack = 10;
-
 template <class S>
 std::size_t Equalizer<S>::process(Frames<S>& input, S* outputs, S* errors, std::size_t room)
 {
@@ -196,16 +192,14 @@ void Equalizer<S>::step(const S* period, S& soft, S& miss)
     const bool heard = signal && !paused && !d_front.holding();
     const bool learning =
         known || (d_config.after != After::frozen && !doubtful && !d_lock.repeating() &&
-                  (!blind || (d_blind_gain.settled() && !d_lock.odd_level(blind_slack))));
+                  (!blind || d_blind_gain.settled()));
     const bool adapt = learning && heard && !d_frozen &&
                        (d_state == State::training || !d_supervisor.shedding());
 
     // The taps
     S taps_error = !adapt || !finite ? error
                    : modulus ? blind_error(output, error)
-                             : d_limiter.limit(error, training || d_config.fixed_step ||
-                                                          (known && d_pilots.contradict() &&
-                                                           !d_lock.odd_level()));
+                             : d_limiter.limit(error, training || d_config.fixed_step);
     if (rotated)
         taps_error *= back;
     if (!d_supervisor.adapt(error, signal ? symbol : S(0), taps_error, adapt)) {
@@ -230,8 +224,7 @@ void Equalizer<S>::step(const S* period, S& soft, S& miss)
             d_carrier.coast();
     }
     if (d_timing) {
-        if (steering && !(doubtful && d_lock.odd_level()) &&
-            (!training || d_lock.open_eye())) {
+        if (steering && !(doubtful && d_lock.odd_level())) {
             const bool sure = training || (d_lock.locked() && !doubtful);
             d_timing->steer(d_taps.recent(0), taps_error, sure);
             if (sure && !d_lock.repeating())

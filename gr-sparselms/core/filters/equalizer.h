@@ -183,7 +183,6 @@ private:
         const bool possible;
         S symbols[tick_length]{}, errors[tick_length]{};
         std::size_t count = 0;
-        double phase_error = 0; // a mean, in standard deviations
         std::uint64_t barred_until = 0;
     } d_block;
     struct {

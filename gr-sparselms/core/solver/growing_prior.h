@@ -37,15 +37,6 @@ public:
             d_members[k] = d_first[k] * (double(d_chances.size() - 2) + prior_taps);
     }
 
-    //! Forgets which components are common.
-    void widen()
-    {
-        for (Classes& chances : d_chances)
-            chances.fill(1.0 / count);
-        for (std::size_t k = 0; k < count; ++k)
-            d_members[k] = double(d_chances.size() - 2) / count + d_first[k] * prior_taps;
-    }
-
     //! The data alone give tap i this squared size, with this variance. Returns the prior
     //! variance that shrinks it as the mixture does.
     double revise(std::size_t i, double size, double variance)

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "base/sample.h"
+#include "trackers/phase_loop.h"
 
 #include <algorithm>
 #include <array>
@@ -60,14 +60,6 @@ public:
         const float angle = d_phase[d_selected];
         for_each([&](std::size_t k) { d_phase[k] -= angle; });
         return angle;
-    }
-
-    //! For a narrow loop that has coasted, with this sum of errors. Returns the angle to
-    //! rotate by.
-    double catch_up(float errors)
-    {
-        d_frequency[d_selected] += gains[d_selected] * gains[d_selected] * damping * errors;
-        return gains[d_selected] * errors;
     }
 
     //! Chooses the loop after `elapsed` symbols, whose errors had this share of their
@@ -134,7 +126,7 @@ private:
     Eight d_cost{}; // the squared error that it would have added
     double d_age = 0;
     std::size_t d_selected = still, d_allowed = still; // that many loops may be selected
-    float d_fastest = 0.5;                             // radians a symbol
+    float d_fastest = most_cfo;
 };
 
 } // namespace sparselms

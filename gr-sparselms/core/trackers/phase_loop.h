@@ -6,6 +6,9 @@
 
 namespace sparselms {
 
+//! The largest carrier offset that is searched or followed, in radians a sample or symbol.
+inline constexpr double most_cfo = 0.5;
+
 //! A second-order loop that follows the rotation between a prediction and its target.
 class PhaseLoop
 {
@@ -26,7 +29,8 @@ public:
         const double cross =
             target.imag() * prediction.real() - target.real() * prediction.imag();
         const double error = d_power > 0 ? std::clamp(cross / d_power, -2.0, 2.0) : 0;
-        d_frequency = std::clamp(d_frequency + bandwidth * bandwidth * error, -0.5, 0.5);
+        d_frequency =
+            std::clamp(d_frequency + bandwidth * bandwidth * error, -most_cfo, most_cfo);
         rotate(d_frequency + gain(bandwidth) * error);
     }
 
@@ -41,7 +45,7 @@ public:
     {
         const double change = bandwidth * bandwidth / gain(bandwidth) * correction;
         rotate(steps * (d_frequency + change / 2) + correction);
-        d_frequency = std::clamp(d_frequency + change, -0.5, 0.5);
+        d_frequency = std::clamp(d_frequency + change, -most_cfo, most_cfo);
         d_power += steps / (steps + 32) * (level - d_power);
     }
 

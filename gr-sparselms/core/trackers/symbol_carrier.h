@@ -95,9 +95,6 @@ public:
     bool steady() const { return !rotating() || (automatic() && d_bank.narrow()); }
     //! `phasor` is that of frequency().
     void coast(std::complex<double> phasor) { d_loop.rotate(frequency(), phasor); }
-    //! After some tens of such symbols, for the sum of the errors that steer() would have
-    //! had.
-    void catch_up(double errors) { rotate(d_bank.catch_up(float(errors))); }
 
     void review(double elapsed, double noise)
     {

@@ -13,9 +13,14 @@ namespace sparselms {
 class ToneSearch
 {
 public:
+    //! In nats. Noise seldom gives a tone this much.
+    static constexpr double sure_evidence = 10;
+
     struct Tone {
         double frequency; //!< in radians a sample
         double evidence;  //!< in nats, against no rotation at all
+
+        bool sure() const { return evidence > sure_evidence; }
     };
 
     //! For series of `count` samples, and tones within +-`range`.

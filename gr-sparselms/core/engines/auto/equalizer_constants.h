@@ -14,8 +14,6 @@ inline constexpr double first_noise = 0.03;
 inline constexpr double prior_period = 0.125;
 //! and changed if that changes the tap's variance by this share.
 inline constexpr double least_prior_change = 0.2;
-//! A training symbol that may mislead counts for this much.
-inline constexpr double discount = 0.05;
 
 // Trying without the prior
 
@@ -68,9 +66,9 @@ inline constexpr double trial_lengths = 2, trial_time = 512;
 inline constexpr double least_rls_gain = 0.02;
 //! It wakes when the error has crept up to this many times its least since.
 inline constexpr double creep = 2;
-//! The tracker starts again from RLS if its error is this many times more; and on a still
-//! channel after this many filter lengths, so that RLS can rest.
-inline constexpr double left_behind = 1.15, converged_lengths = 16;
+//! On a still channel the tracker starts again from RLS after this many filter lengths, so
+//! that RLS can rest.
+inline constexpr double converged_lengths = 16;
 
 //! The tracker may skip symbols from this long after its start.
 inline constexpr std::uint64_t calm_symbols = 4096;

@@ -66,7 +66,7 @@ public:
         const S desired = d_output + error, own = d_tracker.error(desired);
         ++d_time;
         if (d_awake) {
-            d_rls->learn(desired, d_discounted ? tuning::discount : 1, energy);
+            d_rls->learn(desired, d_discounted ? misleading_weight : 1, energy);
             d_rls->review_prior(*d_spare_rls);
             if (!d_discounted)
                 fit_mixture(own);
@@ -228,8 +228,7 @@ private:
             d_awake = false;
             return;
         }
-        const bool converged = !agile() && age > tuning::converged_lengths * d_taps;
-        if ((ratio > tuning::left_behind || converged) && d_opening.over()) {
+        if (!agile() && age > tuning::converged_lengths * d_taps && d_opening.over()) {
             trace::event("auto", "tracker restarted from RLS");
             d_tracker.hold();
             d_tracker.seed(this->norm(), d_rls->tap_noise(), d_rls->noise());

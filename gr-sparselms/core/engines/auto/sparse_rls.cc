@@ -247,8 +247,6 @@ void SparseRls<S>::try_dense(SparseRls& dense)
         return;
     trace::event("auto", "sparse prior dropped: the taps are dense");
     std::swap(*this, dense);
-    for (Part& part : d_parts)
-        part.prior.widen();
 }
 
 template <class S>

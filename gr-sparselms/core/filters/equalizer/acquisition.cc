@@ -12,6 +12,9 @@ constexpr double fit_worth = 2;
 constexpr std::size_t solution_errors = 256;
 //! A training that leaves this share of the symbols' power as error was not in the input.
 constexpr double false_error = 0.75;
+//! A short one can be fitted to any input: n symbols leave at least n / (n + this). With
+//! more than that it is false if it has also raised a lock's error this many times.
+constexpr double chance_symbols = 90, false_rise = 4;
 //! A standby gives up good taps for a single one after this many symbols for each tap, and
 //! this many more.
 constexpr std::uint64_t patience_per_tap = 64, patience = 2048;
@@ -26,7 +29,7 @@ void Equalizer<S>::begin_training()
     if (d_config.reset_on_training) {
         d_carrier.restart();
         load_taps(this->d_initial_taps);
-    } else if (d_state == State::training && d_count.in_burst < stray &&
+    } else if (in_training(d_state) && d_count.in_burst < stray &&
                d_training_job->recording()) {
         d_carrier.rewind(d_training_job->before.frequency);
         load_taps(d_training_job->before.taps);
@@ -47,6 +50,8 @@ void Equalizer<S>::enter_training(bool in_lock)
     d_training_job->before = snapshot_taps();
     d_training_job->first_frequency = d_carrier.frequency();
     d_training_job->first_symbol = d_symbol;
+    if (!in_training(d_state) || !in_lock)
+        d_training_job->earlier_error = in_lock ? d_lock.error() : 1;
     d_training_job->carrier = d_carrier;
     d_training_job->begin(d_taps.window(),
                           d_baseline ? std::optional(d_baseline->symbols()) : std::nullopt);
@@ -98,7 +103,11 @@ void Equalizer<S>::check_training()
     auto& job = *d_training_job;
     if (job.busy() || in_training(d_state) || job.error == 0)
         return;
-    d_training_failed = std::exchange(job.error, 0) > false_error;
+    const double count = double(d_training.size()),
+                 by_chance = count / (count + chance_symbols);
+    d_training_failed =
+        std::exchange(job.error, 0) >
+        std::min(false_error, std::max(by_chance, false_rise * job.earlier_error));
     if (!d_training_failed || !job.had_taps() || job.exact() || d_frozen)
         return;
     d_training_failed = false;

@@ -58,7 +58,6 @@ public:
         if (!settled())
             return 1;
         d_output += power;
-        d_peak = std::max(d_peak, std::min(d_brief, d_peak * (1 + 1 / brief / 4)));
         if (++d_watched < d_window)
             return 1;
         const double mean = d_output / d_watched,

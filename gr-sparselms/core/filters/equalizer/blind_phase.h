@@ -32,10 +32,9 @@ public:
 
 private:
     static constexpr std::size_t length = 128;
-    static constexpr double range = 0.5, least_evidence = 10; // radians a symbol; nats
 
     //! Of the tone. Beyond pi, offsets look alike.
-    double reach() const { return std::min(d_points.symmetry * range, pi); }
+    double reach() const { return std::min(d_points.symmetry * most_cfo, pi); }
 
     void search(SymbolCarrier& carrier)
     {
@@ -54,7 +53,7 @@ private:
         if (carrier.automatic()) {
             d_search.begin(length, reach());
             d_search.add(steady);
-            if (const auto tone = d_search.best(); tone.evidence > least_evidence)
+            if (const auto tone = d_search.best(); tone.sure())
                 frequency =
                     std::remainder(frequency * order - tone.frequency, 2 * pi) / order;
         }
@@ -65,7 +64,8 @@ private:
             energy += power(z);
             sum += steady(t);
         }
-        if (power(sum) < least_evidence * energy || present > 0.9 * std::abs(sum))
+        if (power(sum) < ToneSearch::sure_evidence * energy ||
+            present > 0.9 * std::abs(sum))
             return;
         carrier.rotate(-std::arg(sum) / order);
         if (carrier.automatic())

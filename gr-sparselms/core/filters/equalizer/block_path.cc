@@ -7,9 +7,9 @@
 namespace sparselms::equalizer {
 namespace {
 
-//! A phase error of this many standard deviations, in one block or in about `memory`, may
-//! call for a phase loop. The loops then get this many symbols to prove it.
-constexpr double phase_deviations = 4, memory = 8;
+//! A phase error of this many standard deviations in a block may call for a phase loop. The
+//! loops then get this many symbols to prove it.
+constexpr double phase_deviations = 4;
 constexpr std::uint64_t trial = 1024;
 //! A block with this many times the usual error is judged round by round.
 constexpr double unusual = 2;
@@ -139,18 +139,9 @@ void Equalizer<S>::end_block()
     d_level.follow_slowly(d_taps.input_energy() / double(d_taps.forward_size()),
                           double(count));
 
-    if (is_complex<S> && d_carrier.automatic() && sums.error > 0) {
-        const double score = sums.across * std::sqrt(2 * d_unit / sums.error);
-        d_block.phase_error += (score - d_block.phase_error) / memory;
-        if (!(std::max(power(score), (2 * memory - 1) * power(d_block.phase_error)) <
-              power(phase_deviations))) {
-            d_block.barred_until = d_symbol + trial;
-            d_block.phase_error = 0;
-        } else if (d_carrier.rotating() && usual) {
-            d_carrier.catch_up(d_unit * sums.across);
-            d_rest.phasor = std::polar(1.0, d_carrier.frequency());
-        }
-    }
+    if (is_complex<S> && d_carrier.automatic() &&
+        2 * d_unit * power(sums.across) > power(phase_deviations) * sums.error)
+        d_block.barred_until = d_symbol + trial;
     if (count == tick_length && usual) {
         d_lock.add_rounds(sums, count);
         return end_round(count / LockDetector::round);

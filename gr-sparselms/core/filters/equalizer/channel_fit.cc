@@ -1,5 +1,7 @@
 #include "filters/equalizer/channel_fit.h"
 
+#include "filters/equalizer/sparse_learning.h"
+
 #include <numeric>
 
 namespace sparselms::equalizer {
@@ -9,19 +11,11 @@ using Complex = std::complex<double>;
 
 //! An echo is looked for while this share of the training overlaps it.
 constexpr double least_overlap = 0.25;
-//! Before any data, the noise is this share of the input's power. Rounding leaves no less
-//! than the second.
-constexpr double first_noise = 0.3, least_noise = 1e-10;
-//! The prior is revised within these counts, until the noise falls by less than this share.
-constexpr int least_rounds = 6, most_rounds = 24;
-constexpr double settled = 0.02;
-//! The estimate's conjugate gradients stop at this many steps, or one that gains so many
-//! nats;
-constexpr int most_steps = 64;
-constexpr double least_gain = 0.05;
-//! and the equalizer's at this many, or one that gains this share of the noise.
-constexpr int most_design_steps = 1024;
-constexpr double least_design_gain = 1e-5;
+//! Before any data, the noise is this share of the input's power.
+constexpr double first_noise = 0.3;
+//! The equalizer's design is one solve, and so must go further than a round of the
+//! estimate.
+constexpr Effort design_effort{1024, 1e-5};
 //! The taps are never taken to use up more than this share of the rows.
 constexpr double most_freedom = 0.9;
 
@@ -54,14 +48,11 @@ public:
             return {d_taps, 0};
         for (std::size_t i = 0; i < d_length; ++i)
             d_variances[i] = unit() * d_prior.revise(i, 0, 1e9);
-        for (int round = 1; round <= most_rounds; ++round) {
-            const double before = d_noise;
+        learn_until_settled(d_noise, [&] {
             weigh();
-            descend();
+            fit_taps();
             revise();
-            if (round >= least_rounds && d_noise > (1 - settled) * before)
-                break;
-        }
+        });
         measure_offset();
         d_owner.d_freedom = std::max(d_owner.d_freedom, d_freedom);
         return {d_taps, d_noise / (1 - d_freedom)};
@@ -114,21 +105,12 @@ private:
     }
 
     //! To the taps that the present prior makes likeliest.
-    void descend()
+    void fit_taps()
     {
-        const Complex* products = d_solver.correlate(
-            [&](std::size_t t) { return d_solver.weights[t] * d_errors[t]; });
-        Numbers gradient(d_length);
+        Reals jacobi(d_length);
         for (std::size_t i = 0; i < d_length; ++i)
-            gradient[i] = (d_solver.real ? products[i].real() : products[i]) -
-                          d_solver.loads[i] * d_taps[i];
-        d_solver.solve(
-            d_taps, gradient,
-            [&](const Numbers& residual, Numbers& result) {
-                for (std::size_t i = 0; i < d_length; ++i)
-                    result[i] = residual[i] / (d_energies[i] + d_solver.loads[i]);
-            },
-            most_steps, [&](double gain) { return gain < least_gain * d_noise; });
+            jacobi[i] = 1 / (d_energies[i] + d_solver.loads[i]);
+        descend(d_solver, d_errors, jacobi, d_noise, d_taps);
         d_solver.multiply(d_taps.data(), d_errors);
         for (std::size_t t = 0; t < d_rows; ++t)
             d_errors[t] = d_input[t] - d_errors[t];
@@ -249,19 +231,9 @@ Numbers ChannelFit::mmse_taps() const
             jacobi[i] = jacobi[i % hop];
         }
     }
-    const Complex* products =
-        design.correlate([&](std::size_t lag) { return Complex(lag == cursor); });
-    Numbers taps(jacobi.size()), gradient(products, products + taps.size()), response;
-    for (std::size_t i = 0; design.real && i < gradient.size(); ++i)
-        gradient[i].imag(0);
-    design.solve(
-        taps, gradient,
-        [&](const Numbers& residual, Numbers& result) {
-            for (std::size_t i = 0; i < result.size(); ++i)
-                result[i] = jacobi[i] * residual[i];
-        },
-        most_design_steps, [&](double gain) { return gain < least_design_gain * noise; });
-
+    Numbers taps(jacobi.size()), response(lags);
+    response[cursor] = 1; // the wanted one
+    descend(design, response, jacobi, noise, taps, design_effort);
     design.multiply(taps.data(), response);
     response.resize(cursor + 1 + d_shape.feedback);
     taps.resize(d_shape.forward);

@@ -66,7 +66,7 @@ public:
 private:
     //! There are series of this length over 2,048 to 131,072 symbols.
     static constexpr std::size_t length = 64, ratio = 4, scales = 4;
-    static constexpr double range = 2.5, least_evidence = 10; // radians a value; nats
+    static constexpr double range = 2.5;    // radians a value
     static constexpr std::size_t lanes = 4; // periods that are summed at once
 
     //! The dominance() that a tone needs, and that which confirms it.
@@ -137,8 +137,7 @@ private:
         d_search.begin(length, range);
         d_search.add([&](std::size_t k) { return series.values[k]; });
         const auto tone = d_search.best();
-        const double lead =
-            tone.evidence > least_evidence ? dominance(series, tone.frequency) : 0;
+        const double lead = tone.sure() ? dominance(series, tone.frequency) : 0;
         const bool evident = lead > least_dominance,
                    confirmed = lead > clear_dominance ||
                                std::abs(tone.frequency - series.last_frequency) <

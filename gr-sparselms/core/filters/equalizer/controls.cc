@@ -89,7 +89,6 @@ void Equalizer<S>::clear()
     d_good.clear();
     d_lock.clear();
     d_block.count = d_block.barred_until = 0;
-    d_block.phase_error = 0;
     d_standby.running = d_training_failed = false;
     const bool training_due =
         d_training.size() && (d_settings.tagged() || !d_schedule.empty());

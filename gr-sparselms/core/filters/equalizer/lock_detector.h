@@ -163,15 +163,13 @@ public:
 
     //! Whether a lock has been accepted since the last distrust().
     bool accepted() const { return d_usual < no_limit; }
-    //! Whether wrong decisions were not rare then.
-    bool marginal() const { return d_usual > sure_error(); }
     //! Whether the errors are small enough for a lock to hold.
     bool near_points() const
     {
         return !error_jump() && d_clipped < unlock * d_dimensions * d_even;
     }
 
-    //! Whether the output is near enough to its symbols for loops to steer by.
+    //! Whether the output is near enough to its symbols for its errors to show a DC offset.
     bool open_eye() const { return d_age >= 2 * round && error() < open_eye_error; }
 
     //! The mean squared error, as a share of the symbols' power.
@@ -200,9 +198,9 @@ public:
     //! and goes, and does best to adapt on.
     bool worse() const { return !d_locked && (d_dropped || error() > 2 * d_usual); }
     //! Whether the last few outputs were far too weak or too strong.
-    bool odd_level(double slack = 2.5) const
+    bool odd_level() const
     {
-        return slack * d_brief_power < 1 || d_brief_power > slack;
+        return brief_slack * d_brief_power < 1 || d_brief_power > brief_slack;
     }
 
     //! Whether the output has long looked like symbols, at whatever level and phase.
@@ -241,8 +239,8 @@ private:
     static constexpr double doubt = 5;
     //! A young signal_share() must be above this many times 1 / sqrt(symbols).
     static constexpr double modulus_doubt = 13;
-    //! The output's power may be this many times the symbols', or less.
-    static constexpr double level_slack = 1.7;
+    //! The output's power may be off by this factor in a lock, and by this in a round.
+    static constexpr double level_slack = 1.7, brief_slack = 2.5;
     //! Unipolar outputs' mean may be off by this share of the points' variance. Silence is
     //! on a point, but is further off.
     static constexpr double most_offset = 0.2;

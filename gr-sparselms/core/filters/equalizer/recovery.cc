@@ -10,7 +10,7 @@ constexpr std::uint64_t review_rounds = 16, taps_per_review = 32;
 //! Taps that never had a lock go on for this many symbols for each tap before the standby
 //! starts.
 constexpr std::uint64_t grace_per_tap = 32;
-//! On a fading or marginal link, the lock is lost only after this many bad rounds.
+//! On a fading link, the lock is lost only after this many bad rounds.
 constexpr std::uint64_t most_bad_rounds = 32;
 //! The standby takes over when it has kept a lock for this many symbols.
 constexpr int standby_trial = 32;
@@ -28,23 +28,18 @@ void Equalizer<S>::end_round(std::size_t rounds)
     if (rounds == 1) // the loops have not seen a block
         d_carrier.review(LockDetector::round, d_lock.error());
     if (d_timing) {
-        const bool acquiring =
-            !d_count.trainings && (d_state == State::blind || d_state == State::lost);
-        d_timing->review(LockDetector::round, d_lock.error(), acquiring);
+        d_timing->review(LockDetector::round, d_lock.error());
         if (d_timing->wants_taps())
             d_timing->set_taps(d_taps.read().data());
     }
     if (training)
         return d_lock.measure_noise();
 
-    // Old taps are stale on a fading link, and would get no new lock on a marginal one. So
-    // the present ones get time to recover from a burst of errors.
+    // Old taps are stale on a fading link, so the present ones get time to recover from a
+    // burst of errors.
     d_count.bad_rounds = d_lock.worse() ? d_count.bad_rounds + rounds : 0;
-    const bool fading = d_engine.agile(),
-               patient =
-                   d_state == State::tracking && ((fading && d_pilots.running()) ||
-                                                  ((fading || d_lock.marginal()) &&
-                                                   d_count.bad_rounds < most_bad_rounds)),
+    const bool patient = d_state == State::tracking && d_engine.agile() &&
+                         (d_pilots.running() || d_count.bad_rounds < most_bad_rounds),
                feeding = d_lock.feedback.feeding(),
                failing = feeding || (d_lock.worse() && !patient),
                began_repeating = d_lock.review_decisions(d_state == State::blind);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "background/job.h"
+#include "engines/engine.h"
 #include "filters/equalizer/snapshot.h"
 #include "filters/equalizer/training.h"
 #include "filters/equalizer/training_solver.h"
@@ -42,8 +43,9 @@ public:
     SymbolCarrier carrier;
     double first_frequency = 0;
     std::uint64_t first_symbol = 0;
-    //! What it has left, as a share of the symbols' power, until that has been checked.
-    double error = 0;
+    //! What it has left, as a share of the symbols' power, until that has been checked; and
+    //! what the lock had before it, or 1 if there was none.
+    double error = 0, earlier_error = 1;
 
     bool had_taps() const
     {
@@ -82,7 +84,7 @@ public:
     {
         stop();
         d_recording = true;
-        d_count = d_restarted_at = 0;
+        d_count = 0;
         d_last_errors = 0;
         d_baseline = baseline;
         std::copy_n(window, d_forward, d_samples.begin());
@@ -128,8 +130,7 @@ public:
         const double last_error = d_last_errors / double(d_last_symbols),
                      doubt = 1 + last_doubt / std::sqrt(double(d_last_symbols));
         const bool last = d_count == d_length,
-                   too_few = last && (d_slow_engine || d_restarted_at) &&
-                             d_count - d_restarted_at < d_enough,
+                   too_few = last && d_slow_engine && d_count < d_enough,
                    worth_trying = last && !d_tuned &&
                                   (d_settings.total_taps() > TrainingSolver::few_taps ||
                                    last_error > sure_error);
@@ -137,9 +138,7 @@ public:
         d_request = {d_searches, last,
                      too_few || worth_trying || (d_tracks_clock && d_slow_engine) ||
                          (had_taps() && d_count <= first_checkpoint),
-                     too_few        ? engine_error
-                     : worth_trying ? last_error / doubt
-                                    : engine_error / clearly};
+                     worth_trying && !too_few ? last_error / doubt : engine_error};
         d_job.start();
     }
 
@@ -154,12 +153,9 @@ public:
         if (!(wait ? d_job.finish() : d_job.collect()) || !d_solved)
             return {};
         const bool moved = d_solution.frequency != before.frequency,
-                   better =
-                       (moved || d_request.solve) &&
-                       d_solution.error < d_request.error_to_beat * (moved ? clearly : 1);
+                   better = (moved || d_request.solve) &&
+                            d_solution.error < d_request.error_to_beat;
         before.frequency = d_solution.frequency;
-        if (better)
-            d_restarted_at = d_solution.errors.size();
         return Result{d_solution, moved, better};
     }
 
@@ -168,14 +164,9 @@ private:
     static constexpr std::size_t first_checkpoint = 32, last_checkpoint = 2048;
     //! A gradient rule needs this many symbols for each tap. No record is longer than so.
     static constexpr std::size_t symbols_per_tap = 20, longest = 8192;
-    //! New taps cost the engine its memory, so they must divide its error by this.
-    static constexpr double clearly = 1.25;
-    //! A symbol that may mislead counts for this much.
-    static constexpr double discount = 0.05;
 
     //! With `track_dc` the first symbols of a stream count for less, up to this many.
     static constexpr double dc_settling = 64;
-
     //! An engine may converge late, so it is judged on the record's last symbols. They tell
     //! its error to within this share, over the root of their count.
     static constexpr double last_doubt = 3.4;
@@ -194,7 +185,7 @@ private:
             d_record.symbols[t] = d_training[t];
             const double averaged =
                 d_record.baseline ? d_record.baseline->count() + double(t) : INFINITY;
-            d_record.weights[t] = std::min(d_training.misleads(t) ? discount : 1,
+            d_record.weights[t] = std::min(d_training.misleads(t) ? misleading_weight : 1,
                                            power((averaged + 1) / dc_settling));
         }
         TrainingSolver::Offset offset{};
@@ -222,7 +213,7 @@ private:
 
     std::vector<S> d_samples; // as in TrainingRecord
     std::optional<RunningMean<std::complex<double>>> d_baseline;
-    std::size_t d_count = 0, d_restarted_at = 0; // symbols
+    std::size_t d_count = 0; // symbols
     double d_last_errors = 0;
     bool d_recording = false, d_due = false;
 

@@ -1,6 +1,8 @@
 #include "filters/equalizer/training_solver.h"
 
 #include "filters/equalizer/channel_fit.h"
+#include "filters/equalizer/sparse_learning.h"
+#include "trackers/phase_loop.h"
 
 #include <numeric>
 
@@ -9,45 +11,25 @@ namespace {
 
 using Complex = std::complex<double>;
 
-// The search for the carrier offset
-
-constexpr double range = 0.5; // radians a symbol
-//! In nats: to be sure of a far frequency or a near one, and for that to be likely.
-constexpr double far_evidence = 10, near_evidence = 5, weak_evidence = 0.5;
-//! It takes this many taps on either side of the main one.
+//! In nats: an offset is worth a solve at the training's end.
+constexpr double weak_evidence = 0.5;
+//! The search for it takes this many taps on either side of the main one.
 constexpr std::size_t side_taps = 32;
-
-// The prior. At a variance of 1, a tap alone would give the symbols' power.
-
-//! Before any data: of each main tap, of all others in a section together, and the noise.
-constexpr double main_variance = 0.5, other_variance = 0.04, first_noise = 0.03;
-//! A tap's variance rests on its own size, and this much on each neighbour's.
-constexpr double neighbour_share = 0.1;
-//! It is at least this share of what the noise leaves unknown, so that it can grow again.
-constexpr double least_variance = 0.03;
-//! Earlier taps are kept unless their error is this many times what new ones promise.
-constexpr double fit_doubt = 1.1;
-//! Of the symbols' power: rounding leaves no less.
-constexpr double least_noise = 1e-12;
-
-// The iteration
-
-//! The prior is revised within these counts, until the noise falls by less than this share.
-constexpr int least_rounds = 4, most_rounds = 16;
-constexpr double settled = 0.04;
-//! A round's conjugate gradients stop at this many steps, or one that gains so many nats.
-constexpr int most_steps = 64;
-constexpr double least_gain = 0.05;
 //! The frequency may leave the record's for this many nats, and then move on for so many.
 constexpr double refinement_evidence = 4, least_refinement = 0.05;
 //! Taps can take back all but this share of a carrier offset's effect.
 constexpr double least_curvature = 0.05;
-
-// The channel's estimate
-
-//! A short equalizer does without it, given so many symbols for each tap.
+//! Before any data, as shares of the symbols' power: what each main tap gives, all others
+//! in a section together, and the noise.
+constexpr double main_variance = 0.5, other_variance = 0.04, first_noise = 0.03;
+//! A tap's variance rests on its own size, and this much on each neighbour's.
+constexpr double neighbour_share = 0.1;
+//! Earlier taps are kept unless their error is this many times what new ones promise.
+constexpr double fit_doubt = 1.1;
+//! A short equalizer does without the channel's estimate, given so many symbols for each
+//! tap.
 constexpr std::size_t ample_symbols = 3;
-//! It moves the frequency at most so many times.
+//! That estimate moves the frequency at most so many times.
 constexpr int channel_refinements = 3;
 
 } // namespace
@@ -82,15 +64,12 @@ public:
     void run(bool refine)
     {
         set_first_prior();
-        for (int round = 1; round <= most_rounds; ++round) {
-            const double before = d_noise;
-            descend();
+        learn_until_settled(d_noise, [&] {
+            fit_taps();
             if (refine)
                 refine_frequency();
             revise_prior();
-            if (round >= least_rounds && d_noise > (1 - settled) * before)
-                break;
-        }
+        });
         d_error = d_noise * (1 + d_freedom / d_weight);
         if (d_record.whole && d_owner.d_all_adapt &&
             (d_total > few_taps || d_count < ample_symbols * d_total))
@@ -232,7 +211,7 @@ private:
                             channel.offset().evidence > refinement_evidence;
              ++round) {
             d_frequency =
-                std::clamp(d_frequency - channel.offset().frequency, -range, range);
+                std::clamp(d_frequency - channel.offset().frequency, -most_cfo, most_cfo);
             pose();
             channel.estimate(d_targets);
         }
@@ -280,34 +259,14 @@ private:
         find_errors();
     }
 
-    //! Adds the change of the taps that best explains these `errors`, given that the prior
-    //! has already been strained by `strain(k)`.
-    template <class F>
-    void explain(const Numbers& errors, F strain, Numbers& taps)
-    {
-        const Complex* products = d_solver->correlate(
-            [&](std::size_t t) { return d_record.weights[t] * errors[t]; });
-        d_scratch.resize(taps.size()); // the gradient
-        for (std::size_t k = 0; k < taps.size(); ++k)
-            d_scratch[k] = (d_owner.d_complex ? products[k] : products[k].real()) -
-                           d_solver->loads[k] * strain(k);
-        d_solver->solve(
-            taps, d_scratch,
-            [&](const Numbers& gradient, Numbers& result) {
-                for (std::size_t k = 0; k < result.size(); ++k)
-                    result[k] = d_jacobi[k] * gradient[k];
-            },
-            most_steps, [&](double gain) { return gain < least_gain * d_noise; });
-    }
-
     //! To the taps that the present prior makes likeliest.
-    void descend()
+    void fit_taps()
     {
         for (std::size_t i = 0; i < d_total; ++i) {
             const double load = d_solver->loads[unknown(i)] = d_noise / d_variances[i];
             d_jacobi[unknown(i)] = d_owner.d_adapts[i] / (d_energies[i] + load);
         }
-        explain(d_errors, [&](std::size_t k) { return d_taps[k]; }, d_taps);
+        descend(*d_solver, d_errors, d_jacobi, d_noise, d_taps);
         find_errors();
     }
 
@@ -337,7 +296,7 @@ private:
             };
             if (d_energies[i] > 0)
                 d_variances[i] = smooth(powers) / (smooth(known) + tiny) +
-                                 least_variance * d_noise / d_energies[i];
+                                 least_noise * d_noise / d_energies[i];
         }
     }
 
@@ -361,7 +320,7 @@ private:
                                                                       : least_refinement);
         if (!(slope * slope > needed * least))
             return;
-        explain(derivative, [](std::size_t) { return Complex(); }, change);
+        descend(*d_solver, derivative, d_jacobi, d_noise, change);
         d_solver->multiply(change.data(), d_outputs);
         for (std::size_t t = 0; t < d_count; ++t)
             curvature -=
@@ -369,7 +328,7 @@ private:
         const double step = slope / std::max(curvature, least);
         if (!(step * slope > needed))
             return;
-        d_frequency = std::clamp(d_frequency + step / double(d_count), -range, range);
+        d_frequency = std::clamp(d_frequency + step / double(d_count), -most_cfo, most_cfo);
         for (std::size_t k = 0; k < change.size(); ++k)
             d_taps[k] -= step * change[k];
         pose();
@@ -427,7 +386,7 @@ TrainingSolver::Offset TrainingSolver::search_carrier(const TrainingRecord& reco
     // Two taps a symbol, around the main one.
     const std::size_t stride = std::max<std::size_t>(d_hop / d_rows / 2, 1) * d_rows,
                       reach = stride * side_taps;
-    d_search.begin(count, range);
+    d_search.begin(count, most_cfo);
     for (std::size_t i = d_main > reach ? d_main - reach : d_main % stride;
          i < std::min(d_forward, d_main + reach); i += stride)
         for (std::size_t row = 0; row < d_rows; row += d_terms)
@@ -436,8 +395,7 @@ TrainingSolver::Offset TrainingSolver::search_carrier(const TrainingRecord& reco
             });
     const auto tone = d_search.best(double(d_hop) / double(stride));
     const bool near = std::abs(tone.frequency) * double(count) < pi;
-    return {std::clamp(record.frequency - tone.frequency, -range, range),
-            tone.evidence > (near ? near_evidence : far_evidence),
+    return {std::clamp(record.frequency - tone.frequency, -most_cfo, most_cfo), tone.sure(),
             near && tone.evidence > weak_evidence};
 }
 
