@@ -199,7 +199,7 @@ TEST_CASE("TimingLoop finds the clock's offset through taps that are held")
         const Complex error = k < 2 ? 0 : signal.symbols[k - 2] - x.end()[-6];
         loop.steer(&x.back() + 1, error, true);
         if (k % 8 == 7)
-            loop.review(8, 0.01);
+            loop.review(8, 0.01, false);
         late_error += k >= 2000 ? power(error) / 1000 : 0;
     }
     CHECK(loop.offset() == doctest::Approx(0.002).epsilon(0.01).scale(0));

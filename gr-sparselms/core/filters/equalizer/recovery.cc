@@ -28,7 +28,9 @@ void Equalizer<S>::end_round(std::size_t rounds)
     if (rounds == 1) // the loops have not seen a block
         d_carrier.review(LockDetector::round, d_lock.error());
     if (d_timing) {
-        d_timing->review(LockDetector::round, d_lock.error());
+        const bool acquiring =
+            !d_count.trainings && (d_state == State::blind || d_state == State::lost);
+        d_timing->review(LockDetector::round, d_lock.error(), acquiring);
         if (d_timing->wants_taps())
             d_timing->set_taps(d_taps.read().data());
     }

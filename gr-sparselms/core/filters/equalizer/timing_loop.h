@@ -110,12 +110,14 @@ public:
         d_pending -= d_pending / d_delay;
     }
 
-    //! After `elapsed` symbols, whose errors had this share of their power.
-    void review(double elapsed, double noise)
+    //! After `elapsed` symbols, whose errors had this share of their power. While it
+    //! is `acquiring`, a slip does no harm.
+    void review(double elapsed, double noise, bool acquiring)
     {
         ++d_reviews;
         const double safe = std::max(pull_in_gain, most_jitter / std::sqrt(noise));
-        d_bank.limit(radians * most_offset, std::min(most_gain / d_delay, safe));
+        d_bank.limit(radians * most_offset,
+                     std::min(most_gain / d_delay, acquiring ? 1 : safe));
         d_bank.review(elapsed, noise / d_slope);
         d_bias = most_bias * std::sqrt(noise / d_slope) *
                  std::clamp(d_delay_lock.shift() / full_bias_shift, -1.0, 1.0);
