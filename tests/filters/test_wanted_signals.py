@@ -121,6 +121,14 @@ def test_an_echo_that_comes_in_pulses_is_not_withheld(name):
     assert not f.status["withheld"]
 
 
+def test_nor_is_it_withdrawn_when_the_guards_first_trials_fall_between_the_pulses():
+    rng, t = np.random.default_rng(220), np.arange(2500)
+    x = 10 * np.exp(-(((t % 220 - 40) / 3) ** 2)) + 0.05 * rng.normal(size=len(t))
+    echo = convolve(x, np.array([0.2, 0.6, -0.3, 0.4]))
+    y, _ = Filter("rls", 24, "float64").process(x, echo + 0.3 * echo.std() * rng.normal(size=2500))
+    assert db(power((y - echo)[400:]) / power(echo)) < -20  # 24 taps from 400 samples leave -23
+
+
 @pytest.mark.parametrize("n", [1, 4, 16])
 def test_with_two_antennas_auto_spares_the_wanted_signal_as_block_ls_does(n):
     rng = np.random.default_rng(6)

@@ -43,8 +43,13 @@ public:
     }
 
     bool proven() const { return d_proven; }
-    //! Proven, or on the way to it.
-    bool favourable() const { return d_proven || d_sum >= least; }
+    bool positive() const { return d_sum > 0; }
+    //! Proven, or on the way to it by large benefits or by steady ones, as from a small
+    //! step.
+    bool favourable() const
+    {
+        return d_proven || d_sum >= least || d_sum > std::sqrt(d_squares);
+    }
 
     void add(double benefit)
     {

@@ -193,7 +193,9 @@ template <class S>
         d_trust = std::min(d_trust, most_trust);
     }
     d_has_helped |= d_held.proven();
-    if (!d_adapted || (d_trust >= 0 && (d_held.favourable() || credible())))
+    // Trials can miss an echo that comes in pulses.
+    const bool likely = d_held.favourable() || (d_held.positive() && d_meter.helping());
+    if (!d_adapted || (d_trust >= 0 && (likely || credible())))
         return;
     trace::event("guard", d_trust < 0 ? "taps withdrawn: e louder than d"
                                       : "taps withdrawn: held copies do not help");
@@ -255,7 +257,8 @@ void Guard<S>::judge_copy(const typename Holdout<S>::Score& score)
     const bool promising = d_mode == GuardMode::watching
                                ? d_meter.adapting() < d_meter.target()
                                : d_trust >= 0;
-    if (promising && score.held != score.target && !d_held.proven() && gain > -slight_harm)
+    if (promising && score.held != score.target && !d_held.proven() &&
+        (gain > -slight_harm || d_meter.helping()))
         d_holdout.hurry();
 }
 
