@@ -12,9 +12,11 @@ constexpr double fit_worth = 2;
 constexpr std::size_t solution_errors = 256;
 //! A training that leaves this share of the symbols' power as error was not in the input.
 constexpr double false_error = 0.75;
-//! A short one can be fitted to any input: n symbols leave at least n / (n + this). With
-//! more than that it is false if it has also raised a lock's error this many times.
-constexpr double chance_symbols = 90, false_rise = 4;
+//! A fit of n symbols to unrelated input leaves at least n / (n + this) of their power.
+constexpr double chance_symbols = 90;
+//! An error above that is also enough to drop a training, if it is this many times that of
+//! the lock before it.
+constexpr double false_rise = 4;
 //! A standby gives up good taps for a single one after this many symbols for each tap, and
 //! this many more.
 constexpr std::uint64_t patience_per_tap = 64, patience = 2048;

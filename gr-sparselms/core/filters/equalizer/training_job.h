@@ -43,8 +43,8 @@ public:
     SymbolCarrier carrier;
     double first_frequency = 0;
     std::uint64_t first_symbol = 0;
-    //! What it has left, as a share of the symbols' power, until that has been checked; and
-    //! what the lock had before it, or 1 if there was none.
+    //! Errors, as shares of the symbols' power: the training's, until it has been checked;
+    //! and the lock's before it, or 1 if there was no lock.
     double error = 0, earlier_error = 1;
 
     bool had_taps() const
