@@ -81,7 +81,7 @@ def test_the_taps_stay_in_place_for_a_million_symbols(algorithm, settings):
 
 
 def test_an_echo_that_rotates_does_not_walk_the_taps_along():
-    """Without the delay lock they reach the end of the delay line, and the SNR does not show it."""
+    """Without the delay lock they move along the delay line, and the SNR does not show it."""
     link = made_up(QPSK, 600_000, 256, (16, 4), 20, paths={0: 1})
     x = link.bursts[0]
     x = x + 0.5 * np.roll(x, 3) * np.exp(5e-4j * np.pi * np.arange(len(x)))
